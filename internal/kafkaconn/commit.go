@@ -1,0 +1,161 @@
+package kafkaconn
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"sync"
+
+	"github.com/segmentio/kafka-go/protocol/findcoordinator"
+	"github.com/segmentio/kafka-go/protocol/offsetcommit"
+	"github.com/segmentio/kafka-go/protocol/offsetfetch"
+	"go.uber.org/zap"
+)
+
+// Commit stores offsets under a consumer group's name, without joining it.
+// Kafka refuses that while the group has members.
+func (c *Client) Commit(ctx context.Context, group, topic string, offsets Offsets) error {
+	return c.retry(ctx, committing(group), func() error { return c.commit(ctx, group, topic, offsets) })
+}
+
+func committing(group string) string { return fmt.Sprintf("committing offsets for group %q", group) }
+
+func (c *Client) commit(ctx context.Context, group, topic string, offsets Offsets) error {
+	if len(offsets) == 0 {
+		return nil
+	}
+	coordinator, err := c.coordinator(ctx, group)
+	if err != nil {
+		return err
+	}
+	committed := offsetcommit.RequestTopic{Name: topic}
+	for partition, offset := range offsets {
+		committed.Partitions = append(committed.Partitions,
+			offsetcommit.RequestPartition{PartitionIndex: partition, CommittedOffset: offset, CommittedLeaderEpoch: -1})
+	}
+	response, err := ask[*offsetcommit.Response](ctx, c, coordinator, &offsetcommit.Request{
+		GroupID: group, GenerationID: -1, RetentionTimeMs: -1, Topics: []offsetcommit.RequestTopic{committed},
+	})
+	if err != nil {
+		return err
+	}
+	for _, answered := range response.Topics {
+		for _, partition := range answered.Partitions {
+			if err := refusal(partition.ErrorCode, fmt.Sprintf("commit offsets for group %q", group), ""); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Committed returns the offsets that a group has stored for a topic.
+func (c *Client) Committed(ctx context.Context, group, name string) (offsets Offsets, err error) {
+	topic, err := c.Topic(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	err = c.retry(ctx, fmt.Sprintf("reading the offsets of group %q", group), func() (err error) {
+		offsets, err = c.committed(ctx, group, topic)
+		return err
+	})
+	return offsets, err
+}
+
+func (c *Client) committed(ctx context.Context, group string, topic Topic) (Offsets, error) {
+	coordinator, err := c.coordinator(ctx, group)
+	if err != nil {
+		return nil, err
+	}
+	response, err := ask[*offsetfetch.Response](ctx, c, coordinator, &offsetfetch.Request{
+		GroupID: group, Topics: []offsetfetch.RequestTopic{{Name: topic.Name, PartitionIndexes: topic.allPartitions()}},
+	})
+	if err != nil {
+		return nil, err
+	}
+	code, offsets := response.ErrorCode, Offsets{}
+	for _, answered := range response.Topics {
+		for _, partition := range answered.Partitions {
+			if partition.ErrorCode != 0 {
+				code = partition.ErrorCode
+			} else if partition.CommittedOffset >= 0 {
+				offsets[partition.PartitionIndex] = partition.CommittedOffset
+			}
+		}
+	}
+	return offsets, refusal(code, fmt.Sprintf("read the offsets of group %q", group), "")
+}
+
+func (c *Client) coordinator(ctx context.Context, group string) (string, error) {
+	response, err := askAny[*findcoordinator.Response](ctx, c, &findcoordinator.Request{Key: group})
+	if err != nil {
+		return "", err
+	}
+	return joinAddress(response.Host, response.Port),
+		refusal(response.ErrorCode, fmt.Sprintf("find the coordinator of group %q", group), "")
+}
+
+// Committer commits offsets in the background, for lag monitors. Reading never
+// depends on them, so a failure is logged and holds nothing up.
+type Committer struct {
+	client       *Client
+	group, topic string
+	cancel       context.CancelFunc
+	wake, done   chan struct{}
+
+	mu     sync.Mutex
+	latest Offsets
+}
+
+// NewCommitter starts a Committer, which must be closed.
+func (c *Client) NewCommitter(group, topic string) *Committer {
+	ctx, cancel := context.WithCancel(context.Background())
+	committer := &Committer{
+		client: c, group: group, topic: topic,
+		cancel: cancel, wake: make(chan struct{}, 1), done: make(chan struct{}),
+	}
+	go committer.run(ctx)
+	return committer
+}
+
+// Set replaces the offsets to commit. It copies them and does not block.
+func (c *Committer) Set(offsets Offsets) {
+	c.mu.Lock()
+	c.latest = maps.Clone(offsets)
+	c.mu.Unlock()
+	signal(c.wake)
+}
+
+// Close waits for the last commit until ctx ends. Set must not follow it.
+func (c *Committer) Close(ctx context.Context) {
+	defer c.cancel()
+	defer context.AfterFunc(ctx, c.cancel)()
+	close(c.wake)
+	<-c.done
+}
+
+func (c *Committer) run(ctx context.Context) {
+	defer close(c.done)
+	faults := outage{log: c.client.log, activity: committing(c.group), grace: 5 * adminGrace}
+	warned := false
+	for range c.wake {
+		err := faults.retry(ctx, func() error {
+			c.mu.Lock()
+			offsets := c.latest
+			c.mu.Unlock()
+			return c.client.commit(ctx, c.group, c.topic, offsets)
+		})
+		if err != nil && !warned {
+			c.client.log.Warn("offsets were not committed; only lag monitors are affected", zap.Error(err))
+		}
+		warned = err != nil
+	}
+}
+
+// signal fills a channel of capacity one without blocking.
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

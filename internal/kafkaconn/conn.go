@@ -1,0 +1,152 @@
+package kafkaconn
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+)
+
+const (
+	clientID = "streamopt"
+	// silenceLimit is how long a broker may send or accept nothing before the
+	// connection is given up. A large transfer that keeps moving may take longer.
+	silenceLimit = 15 * time.Second
+	// maxResponseBytes is above the 100 MiB that a broker accepts by default.
+	maxResponseBytes = 256 << 20
+	// frameHeaderBytes covers a response's size and correlation ID.
+	frameHeaderBytes = 8
+	tlsAlert         = 0x15
+)
+
+var (
+	errExpectsTLS = errors.New("it expects TLS: set --tls")
+	errNotKafka   = errors.New("it does not answer in the Kafka protocol")
+)
+
+// conn is one authenticated connection, used by one goroutine at a time.
+type conn struct {
+	socket patientConn
+	// newest holds the newest version of each request that the broker knows.
+	newest      map[protocol.ApiKey]int16
+	correlation int32
+	request     bytes.Buffer
+}
+
+// patientConn renews its deadline whenever bytes move.
+type patientConn struct{ net.Conn }
+
+func (c patientConn) Read(p []byte) (int, error) {
+	_ = c.SetReadDeadline(time.Now().Add(silenceLimit)) // a closed socket fails below
+	return c.Conn.Read(p)
+}
+
+func (c patientConn) Write(p []byte) (written int, err error) {
+	for chunk := range slices.Chunk(p, 1<<20) {
+		_ = c.SetWriteDeadline(time.Now().Add(silenceLimit)) // a closed socket fails below
+		n, err := c.Conn.Write(chunk)
+		if written += n; err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// close drops the socket under any TLS layer, whose farewell could block.
+func (c *conn) close() {
+	socket := c.socket.Conn
+	if layered, ok := socket.(interface{ NetConn() net.Conn }); ok {
+		socket = layered.NetConn()
+	}
+	_ = socket.Close() // nothing is buffered, so nothing can be lost
+}
+
+// version returns the newest version that kafka-go and the broker share.
+func (c *conn) version(key protocol.ApiKey) int16 {
+	return key.SelectVersion(0, c.newest[key])
+}
+
+// send writes one of kafka-go's requests.
+func (c *conn) send(request protocol.Message) error {
+	c.correlation++
+	c.request.Reset()
+	if err := protocol.WriteRequest(&c.request, c.version(request.ApiKey()), c.correlation, clientID, request); err != nil {
+		return err
+	}
+	_, err := c.socket.Write(c.request.Bytes())
+	return err
+}
+
+// sendFlexible writes a request whose body was built here.
+func (c *conn) sendFlexible(key protocol.ApiKey, version int16, body builder) error {
+	c.correlation++
+	frame := make(builder, 4, 32+len(body))
+	frame.int16(int16(key))
+	frame.int16(version)
+	frame.int32(c.correlation)
+	frame.int16(int16(len(clientID)))
+	frame.raw([]byte(clientID))
+	frame.noTags()
+	frame.raw(body)
+	binary.BigEndian.PutUint32(frame, uint32(len(frame)-4))
+	_, err := c.socket.Write(frame)
+	return err
+}
+
+// receive reads a whole response, header included, reusing dst.
+func (c *conn) receive(dst []byte) ([]byte, error) {
+	dst = slices.Grow(dst[:0], frameHeaderBytes)[:frameHeaderBytes]
+	if n, err := io.ReadFull(c.socket, dst); n > 0 && dst[0] == tlsAlert {
+		return dst, errExpectsTLS
+	} else if err != nil {
+		return dst, err
+	}
+	header := parser{rest: dst}
+	size, correlation := int(header.int32()), header.int32()
+	if correlation != c.correlation || size < 4 {
+		return dst, errNotKafka
+	}
+	if size > maxResponseBytes {
+		return dst, permanent(fmt.Errorf("its response of %d bytes is above the limit of %d", size, maxResponseBytes))
+	}
+	dst = slices.Grow(dst, size-4)[:size+4]
+	_, err := io.ReadFull(c.socket, dst[frameHeaderBytes:])
+	return dst, err
+}
+
+// roundTrip exchanges one of kafka-go's requests for its response.
+func roundTrip[Response protocol.Message](c *conn, request protocol.Message) (response Response, err error) {
+	if err := c.send(request); err != nil {
+		return response, err
+	}
+	frame, err := c.receive(nil)
+	if err != nil {
+		return response, err
+	}
+	_, message, err := protocol.ReadResponse(bytes.NewReader(frame), request.ApiKey(), c.version(request.ApiKey()))
+	response, ok := message.(Response)
+	if err != nil || !ok {
+		return response, errMalformed
+	}
+	return response, nil
+}
+
+// use runs exchange, and closes the connection if it fails or ctx ends first.
+func (c *conn) use(ctx context.Context, exchange func(*conn) error) error {
+	stop := context.AfterFunc(ctx, c.close)
+	err := exchange(c)
+	if !stop() {
+		return ctx.Err()
+	}
+	if err != nil {
+		c.close()
+	}
+	return err
+}

@@ -1,0 +1,100 @@
+package kafkaconn
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/segmentio/kafka-go"
+)
+
+// MissingTopicError says that a topic does not exist.
+type MissingTopicError struct {
+	Topic string
+	// Brokers are the addresses that were asked.
+	Brokers []string
+}
+
+func (e *MissingTopicError) Error() string {
+	return fmt.Sprintf("topic %q does not exist on %s: check the name, or create it", e.Topic, strings.Join(e.Brokers, ","))
+}
+
+// TooLargeError says that a topic will not take a record.
+type TooLargeError struct {
+	Topic string
+	Bytes int
+	// Limit is the topic's max.message.bytes, or 0 if that is not known.
+	Limit int
+}
+
+func (e *TooLargeError) Error() string {
+	limit := "its limit"
+	if e.Limit > 0 {
+		limit = fmt.Sprintf("its limit of %d", e.Limit)
+	}
+	return fmt.Sprintf("topic %q cannot take a record of %d bytes, which is above %s: raise the topic's max.message.bytes",
+		e.Topic, e.Bytes, limit)
+}
+
+// brokerError is a failure to talk to one broker.
+type brokerError struct {
+	address string
+	cause   error
+}
+
+func (e *brokerError) Error() string {
+	return fmt.Sprintf("cannot reach the Kafka broker at %s: %s", e.address, describe(e.cause))
+}
+
+func (e *brokerError) Unwrap() error { return e.cause }
+
+// permanentError marks an error that waiting will not cure.
+type permanentError struct{ error }
+
+func (e permanentError) Unwrap() error { return e.error }
+
+func permanent(err error) error { return permanentError{err} }
+
+func isPermanent(err error) bool { return errors.As(err, new(permanentError)) }
+
+// codeError is an error code in a broker's response.
+type codeError struct {
+	code   kafka.Error
+	action string
+	// detail is the broker's own explanation, if it gave one.
+	detail string
+}
+
+func (e *codeError) Error() string {
+	text := fmt.Sprintf("Kafka refused to %s: %s", e.action, strings.ToLower(e.code.Title()))
+	if e.code.Title() == "" {
+		text += fmt.Sprintf("error code %d", int(e.code))
+	}
+	if e.detail != "" {
+		text += fmt.Sprintf(" (%q)", e.detail)
+	}
+	return text
+}
+
+func (e *codeError) Unwrap() error { return e.code }
+
+// refusal turns a response's error code into an error; action completes
+// "Kafka refused to". Codes not known to be final are taken to be passing,
+// since a daemon that waits and says so loses nothing.
+func refusal(code int16, action, detail string) error {
+	if code == 0 {
+		return nil
+	}
+	err := &codeError{code: kafka.Error(code), action: action, detail: detail}
+	switch err.code {
+	case kafka.TopicAuthorizationFailed, kafka.GroupAuthorizationFailed, kafka.ClusterAuthorizationFailed,
+		kafka.InvalidTopic, kafka.InvalidGroupId, kafka.InvalidRequest, kafka.InvalidConfiguration,
+		kafka.InvalidPartitionNumber, kafka.InvalidReplicationFactor, kafka.PolicyViolation,
+		kafka.MessageSizeTooLarge, kafka.RecordListTooLarge, kafka.InvalidRecord, kafka.InvalidTimestamp,
+		kafka.UnsupportedVersion, kafka.UnsupportedCompressionType, kafka.UnsupportedForMessageFormat,
+		kafka.UnknownMemberId, kafka.IllegalGeneration:
+		return permanent(err)
+	default:
+		return err
+	}
+}

@@ -1,0 +1,145 @@
+package kafkaconn
+
+import (
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/fetch"
+)
+
+const (
+	// oldestFetch came with Kafka 2.3, and is the newest that kafka-go has.
+	oldestFetch = 11
+	// fetchByID names the topic by its ID, so that a topic created again under
+	// the same name is never read at the old one's offsets.
+	fetchByID = 13
+
+	// fetchBytes bounds a response, except that a broker always sends the
+	// first record batch whole.
+	fetchBytes = 4 << 20
+	// minPartitionBytes fits the largest record batch of a default topic.
+	minPartitionBytes = 1<<20 + logOverhead
+	// closeSession asks for a full response and no fetch session.
+	closeSession = -1
+)
+
+// fetchRequest asks one broker for records at the given cursors.
+type fetchRequest struct {
+	topic   Topic
+	cursors []*cursor
+	// wait is how long the broker holds the request if it has nothing.
+	wait time.Duration
+}
+
+// fetched is a broker's answer for one partition.
+type fetched struct {
+	partition int32
+	code      int16
+	// end is the last stable offset.
+	end     int64
+	aborted []abortedTransaction
+	log     []byte
+}
+
+type fetchResponse struct {
+	code       int16
+	throttle   time.Duration
+	partitions []fetched
+}
+
+// exchange fetches into the given frame, to which the response then points.
+func (r fetchRequest) exchange(connection *conn, into *frame) (response fetchResponse, err error) {
+	byID := r.topic.ID != "" && connection.newest[protocol.Fetch] >= fetchByID
+	if byID {
+		err = connection.sendFlexible(protocol.Fetch, fetchByID, r.byID())
+	} else {
+		err = connection.send(r.byName())
+	}
+	if err != nil {
+		return response, err
+	}
+	if into.bytes, err = connection.receive(into.bytes); err != nil {
+		return response, err
+	}
+	return parseFetch(into.bytes[frameHeaderBytes:], byID)
+}
+
+func (r fetchRequest) partitionBytes() int32 {
+	return int32(max(fetchBytes/len(r.cursors), minPartitionBytes))
+}
+
+func (r fetchRequest) byName() *fetch.Request {
+	topic := fetch.RequestTopic{Topic: r.topic.Name}
+	for _, c := range r.cursors {
+		topic.Partitions = append(topic.Partitions, fetch.RequestPartition{
+			Partition: c.partition, CurrentLeaderEpoch: -1, FetchOffset: c.next,
+			LogStartOffset: -1, PartitionMaxBytes: r.partitionBytes(),
+		})
+	}
+	return &fetch.Request{
+		ReplicaID: -1, MaxWaitTime: int32(r.wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes,
+		IsolationLevel: readCommitted, SessionEpoch: closeSession, Topics: []fetch.RequestTopic{topic},
+	}
+}
+
+func (r fetchRequest) byID() builder {
+	b := make(builder, 0, 64+40*len(r.cursors))
+	b.int32(-1) // not a replica
+	b.int32(int32(r.wait.Milliseconds()))
+	b.int32(1) // answer as soon as there is a byte
+	b.int32(fetchBytes)
+	b.int8(readCommitted)
+	b.int32(0) // session ID
+	b.int32(closeSession)
+	b.length(1)
+	b.raw(r.topic.ID.bytes())
+	b.length(len(r.cursors))
+	for _, c := range r.cursors {
+		b.int32(c.partition)
+		b.int32(-1) // current leader epoch
+		b.int64(c.next)
+		b.int32(-1) // last fetched epoch
+		b.int64(-1) // log start offset
+		b.int32(r.partitionBytes())
+		b.noTags()
+	}
+	b.noTags()
+	b.length(0) // forgotten topics
+	b.text("")  // rack
+	b.noTags()
+	return b
+}
+
+func parseFetch(body []byte, byID bool) (fetchResponse, error) {
+	p := parser{rest: body, flexible: byID}
+	p.skipTags()
+	response := fetchResponse{throttle: time.Duration(p.int32()) * time.Millisecond, code: p.int16()}
+	p.int32() // session ID
+	for range p.count() {
+		if byID {
+			p.take(topicIDBytes)
+		} else {
+			p.text()
+		}
+		for n := p.count(); n > 0 && !p.failed; n-- {
+			response.partitions = append(response.partitions, parseFetched(&p))
+		}
+		p.skipTags()
+	}
+	return response, p.err()
+}
+
+func parseFetched(p *parser) fetched {
+	answer := fetched{partition: p.int32(), code: p.int16()}
+	p.int64() // high watermark
+	answer.end = p.int64()
+	p.int64() // log start offset
+	for n := p.count(); n > 0 && !p.failed; n-- {
+		answer.aborted = append(answer.aborted, abortedTransaction{producer: p.int64(), firstOffset: p.int64()})
+		p.skipTags()
+	}
+	p.int32() // preferred read replica
+	answer.log = p.bytes()
+	p.skipTags()
+	return answer
+}

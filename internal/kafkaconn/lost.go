@@ -1,0 +1,75 @@
+package kafkaconn
+
+import (
+	"fmt"
+	"strings"
+)
+
+// maxGapsNamed keeps the message short for a topic with many partitions.
+const maxGapsNamed = 4
+
+// Gap is a jump that reading would have to make. To is below From when the
+// partition no longer reaches as far as it was read.
+type Gap struct {
+	Partition int32
+	From, To  int64
+}
+
+// LostError says that reading cannot go on where it stopped.
+type LostError struct {
+	Topic string
+	// Deleted is set when the topic itself is gone, and Recreated when another
+	// has taken its name.
+	Deleted, Recreated bool
+	// Gaps lists the offsets concerned. For a deleted topic they run to the
+	// last end offsets seen, if any were.
+	Gaps []Gap
+}
+
+// Records counts the offsets that were never read. Transaction markers and
+// compacted records have offsets too, so on such topics it is an upper bound.
+func (e *LostError) Records() int64 {
+	var total int64
+	for _, gap := range e.Gaps {
+		total += max(gap.To-gap.From, 0)
+	}
+	return total
+}
+
+func (e *LostError) Error() string {
+	return e.what() + "; set --on-data-loss continue to go on with the records that are there"
+}
+
+func (e *LostError) what() string {
+	if e.Deleted {
+		fate, lost := "deleted", "any records not yet read are lost"
+		if e.Recreated {
+			fate = "deleted and created again"
+		}
+		if e.Records() > 0 {
+			lost = fmt.Sprintf("at least %d records not yet read are lost", e.Records())
+		}
+		return fmt.Sprintf("topic %q was %s, so %s", e.Topic, fate, lost)
+	}
+	if e.Records() > 0 {
+		return fmt.Sprintf("%d records of topic %q were removed, by retention or by hand, before they were read (%s)",
+			e.Records(), e.Topic, e.places())
+	}
+	return fmt.Sprintf("topic %q ends before the offsets already read, so it was truncated or created again (%s)", e.Topic, e.places())
+}
+
+func (e *LostError) places() string {
+	var places []string
+	for i, gap := range e.Gaps {
+		if i == maxGapsNamed {
+			places = append(places, fmt.Sprintf("%d more partitions", len(e.Gaps)-i))
+			break
+		}
+		if gap.To > gap.From {
+			places = append(places, fmt.Sprintf("partition %d: offsets %d to %d", gap.Partition, gap.From, gap.To-1))
+		} else {
+			places = append(places, fmt.Sprintf("partition %d: read to %d, ends at %d", gap.Partition, gap.From, gap.To))
+		}
+	}
+	return strings.Join(places, "; ")
+}

@@ -1,0 +1,168 @@
+package kafkaconn
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+
+	"github.com/segmentio/kafka-go/protocol"
+)
+
+const (
+	// logOverhead covers a record batch's base offset and length.
+	logOverhead = 12
+	// recordBatchOverhead is the whole header of a record batch.
+	recordBatchOverhead = 61
+	recordFormat        = 2
+	logAppendTime       = protocol.Attributes(1 << 3)
+	// maxInflatedBytes bounds what one compressed record batch may grow to.
+	maxInflatedBytes = 256 << 20
+	abortMarker      = 0
+)
+
+var (
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+	errChecksum      = errors.New("a record batch fails its checksum")
+	errDamagedRecord = errors.New("a record batch is malformed")
+)
+
+// recordBatch is the unit in which Kafka stores records.
+type recordBatch struct {
+	baseOffset int64
+	// nextOffset survives compaction, even of every record in the batch.
+	nextOffset         int64
+	baseTime, lastTime int64
+	producer           int64
+	attributes         protocol.Attributes
+	count              int
+	payload            []byte
+}
+
+// abortedTransaction is where one of a producer's aborted transactions began.
+type abortedTransaction struct{ producer, firstOffset int64 }
+
+// logScanner walks the record batches that a fetch returned for one partition.
+type logScanner struct {
+	rest []byte
+	// upcoming lists the aborted transactions not yet reached, in order.
+	upcoming []abortedTransaction
+	// aborting lists the producers whose records are being dropped.
+	aborting []int64
+}
+
+func newLogScanner(log []byte, aborted []abortedTransaction) logScanner {
+	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.firstOffset, b.firstOffset) })
+	return logScanner{rest: log, upcoming: aborted}
+}
+
+// next returns io.EOF at the end, and at a batch cut short by the fetch size.
+func (s *logScanner) next() (recordBatch, error) {
+	p := parser{rest: s.rest}
+	batch := recordBatch{baseOffset: p.int64()}
+	size := int(p.int32())
+	if p.failed || size > len(p.rest) {
+		return batch, io.EOF
+	}
+	p.rest, s.rest = p.take(size), p.rest[max(size, 0):]
+	p.int32() // leader epoch
+	if format := p.fixed(1); !p.failed && format < recordFormat {
+		return batch, errors.New("a record is in the message format from before Kafka 0.11, which is not supported")
+	}
+	if checksum := uint32(p.int32()); checksum != crc32.Checksum(p.rest, castagnoli) {
+		return batch, errChecksum
+	}
+	batch.attributes = protocol.Attributes(p.int16())
+	batch.nextOffset = batch.baseOffset + int64(p.int32()) + 1
+	batch.baseTime, batch.lastTime, batch.producer = p.int64(), p.int64(), p.int64()
+	p.take(2 + 4) // producer epoch and sequence
+	batch.count, batch.payload = int(p.int32()), p.rest
+	if p.failed {
+		return batch, errDamagedRecord
+	}
+	return batch, nil
+}
+
+// committed reports whether batch holds data to deliver. It must see every
+// batch in order, to follow which transactions are open.
+func (s *logScanner) committed(batch recordBatch) bool {
+	for len(s.upcoming) > 0 && s.upcoming[0].firstOffset < batch.nextOffset {
+		s.aborting = append(s.aborting, s.upcoming[0].producer)
+		s.upcoming = s.upcoming[1:]
+	}
+	if batch.attributes.Control() {
+		if batch.isAbortMarker() {
+			s.aborting = slices.DeleteFunc(s.aborting, func(producer int64) bool { return producer == batch.producer })
+		}
+		return false
+	}
+	return !batch.attributes.Transactional() || !slices.Contains(s.aborting, batch.producer)
+}
+
+func (rb recordBatch) isAbortMarker() bool {
+	p := parser{rest: rb.payload}
+	key := parser{rest: rb.parseRecord(&p).Key}
+	key.int16() // version
+	return key.int16() == abortMarker && !key.failed
+}
+
+func (rb recordBatch) parseRecord(from *parser) Record {
+	p := parser{rest: from.take(int(from.varint()))}
+	p.take(1) // attributes
+	record := Record{Timestamp: rb.baseTime + p.varint(), Offset: rb.baseOffset + p.varint()}
+	record.Key, record.Value = p.varBytes(), p.varBytes()
+	record.headers = p.rest
+	if rb.attributes&logAppendTime != 0 {
+		record.Timestamp = rb.lastTime
+	}
+	from.failed = from.failed || p.failed
+	return record
+}
+
+// add appends the records of source that lie in [b.Next, stop), or none if it
+// fails. It returns their size.
+func (b *Batch) add(source recordBatch, stop int64) (size int, err error) {
+	p := parser{rest: source.payload}
+	if source.attributes.Compression() != 0 && source.count > 0 {
+		if p.rest, err = b.inflate(source); err != nil {
+			return 0, err
+		}
+	}
+	size, before := len(p.rest), len(b.Records)
+	for range source.count {
+		record := source.parseRecord(&p)
+		if p.failed {
+			b.Records = b.Records[:before]
+			return 0, errDamagedRecord
+		}
+		if b.Next <= record.Offset && record.Offset < stop {
+			b.Records = append(b.Records, record)
+		}
+	}
+	return size, nil
+}
+
+// inflate decompresses onto the end of b.inflated. If that has to grow, earlier
+// records keep pointing into the old array, which stays valid.
+func (b *Batch) inflate(source recordBatch) ([]byte, error) {
+	codec := source.attributes.Compression().Codec()
+	if codec == nil {
+		return nil, fmt.Errorf("a record batch uses the unknown compression codec %d", source.attributes.Compression())
+	}
+	reader := codec.NewReader(bytes.NewReader(source.payload))
+	defer func() { _ = reader.Close() }() // only returns the reader to its pool
+	start, buffer := len(b.inflated), bytes.NewBuffer(b.inflated)
+	size, err := buffer.ReadFrom(io.LimitReader(reader, maxInflatedBytes+1))
+	if err != nil {
+		return nil, fmt.Errorf("a record batch does not decompress as %s: %w", codec.Name(), err)
+	}
+	if size > maxInflatedBytes {
+		return nil, fmt.Errorf("a record batch decompresses to more than the limit of %d bytes", maxInflatedBytes)
+	}
+	b.inflated = buffer.Bytes()
+	return b.inflated[start:], nil
+}
