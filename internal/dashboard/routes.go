@@ -14,6 +14,9 @@ type routes struct{ board *status.Board }
 func newHandler(board *status.Board, withPprof bool) http.Handler {
 	r := routes{board}
 	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", r.index)
+	mux.HandleFunc("GET /page/state.json", r.state)
+	mux.Handle("GET /page/{file}", http.FileServerFS(pageFiles))
 	mux.HandleFunc("GET /healthz", r.health)
 	mux.HandleFunc("GET /readyz", r.readiness)
 	mux.HandleFunc("GET /v1/iterate", r.iterate)

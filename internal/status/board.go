@@ -34,11 +34,8 @@ type Info struct {
 
 // Epoch is the optimiser's latest epoch.
 type Epoch struct {
-	Batch    int     `json:"batch"`
-	Beta     float64 `json:"beta"`
-	Sigma2   float64 `json:"sigma2"`
-	Step     float64 `json:"step"`
-	GradNorm float64 `json:"grad_norm"`
+	Batch                        int
+	Beta, Sigma2, Step, GradNorm float64
 }
 
 // Refusal is a record that could not be used.
@@ -178,7 +175,8 @@ type Snapshot struct {
 	// Rate is in samples a second, over the last few seconds.
 	Rate     float64   `json:"rate"`
 	Refusals []Refusal `json:"refusals"`
-	Epoch    Epoch     `json:"epoch"`
+	// Epoch stays out of JSON, which cannot hold an infinite β.
+	Epoch Epoch `json:"-"`
 	// Lag has an entry per partition owned; it is nil for a file source.
 	Lag map[int32]int64 `json:"lag"`
 
