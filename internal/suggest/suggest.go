@@ -2,6 +2,7 @@
 package suggest
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
@@ -28,8 +29,14 @@ func Nearest(typed string, candidates []string) (string, bool) {
 
 func distance(typed, candidate string) int {
 	d := levenshtein.ComputeDistance(typed, candidate)
-	if len(typed) >= 3 && strings.HasPrefix(candidate, typed) {
+	switch {
+	case d == 2 && slices.Equal(letters(typed), letters(candidate)):
+		return 1 // swapping two letters is one slip
+	case len(typed) >= 3 && strings.HasPrefix(candidate, typed):
 		return min(d, 2)
+	default:
+		return d
 	}
-	return d
 }
+
+func letters(s string) []rune { return slices.Sorted(slices.Values([]rune(s))) }
