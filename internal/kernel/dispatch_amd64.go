@@ -1,0 +1,95 @@
+//go:build !purego
+
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+// avx2DotColumns is the most basis rows that dotsAVX2 takes.
+const avx2DotColumns = 3
+
+func bestInstructionSet() instructionSet {
+	switch {
+	case !cpu.X86.HasAVX2 || !cpu.X86.HasFMA:
+		return plainGo
+	case cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL:
+		return avx512
+	default:
+		return avx2
+	}
+}
+
+// mustHold panics, as indexing would, before assembly reads past a short row.
+func mustHold(rows [][]float64, n int) {
+	for _, row := range rows {
+		_ = row[n-1]
+	}
+}
+
+// dots sets out[j][i] = rows[i]·basis[j], for at most a tile of rows.
+func dots(out []lane, rows [][]float64, basis []float64, n int) {
+	if active == plainGo {
+		dotsGo(out, rows, basis, n)
+		return
+	}
+	mustHold(rows, n)
+	for i := 0; i < len(rows); i += 4 {
+		four := rows[i:]
+		if last := len(four) - 1; last < 3 {
+			four = [][]float64{four[0], four[min(1, last)], four[last], four[last]}
+		}
+		if active == avx512 {
+			dotsAVX512(&out[0][i], &four[0], &basis[0], len(out), n)
+			continue
+		}
+		for j, size := 0, 0; j < len(out); j += size {
+			size = groupSize(len(out)-j, avx2DotColumns)
+			dotsAVX2(&out[j][i], &four[0], &basis[j*n], size, n)
+		}
+	}
+}
+
+// combine adds Σᵢ weights[j][i]·rows[i] to dst[j], and prefetches as many rows of ahead.
+func combine(dst []float64, weights []lane, rows, ahead [][]float64, n int) {
+	mustHold(rows, n)
+	switch active {
+	case avx512:
+		combineAVX512(&dst[0], &weights[0][0], &rows[0], &ahead[0], len(rows), len(weights), n)
+	case avx2:
+		combineAVX2(&dst[0], &weights[0][0], &rows[0], &ahead[0], len(rows), len(weights), n)
+	default:
+		combineGo(dst, weights, rows, n)
+	}
+}
+
+func copySquares(dst, x []float64) float64 {
+	switch active {
+	case avx512:
+		return copySquaresAVX512(&dst[0], &x[0], len(x))
+	case avx2:
+		return copySquaresAVX2(&dst[0], &x[0], len(x))
+	default:
+		return copySquaresGo(dst, x)
+	}
+}
+
+func distance(x, center, scale []float64) float64 {
+	switch active {
+	case avx512:
+		return distanceAVX512(&x[0], &center[0], &scale[0], len(x))
+	case avx2:
+		return distanceAVX2(&x[0], &center[0], &scale[0], len(x))
+	default:
+		return distanceGo(x, center, scale)
+	}
+}
+
+func moments(first, second, x, center, scale []float64) float64 {
+	switch active {
+	case avx512:
+		return momentsAVX512(&first[0], &second[0], &x[0], &center[0], &scale[0], len(x))
+	case avx2:
+		return momentsAVX2(&first[0], &second[0], &x[0], &center[0], &scale[0], len(x))
+	default:
+		return momentsGo(first, second, x, center, scale)
+	}
+}

@@ -1,0 +1,118 @@
+package kernel
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+var setNames = map[instructionSet]string{plainGo: "go", avx2: "avx2", avx512: "avx512"}
+
+// eachInstructionSet visits every implementation that this CPU can run.
+func eachInstructionSet(visit func(name string)) {
+	best := active
+	defer func() { active = best }()
+	for active = plainGo; active <= best; active++ {
+		visit(setNames[active])
+	}
+}
+
+func gaussian(rng *rand.Rand, n int) []float64 {
+	values := make([]float64, n)
+	for i := range values {
+		values[i] = rng.NormFloat64()
+	}
+	return values
+}
+
+func rowsOf(matrix []float64, n int) [][]float64 { return slices.Collect(slices.Chunk(matrix, n)) }
+
+func TestProductsAgreeWithGonum(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		rng := rand.New(rand.NewPCG(1, 2))
+		for range 400 {
+			n, k, m := 1+rng.IntN(110), 1+rng.IntN(20), 1+rng.IntN(50)
+			x, basis, shift, start := gaussian(rng, m*n), gaussian(rng, k*n), gaussian(rng, k), gaussian(rng, k*n)
+			check := func(what string, got []float64, want *mat.Dense) {
+				if !floats.EqualApprox(got, want.RawMatrix().Data, 1e-10) {
+					t.Fatalf("%s: %s differs at n=%d k=%d m=%d", name, what, n, k, m)
+				}
+			}
+			var coords, sum mat.Dense
+			coords.Mul(mat.NewDense(k, n, basis), mat.NewDense(m, n, x).T())
+			got := gaussian(rng, k*m)
+			Project(got, basis, rowsOf(x, n))
+			check("Project", got, &coords)
+			got = gaussian(rng, k*m)
+			Inner(got, basis, x, n)
+			check("Inner", got, &coords)
+
+			coords.Apply(func(j, _ int, v float64) float64 { return v - shift[j] }, &coords)
+			sum.Mul(&coords, mat.NewDense(m, n, x))
+			sum.Add(&sum, mat.NewDense(k, n, start))
+			for what, add := range map[string]func([]float64){
+				"Scatter":    func(dst []float64) { Scatter(dst, got, basis, shift, rowsOf(x, n)) },
+				"Accumulate": func(dst []float64) { Accumulate(dst, coords.RawMatrix().Data, m, rowsOf(x, n)) },
+				"AddProduct": func(dst []float64) { AddProduct(dst, coords.RawMatrix().Data, x, n) },
+			} {
+				guarded := append(slices.Clone(start), 7)
+				add(guarded[:k*n])
+				check(what, guarded[:k*n], &sum)
+				if guarded[k*n] != 7 {
+					t.Fatalf("%s: %s wrote past its destination", name, what)
+				}
+			}
+			check("Scatter's coordinates", got, &coords)
+		}
+	})
+}
+
+func TestVectorLoopsAgreeWithGonum(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		rng := rand.New(rand.NewPCG(3, 4))
+		for n := 1; n < 100; n++ {
+			x, center, scale := gaussian(rng, n), gaussian(rng, n), gaussian(rng, n)
+			diff := floats.SubTo(make([]float64, n), x, center)
+			z := floats.MulTo(make([]float64, n), diff, scale)
+			copied, first, second := make([]float64, n), make([]float64, n), make([]float64, n)
+			got := []float64{CopySquares(copied, x), Distance(x, center, scale), Moments(first, second, x, center, scale)}
+			want := []float64{floats.Dot(x, x), floats.Dot(z, z), floats.Dot(z, z)}
+			if !floats.EqualApprox(got, want, 1e-12) || !floats.Equal(copied, x) || !floats.Equal(first, diff) ||
+				!floats.Equal(second, floats.MulTo(z, diff, diff)) {
+				t.Fatalf("%s, n=%d: got %v, want %v", name, n, got, want)
+			}
+		}
+	})
+}
+
+// BenchmarkGradient sets the fused pass beside two gonum products, in each of
+// the two ways to lay the basis out.
+func BenchmarkGradient(b *testing.B) {
+	const m = 64
+	for _, shape := range [][2]int{{200, 5}, {784, 5}, {10, 5}, {22, 5}, {5000, 5}, {200, 1}, {200, 16}, {200, 64}} {
+		n, k := shape[0], shape[1]
+		rng := rand.New(rand.NewPCG(5, 6))
+		x, basis, dst, coords := gaussian(rng, m*n), gaussian(rng, k*n), make([]float64, k*n), make([]float64, k*m)
+		run := func(name string, pass func()) {
+			b.Run(fmt.Sprintf("d=%d/r=%d/%s", n, k, name), func(b *testing.B) {
+				for b.Loop() {
+					pass()
+				}
+				b.ReportMetric(m*float64(b.N)/b.Elapsed().Seconds(), "samples/s")
+			})
+		}
+		samples := mat.NewDense(m, n, x)
+		u, y, g := mat.NewDense(n, k, basis), mat.NewDense(m, k, coords), mat.NewDense(n, k, dst)
+		run("gonum-columns", func() { y.Mul(samples, u); g.Mul(samples.T(), y) })
+		ut, yt, gt := mat.NewDense(k, n, basis), mat.NewDense(k, m, coords), mat.NewDense(k, n, dst)
+		run("gonum-rows", func() { yt.Mul(ut, samples.T()); gt.Mul(yt, samples) })
+		rows, shift := rowsOf(x, n), make([]float64, k)
+		eachInstructionSet(func(name string) {
+			run(name, func() { clear(dst); Scatter(dst, coords, basis, shift, rows) })
+		})
+	}
+}

@@ -1,0 +1,62 @@
+package linalg
+
+import "math"
+
+// Cholesky overwrites the symmetric n×n matrix a with the lower triangular L
+// of a = L·Lᵀ. It reports false unless every pivot exceeds tolerance times its
+// diagonal entry.
+func Cholesky(a []float64, n int, tolerance float64) bool {
+	for i := range n {
+		row := Row(a, i, n)
+		for j := range i {
+			row[j] = (row[j] - dot(row[:j], a[j*n:])) / a[j*n+j]
+		}
+		pivot := row[i] - dot(row[:i], row)
+		if positive := pivot > tolerance*row[i] && pivot > 0; !positive {
+			return false
+		}
+		row[i] = math.Sqrt(pivot)
+		clear(row[i+1:])
+	}
+	return true
+}
+
+// Solve overwrites b with (L·Lᵀ)⁻¹b.
+func Solve(l, b []float64) {
+	n := len(b)
+	for i := range n {
+		b[i] = (b[i] - dot(b[:i], l[i*n:])) / l[i*n+i]
+	}
+	for i := n - 1; i >= 0; i-- {
+		b[i] /= l[i*n+i]
+		for j, v := range l[i*n:][:i] {
+			b[j] -= v * b[i]
+		}
+	}
+}
+
+// InvertLower sets dst to the inverse of the lower triangular n×n matrix l.
+func InvertLower(dst, l []float64, n int) {
+	clear(dst)
+	for i := range n {
+		row := Row(dst, i, n)
+		row[i] = 1
+		for k, v := range l[i*n:][:i] {
+			for j, w := range dst[k*n:][:k+1] {
+				row[j] -= v * w
+			}
+		}
+		for j := range row[:i+1] {
+			row[j] /= l[i*n+i]
+		}
+	}
+}
+
+// dot is the product of a with the start of b; it inlines, which short rows need.
+func dot(a, b []float64) (sum float64) {
+	b = b[:len(a)]
+	for i, v := range a {
+		sum += v * b[i]
+	}
+	return sum
+}

@@ -1,0 +1,190 @@
+package linalg
+
+import (
+	"math"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+)
+
+// Eigen decomposes symmetric matrices by Householder reduction and implicit QR
+// iteration. The zero value is ready, and is reused without allocating.
+type Eigen struct {
+	// Values are in descending order, and Vectors holds the matching rows.
+	Values, Vectors []float64
+
+	n               int
+	off, work, copy []float64
+}
+
+// Decompose factors the symmetric n×n matrix a. If a is not finite it reports
+// false and fills the result with NaN.
+func (e *Eigen) Decompose(a []float64, n int) bool {
+	e.n = n
+	e.Values, e.off, e.work = Resize(e.Values, n), Resize(e.off, n), Resize(e.work, n)
+	e.Vectors, e.copy = Resize(e.Vectors, n*n), Resize(e.copy, n*n)
+	largest := 0x1p-1000
+	for _, v := range a[:n*n] {
+		if v = math.Abs(v); v > largest {
+			largest = v
+		}
+	}
+	if Finite(a[:n*n]...) {
+		for i := range e.copy {
+			e.copy[i] = a[i] * (1 / largest)
+		}
+		e.tridiagonalize()
+		if e.diagonalize() {
+			e.sort(largest)
+			return true
+		}
+	}
+	Fill(e.Values, math.NaN())
+	Fill(e.Vectors, math.NaN())
+	return false
+}
+
+// Apply sets dst to f of the decomposed matrix: Σ f(λ)·v·vᵀ.
+func (e *Eigen) Apply(dst []float64, f func(float64) float64) {
+	clear(dst)
+	e.AddApplied(dst, f)
+}
+
+// AddApplied adds f of the decomposed matrix to dst.
+func (e *Eigen) AddApplied(dst []float64, f func(float64) float64) {
+	n := e.n
+	for j, value := range e.Values {
+		value = f(value)
+		for i, v := range Row(e.Vectors, j, n) {
+			e.copy[i*n+j] = v * value
+		}
+	}
+	kernel.AddProduct(dst, e.copy, e.Vectors, n)
+}
+
+// tridiagonalize reduces copy to Values and off, where off[i] joins i and i+1,
+// and leaves the change of basis in Vectors. It starts from the top left,
+// which keeps small eigenvalues accurate when the large entries come first.
+func (e *Eigen) tridiagonalize() {
+	n, a := e.n, e.copy
+	for k := range n {
+		e.Values[k], e.off[k] = a[k*n+k], 0
+		u := a[k*n+k+1 : (k+1)*n]
+		if len(u) == 0 {
+			break
+		}
+		rest := dot(u[1:], u[1:])
+		if rest < 1e-290 {
+			e.off[k] = u[0]
+			clear(u)
+			continue
+		}
+		// I − u·uᵀ with ‖u‖² = 2 maps the row onto its first axis.
+		norm := math.Copysign(math.Sqrt(rest+u[0]*u[0]), u[0])
+		e.off[k] = -norm
+		u[0] += norm
+		scale := 1 / math.Sqrt(norm*u[0])
+		for i := range u {
+			u[i] *= scale
+		}
+		reflectBothSides(a[(k+1)*n+k+1:], n, u, e.work[:len(u)])
+	}
+	Identity(e.Vectors, n)
+	for k := n - 3; k >= 0; k-- {
+		u := a[k*n+k+1 : (k+1)*n]
+		for i := k + 1; i < n; i++ {
+			row := e.Vectors[i*n+k+1:][:len(u)]
+			along := dot(u, row)
+			for j, v := range u {
+				row[j] -= along * v
+			}
+		}
+	}
+}
+
+// reflectBothSides replaces the block a by (I − uuᵀ)·a·(I − uuᵀ).
+func reflectBothSides(a []float64, stride int, u, p []float64) {
+	p = p[:len(u)]
+	for i := range p {
+		p[i] = dot(u, a[i*stride:])
+	}
+	half := dot(u, p) / 2
+	for i, v := range u {
+		p[i] -= half * v
+	}
+	for i, ui := range u {
+		row, pi := a[i*stride:][:len(u)], p[i]
+		for j, uj := range u {
+			row[j] -= ui*p[j] + pi*uj
+		}
+	}
+}
+
+// diagonalize deflates from the bottom right, where the small eigenvalues are.
+func (e *Eigen) diagonalize() bool {
+	const maxSweeps = 60
+	d, off := e.Values, e.off
+	for last, sweeps := e.n-1, 0; last > 0; {
+		first := last
+		for first > 0 && math.Abs(off[first-1]) > 0x1p-53*(math.Abs(d[first-1])+math.Abs(d[first]))+1e-140 {
+			first--
+		}
+		if first == last {
+			last, sweeps = last-1, 0
+			continue
+		}
+		if sweeps++; sweeps > maxSweeps {
+			return false
+		}
+		e.chase(first, last)
+	}
+	return true
+}
+
+// chase makes one implicit step, with Wilkinson's shift, on rows first to last.
+func (e *Eigen) chase(first, last int) {
+	d, off, n := e.Values, e.off, e.n
+	half, corner := (d[last-1]-d[last])/2, off[last-1]*off[last-1]
+	shift := d[last] - corner/(half+math.Copysign(math.Sqrt(half*half+corner), half))
+	x, bulge := d[first]-shift, off[first]
+	for k := first; k < last; k++ {
+		c, s, r := 1.0, 0.0, x
+		if squared := x*x + bulge*bulge; squared > 1e-300 {
+			r = math.Sqrt(squared)
+			c, s = x/r, bulge/r
+		}
+		if k > first {
+			off[k-1] = r
+		}
+		t := s*(d[k+1]-d[k]) + 2*c*off[k]
+		d[k], d[k+1] = d[k]+s*t, d[k+1]-s*t
+		x = c*t - off[k]
+		off[k] = x
+		if k+1 < last {
+			bulge, off[k+1] = s*off[k+1], c*off[k+1]
+		}
+		upper := e.Vectors[k*n:][:n]
+		lower := e.Vectors[(k+1)*n:][:len(upper)]
+		for j, u := range upper {
+			upper[j], lower[j] = c*u+s*lower[j], c*lower[j]-s*u
+		}
+	}
+}
+
+func (e *Eigen) sort(scale float64) {
+	n, d := e.n, e.Values
+	for i := range d {
+		top := i
+		for j := i + 1; j < n; j++ {
+			if d[j] > d[top] {
+				top = j
+			}
+		}
+		if top != i {
+			d[i], d[top] = d[top], d[i]
+			copy(e.work, Row(e.Vectors, i, n))
+			copy(Row(e.Vectors, i, n), Row(e.Vectors, top, n))
+			copy(Row(e.Vectors, top, n), e.work)
+		}
+		d[i] *= scale
+	}
+}
