@@ -30,6 +30,8 @@ type ReaderOptions struct {
 	Latest bool
 	// StopAtEnd ends reading at the end offsets seen at the start.
 	StopAtEnd bool
+	// Ends makes StopAtEnd stop sooner, before these offsets.
+	Ends Offsets
 	// SkipLost logs a [*LostError] and reads on, in place of failing with it.
 	SkipLost bool
 }
@@ -134,6 +136,9 @@ func (r *Reader) newCursor(partition int32, span Span) *cursor {
 	c := &cursor{partition: partition, next: span.Start, stop: math.MaxInt64, unanchored: true}
 	if r.options.StopAtEnd {
 		c.stop = span.End
+		if end, found := r.options.Ends[partition]; found {
+			c.stop = min(c.stop, end)
+		}
 	}
 	return c
 }
