@@ -3,14 +3,19 @@ export CGO_ENABLED := 0
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
 
-.PHONY: build test lint dist clean
+.PHONY: build test test-kafka lint dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
 
 test: ## every test that needs only Go
 	go test ./...
+
+# One package at a time, because some tests restart the node that all share.
+test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
+	go run ./scripts/withkafka go test -count=1 -p 1 $(TEST_FLAGS) $(KAFKA_PACKAGES)
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 	go vet ./...

@@ -1,0 +1,178 @@
+// Package kafkatest gives a test a Kafka cluster over TCP, and franz-go as an
+// independent client with which to fill and inspect it.
+//
+// The cluster is kfake, in process. Under scripts/withkafka, as in
+// "make test-kafka", it is Apache Kafka. That one node serves every test, so
+// take topic and group names from [Cluster.Topic] and [Cluster.Name].
+package kafkatest
+
+import (
+	"context"
+	"crypto/rand"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafkatest/apache"
+)
+
+// patience bounds every wait. It only matters when a test fails.
+const patience = 90 * time.Second
+
+// Cluster lives as long as its test. Its methods fail the test on any error.
+type Cluster struct {
+	// Brokers is the value for --brokers.
+	Brokers string
+	// Fake injects faults. It is nil on Apache Kafka.
+	Fake *kfake.Cluster
+
+	t    testing.TB
+	node *apache.Node
+	// restart holds the options with which a stopped kfake starts again.
+	restart []kfake.Opt
+	// login holds what franz-go needs to pass a secured kfake.
+	login  []kgo.Opt
+	client *kgo.Client
+}
+
+// New returns Apache Kafka if the environment names a node, and else kfake.
+func New(t testing.TB) *Cluster {
+	t.Helper()
+	if apache.Available() {
+		return Apache(t)
+	}
+	return Fake(t)
+}
+
+// Apache returns Apache Kafka, or skips the test.
+func Apache(t testing.TB) *Cluster {
+	t.Helper()
+	if !apache.Available() {
+		t.Skip("needs Apache Kafka: run make test-kafka")
+	}
+	node, err := apache.Attach()
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := &Cluster{Brokers: node.Plain, t: t, node: node}
+	c.client = c.Client()
+	return c
+}
+
+// Fake always returns kfake, with one broker unless the options say otherwise.
+func Fake(t testing.TB, options ...kfake.Opt) *Cluster {
+	t.Helper()
+	c := &Cluster{t: t, Fake: startFake(t, options)}
+	c.Brokers = strings.Join(c.Fake.ListenAddrs(), ",")
+	c.client = c.Client()
+	return c
+}
+
+func startFake(t testing.TB, options []kfake.Opt) *kfake.Cluster {
+	t.Helper()
+	// Like Apache Kafka by default, it creates a topic for a client that asks.
+	defaults := []kfake.Opt{kfake.NumBrokers(1), kfake.DefaultNumPartitions(1), kfake.AllowAutoTopicCreation()}
+	fake, err := kfake.NewCluster(append(defaults, options...)...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(fake.Close)
+	return fake
+}
+
+// Restartable is New for a test that calls Stop and Start. Such a test must
+// not be parallel, because on Apache Kafka it stops the node of all tests.
+func Restartable(t testing.TB) *Cluster {
+	t.Helper()
+	if apache.Available() {
+		c := Apache(t)
+		t.Cleanup(c.Start)
+		return c
+	}
+	stored := kfake.DataDir(t.TempDir())
+	c := Fake(t, stored)
+	_, port, _ := net.SplitHostPort(c.Brokers)
+	number, _ := strconv.Atoi(port)
+	c.restart = []kfake.Opt{stored, kfake.Ports(number)}
+	return c
+}
+
+// Stop shuts the broker down in good order.
+func (c *Cluster) Stop() { c.halt(apache.Stop) }
+
+// Kill is Stop without warning, where the broker is a process.
+func (c *Cluster) Kill() { c.halt(apache.Kill) }
+
+func (c *Cluster) halt(how apache.Action) {
+	c.t.Helper()
+	if c.node != nil {
+		c.must(c.node.Do(how))
+	} else {
+		c.Fake.Close()
+	}
+}
+
+// Start brings a stopped broker back, with its log, on the same port.
+func (c *Cluster) Start() {
+	c.t.Helper()
+	if c.node != nil {
+		c.must(c.node.Do(apache.Start))
+	} else {
+		c.Fake = startFake(c.t, c.restart)
+	}
+}
+
+// Config returns the settings that reach the cluster.
+func (c *Cluster) Config() kafkaconn.Config {
+	return kafkaconn.Config{Brokers: strings.Split(c.Brokers, ",")}
+}
+
+// Name returns a topic or group name that no other test uses.
+func (c *Cluster) Name(prefix string) string {
+	return prefix + "-" + strings.ToLower(rand.Text()[:10])
+}
+
+// Client returns a new franz-go client that writes, uncompressed, to the
+// partition named in each record.
+func (c *Cluster) Client(options ...kgo.Opt) *kgo.Client {
+	c.t.Helper()
+	client, err := kgo.NewClient(slices.Concat([]kgo.Opt{
+		kgo.SeedBrokers(c.Config().Brokers...), kgo.RecordPartitioner(kgo.ManualPartitioner()),
+		kgo.ProducerBatchCompression(kgo.NoCompression()), kgo.ProducerLinger(0),
+		kgo.MetadataMinAge(50 * time.Millisecond), kgo.UnknownTopicRetries(-1), kgo.DisableClientMetrics(),
+		kgo.RetryBackoffFn(func(int) time.Duration { return 50 * time.Millisecond }),
+	}, c.login, options)...)
+	c.must(err)
+	c.t.Cleanup(client.Close)
+	return client
+}
+
+// Await polls until done holds.
+func (c *Cluster) Await(what string, done func() bool) {
+	c.t.Helper()
+	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			c.t.Fatalf("gave up waiting for %s", what)
+		}
+	}
+}
+
+func (c *Cluster) context() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	c.t.Cleanup(cancel)
+	return ctx
+}
+
+func (c *Cluster) must(err error) {
+	c.t.Helper()
+	if err != nil {
+		c.t.Fatal(err)
+	}
+}
