@@ -31,6 +31,7 @@ type command struct {
 }
 
 var commands = []command{
+	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
 	{"version", "print the version", versionCommand},
 }
 
