@@ -68,7 +68,8 @@ func (s *logScanner) next() (recordBatch, error) {
 	if p.failed || size > len(p.rest) {
 		return batch, io.EOF
 	}
-	p.rest, s.rest = p.take(size), p.rest[max(size, 0):]
+	body := p.take(size)
+	s.rest, p.rest = p.rest, body
 	p.int32() // leader epoch
 	if format := p.fixed(1); !p.failed && format < recordFormat {
 		return batch, errors.New("a record is in the message format from before Kafka 0.11, which is not supported")
