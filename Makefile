@@ -4,14 +4,19 @@ GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
+RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status
+VENV := .cache/venv
 
-.PHONY: build test test-kafka lint dist clean
+.PHONY: build test test-race test-kafka lint lint-python dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
 
 test: ## every test that needs only Go
 	go test ./...
+
+test-race: ## the concurrent packages under the race detector; needs a C compiler
+	CGO_ENABLED=1 go test -race $(RACE_PACKAGES)
 
 # One package at a time, because some tests restart the node that all share.
 test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
@@ -23,6 +28,16 @@ lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+lint-python: $(VENV)/installed ## ruff on all Python, and mypy outside tests
+	$(VENV)/bin/ruff check --cache-dir .cache/ruff $(shell git ls-files '*.py')
+	$(VENV)/bin/mypy --cache-dir .cache/mypy --disallow-untyped-defs --ignore-missing-imports \
+		$(shell git ls-files '*.py' ':!*test_*.py' ':!*_test.py' ':!*testdata/*')
+
+$(VENV)/installed: .ci/requirements.txt
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --requirement $<
+	touch $@
 
 dist: ## static binaries and their checksums in dist/
 	rm -rf dist
