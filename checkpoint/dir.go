@@ -59,6 +59,9 @@ func ReadDir(path string) (Loaded, error) {
 	}
 }
 
+// ReadFile reads one checkpoint file.
+func ReadFile(path string) (*Checkpoint, error) { return read(disk{}, path) }
+
 // Load implements [Store].
 func (d *Dir) Load(context.Context) (Loaded, error) { return d.load() }
 
@@ -69,7 +72,7 @@ func (d *Dir) load() (Loaded, error) {
 	}
 	loaded := Loaded{Newest: marks[0]}
 	for i, mark := range marks {
-		loaded.Checkpoint, err = d.read(mark)
+		loaded.Checkpoint, err = read(d.fs, d.file(mark))
 		if !errors.Is(err, ErrDamaged) {
 			d.damaged = marks[:i]
 			return loaded, err
@@ -82,14 +85,14 @@ func (d *Dir) load() (Loaded, error) {
 
 // read does not call a file damaged because it cannot be opened: falling back
 // would hide a wrong owner or a failing disk.
-func (d *Dir) read(mark Mark) (*Checkpoint, error) {
-	data, err := d.fs.ReadFile(d.file(mark))
+func read(files fileSystem, path string) (*Checkpoint, error) {
+	data, err := files.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("cannot read the checkpoint: %w", err)
 	}
 	c, err := Decode(data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", d.file(mark), err)
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return c, nil
 }

@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"bytes"
 	"io"
 	"os"
 )
@@ -24,9 +25,22 @@ type file interface {
 type disk struct{}
 
 func (disk) ReadDir(path string) ([]os.DirEntry, error) { return os.ReadDir(path) }
-func (disk) ReadFile(path string) ([]byte, error)       { return os.ReadFile(path) }
 func (disk) Rename(from, to string) error               { return os.Rename(from, to) }
 func (disk) Remove(path string) error                   { return os.Remove(path) }
+
+// ReadFile stops early in a file that is no checkpoint, and may be endless.
+func (disk) ReadFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	start, err := io.ReadAll(io.LimitReader(f, int64(prefixSize+checksumSize)))
+	if err != nil || !bytes.HasPrefix(start, []byte(magic)) {
+		return start, err
+	}
+	return os.ReadFile(path)
+}
 
 // Create keeps the file private: a model holds recent samples as they came.
 func (disk) Create(path string) (file, error) {
