@@ -1,0 +1,141 @@
+package ingest
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+)
+
+// Sample is one observation.
+//
+// A dense sample has nil Indices and one value per feature, with NaN for a
+// missing one. A sparse sample has one value per index; the indices increase
+// and count from 0. Binary values are passed on unexamined, so a consumer must
+// be ready for infinities.
+type Sample struct {
+	Values  []float64
+	Indices []int32
+}
+
+// Item is a sample or, when Refusal is set, the lack of one.
+type Item struct {
+	Sample
+	Refusal *Refusal
+	// Record is where the item came from. One record may give several items.
+	Record *Record
+	// Index counts the items of that record from 0.
+	Index int
+}
+
+// Record is a Kafka record, a line of text or a row of a binary file.
+type Record struct {
+	Place Place
+	// Value is the record as it arrived.
+	Value []byte
+	// Key and Time are set for Kafka records only.
+	Key  []byte
+	Time time.Time
+
+	fetched    *kafkaconn.Record
+	content    []byte // what is decoded: Value, or its translation from Avro
+	start, end int    // the record's extent in Block.raw, for files
+	nextLine   int64  // the line or row that follows it, for files
+	done       int    // items consumed before a restart
+	items      int
+	ignored    bool // a title, a header or a tombstone
+	refusal    *decode.Refusal
+}
+
+// Place locates a record: by Line in text, by Row in a binary file (both count
+// from 1), and otherwise by Partition and Offset.
+type Place struct {
+	Line      int64
+	Row       int64
+	Partition int32
+	Offset    int64
+}
+
+// String gives the place as a person would look it up.
+func (p Place) String() string {
+	switch {
+	case p.Line > 0:
+		return fmt.Sprintf("line %d", p.Line)
+	case p.Row > 0:
+		return fmt.Sprintf("row %d", p.Row)
+	default:
+		return fmt.Sprintf("partition %d offset %d", p.Partition, p.Offset)
+	}
+}
+
+// Refusal says why a record, or one sample in it, cannot be used.
+type Refusal struct {
+	Reason Reason
+	// Message names the cause. Any input in it is shortened and quoted.
+	Message string
+}
+
+// Error returns the message.
+func (r *Refusal) Error() string { return r.Message }
+
+// Reason is the kind of a refusal, fit for a metric's label.
+type Reason string
+
+// The reasons for a refusal.
+const (
+	Malformed   = Reason(decode.Malformed)
+	WrongLength = Reason(decode.WrongLength)
+	NotANumber  = Reason(decode.NotANumber)
+	Infinite    = Reason(decode.Infinite)
+	BadIndex    = Reason(decode.BadIndex)
+	TooLarge    = Reason(decode.TooLarge)
+)
+
+// Block is a run of items in reading order. It has none when only the position
+// moved. The block and all it refers to are read-only, and valid until the
+// next call of [Source.Next].
+type Block struct {
+	Items []Item
+
+	records []Record
+	raw     []byte // for files, every byte from start to the next block
+	rows    decode.Rows
+	schema  *Schema
+	decoded chan struct{}
+
+	start, end FilePosition
+	span       topicSpan
+}
+
+func (b *Block) reset() {
+	clear(b.records) // let go of fetched Kafka batches
+	b.Items, b.records, b.raw = b.Items[:0], b.records[:0], b.raw[:0]
+	b.rows.Reset()
+	b.schema, b.span = nil, topicSpan{}
+}
+
+// decode turns the records into items. The decoder may be nil if every record
+// is already ignored or refused.
+func (b *Block) decode(decoder *decode.Decoder) {
+	for i := range b.records {
+		record := &b.records[i]
+		first := len(b.rows.List)
+		switch {
+		case record.ignored:
+		case record.refusal != nil:
+			b.rows.Refuse(record.refusal)
+		default:
+			decoder.Decode(&b.rows, record.content)
+		}
+		record.items = len(b.rows.List) - first
+		for index := record.done; index < record.items; index++ {
+			row := &b.rows.List[first+index]
+			item := Item{Sample: Sample{row.Values, row.Indices}, Record: record, Index: index}
+			if row.Refusal != nil {
+				item.Refusal = &Refusal{Reason(row.Refusal.Reason), row.Refusal.Message}
+			}
+			b.Items = append(b.Items, item)
+		}
+	}
+}

@@ -1,0 +1,135 @@
+package ingest
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/ingest/internal/npy"
+)
+
+const unknownRows = -1
+
+func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
+	if format := in.options.Format; format != Detect && format != NPY {
+		return fmt.Errorf("this is a .npy file, but --format says %s", format)
+	}
+	header, err := npy.ReadHeader(r, MaxDim)
+	if err != nil {
+		return err
+	}
+	var rows io.Reader = r
+	if header.Fortran {
+		var direct io.ReaderAt
+		if in.file != nil && !in.compressed {
+			direct = in.file
+		}
+		if rows, err = header.ByRows(r, direct); err != nil {
+			return err
+		}
+	}
+	if err := in.readRows(ctx, rows, decode.NPY, header.Type, header.Width, header.Rows); err != nil || header.Fortran {
+		return err
+	}
+	// Reading on also makes gzip verify its checksum.
+	if _, err := r.Peek(1); !errors.Is(err, io.EOF) {
+		if err == nil {
+			err = fmt.Errorf("more data follows the %d rows that the .npy header declares; save one array to a file", header.Rows)
+		}
+		return err
+	}
+	return nil
+}
+
+func (in *input) readFloats(ctx context.Context, r io.Reader) error {
+	o := in.options
+	if o.Dim == 0 || len(o.Columns)+len(o.Exclude) > 0 {
+		return fmt.Errorf("a file of bare %s values needs --dim to say where a sample ends, and takes no --columns or --exclude", o.Format)
+	}
+	format := decode.Format(o.Format)
+	return in.readRows(ctx, r, format, format.Type(), o.Dim, unknownRows)
+}
+
+// readRows reads rows of a fixed size straight into blocks.
+func (in *input) readRows(ctx context.Context, r io.Reader, format decode.Format, kind npy.Type, width int, rows int64) error {
+	size := width * kind.Size
+	if in.schema != nil && (in.schema.layout.Type != kind || in.schema.layout.Width != width) {
+		return changed("its rows have another type or length")
+	}
+	if _, _, err := in.catchUp(r); err != nil {
+		return err
+	}
+	if rows != unknownRows {
+		r = io.LimitReader(r, rows*int64(size)-in.position.Bytes)
+	}
+	var carried []byte // the start of a row that a pipe has yet to complete
+	for {
+		b := in.block()
+		capacity := size * min(max(blockBytes/(8*width), 1), blockRecords)
+		b.raw = slices.Grow(b.raw, capacity)[:capacity]
+		n, err := in.fill(r, b.raw, copy(b.raw, carried), size)
+		whole := n - n%size
+		carried = append(carried[:0], b.raw[whole:n]...)
+		if whole > 0 {
+			b.raw = b.raw[:whole]
+			if err := in.submitRows(ctx, b, format, kind, width); err != nil {
+				return err
+			}
+		}
+		if errors.Is(err, io.EOF) {
+			return in.checkComplete(len(carried), rows)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// fill reads into buffer[n:]: all of it from a file, but from a pipe only
+// until there is a whole row.
+func (in *input) fill(r io.Reader, buffer []byte, n, rowSize int) (int, error) {
+	enough := rowSize
+	if in.whole {
+		enough = len(buffer)
+	}
+	for n < enough {
+		read, err := r.Read(buffer[n:])
+		if n += read; err != nil {
+			return n, err
+		}
+	}
+	return n, nil
+}
+
+func (in *input) submitRows(ctx context.Context, b *Block, format decode.Format, kind npy.Type, width int) error {
+	if in.schema == nil {
+		verdict, err := decode.SettleBinary(format, kind, width, in.decoding)
+		if err != nil {
+			return err
+		}
+		if err := in.accept(ctx, verdict); err != nil {
+			return err
+		}
+	}
+	row, size := in.position.Line, width*kind.Size
+	for start := 0; start < len(b.raw); start, row = start+size, row+1 {
+		end := start + size
+		value := b.raw[start:end]
+		b.records = append(b.records, Record{Place: Place{Row: row}, Value: value, content: value, start: start, end: end, nextLine: row + 1})
+	}
+	return in.submitRaw(ctx, b, row)
+}
+
+func (in *input) checkComplete(leftover int, rows int64) error {
+	switch read := in.position.Line - 1; {
+	case rows != unknownRows && read < rows:
+		return fmt.Errorf("the file is cut short: it holds %d of the %d rows that its header declares", read, rows)
+	case leftover > 0:
+		return fmt.Errorf("%d bytes are left over after row %d: check --dim and --format", leftover, read)
+	}
+	return nil
+}

@@ -1,0 +1,157 @@
+package avro
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+const (
+	requestTimeout = 15 * time.Second
+	firstPause     = 100 * time.Millisecond
+	longestPause   = 5 * time.Second
+	reportEvery    = time.Minute
+	maxAnswerBytes = 16 << 20
+)
+
+// Config says how to reach a schema registry.
+type Config struct {
+	URL, Username, Password, PasswordFile, CAFile string
+}
+
+// registry is a client of the Confluent Schema Registry's REST API.
+type registry struct {
+	Config
+	client *http.Client
+	log    *zap.Logger
+	outage atomic.Pointer[error]
+}
+
+// document is the registry's answer about one schema.
+type document struct {
+	Schema string `json:"schema"`
+	// Type is empty for Avro.
+	Type       string `json:"schemaType"`
+	References []struct {
+		Subject string `json:"subject"`
+		Version int    `json:"version"`
+	} `json:"references"`
+	// ErrorCode refines the HTTP status, as 40403 does 404.
+	ErrorCode int `json:"error_code"`
+}
+
+var errNotFound = errors.New("the registry does not have it")
+
+// transientError is a failure that waiting may cure.
+type transientError struct{ error }
+
+func newRegistry(config Config, log *zap.Logger) (*registry, error) {
+	address, err := url.Parse(config.URL)
+	if err != nil || (address.Scheme != "http" && address.Scheme != "https") || address.Host == "" || address.User != nil {
+		return nil, errors.New("the schema registry's address must be like http://localhost:8081, with no login in it")
+	}
+	config.URL = strings.TrimRight(config.URL, "/")
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: time.Minute}
+	if config.CAFile != "" {
+		pem, err := os.ReadFile(config.CAFile)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read --schema-registry-ca: %w", err)
+		}
+		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
+		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
+			return nil, fmt.Errorf("--schema-registry-ca %q holds no PEM certificate", config.CAFile)
+		}
+	}
+	r := &registry{Config: config, client: &http.Client{Transport: transport, Timeout: requestTimeout}, log: log}
+	_, err = r.password()
+	return r, err
+}
+
+func (r *registry) password() (string, error) {
+	if r.PasswordFile == "" {
+		return r.Password, nil
+	}
+	content, err := os.ReadFile(r.PasswordFile)
+	if err != nil {
+		return "", fmt.Errorf("cannot read --schema-registry-password-file: %w", err)
+	}
+	return strings.TrimRight(string(content), "\r\n"), nil
+}
+
+// get waits out an outage, since the record that needs the schema is sound.
+func (r *registry) get(ctx context.Context, path string) (document, error) {
+	var reported time.Time
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		answer, err := r.request(ctx, path)
+		if ctx.Err() != nil {
+			return document{}, ctx.Err()
+		}
+		if !errors.As(err, &transientError{}) {
+			if r.outage.Swap(nil) != nil {
+				r.log.Info("the schema registry answers again")
+			}
+			return answer, err
+		}
+		r.outage.Store(new(fmt.Errorf("waiting for the schema registry: %w", err)))
+		if time.Since(reported) > reportEvery {
+			reported = time.Now()
+			r.log.Warn("waiting for the schema registry", zap.Error(err))
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+		}
+	}
+}
+
+func (r *registry) request(ctx context.Context, path string) (answer document, err error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, r.URL+path, nil)
+	if err != nil {
+		return answer, err
+	}
+	request.Header.Set("Accept", "application/vnd.schemaregistry.v1+json, application/json")
+	if r.Username != "" {
+		password, err := r.password()
+		if err != nil {
+			return answer, err
+		}
+		request.SetBasicAuth(r.Username, password)
+	}
+	response, err := r.client.Do(request)
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return answer, fmt.Errorf("the schema registry is not trusted; --schema-registry-ca adds an authority: %w", err)
+	}
+	if err != nil {
+		return answer, transientError{err}
+	}
+	defer response.Body.Close()
+	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
+	if err != nil {
+		return answer, transientError{err}
+	}
+	parsed := json.Unmarshal(body, &answer) == nil
+	switch status := response.StatusCode; {
+	case status == http.StatusOK && parsed && answer.Schema != "":
+		return answer, nil
+	case status == http.StatusNotFound && answer.ErrorCode > 40400:
+		return answer, errNotFound
+	case status == http.StatusUnauthorized || status == http.StatusForbidden:
+		return answer, fmt.Errorf("the schema registry refuses the login (HTTP %d): check --schema-registry-username and the password", status)
+	case status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout:
+		return answer, transientError{fmt.Errorf("%s answers HTTP %d", r.URL, status)}
+	default:
+		return answer, fmt.Errorf("%s does not answer as a schema registry does (HTTP %d for %s)", r.URL, status, path)
+	}
+}

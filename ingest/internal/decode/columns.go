@@ -1,0 +1,205 @@
+package decode
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var errTooWide = fmt.Errorf("the samples have more than the limit of %d values", MaxDim)
+
+// column is what the first records showed of a column, an element or a field.
+type column struct {
+	name                   string
+	numbers, texts, blanks int
+	// values holds the first numbers, and example the first text.
+	values  []float64
+	example string
+	// ifEmpty is the slot it gets if it never has a value: unseen or padding,
+	// or 0 to be a feature all the same.
+	ifEmpty int32
+	// omitted, if set, is why it is not a feature unless it is asked for.
+	omitted string
+}
+
+func (c *column) add(value float64, class class, text []byte) {
+	switch class {
+	case numeric:
+		if c.numbers++; len(c.values) < 2*Patience && !math.IsNaN(value) {
+			c.values = append(c.values, value)
+		}
+	case textual:
+		if c.texts++; c.texts == 1 {
+			c.example = string(text[:min(len(text), 64)])
+		}
+	case blank:
+		c.blanks++
+	}
+}
+
+func (c *column) isText() bool { return c.texts > c.numbers }
+
+func (c *column) isEmpty() bool { return c.texts+c.numbers == 0 }
+
+// choose decides which columns are features, and completes the layout.
+func choose(l *Layout, columns []column, o Options) (Verdict, error) {
+	if len(columns) > MaxDim {
+		return Verdict{}, errTooWide
+	}
+	s := newSelection(columns, o)
+	features, err := s.features(o, l.Objects)
+	if err != nil {
+		return Verdict{}, err
+	}
+	if len(features) == 0 {
+		return Verdict{}, errors.New("no numeric column is left to use")
+	}
+	l.Width, l.Dim, l.Slots = len(s.columns), len(features), make([]int32, len(s.columns))
+	for i, c := range s.columns {
+		if l.Slots[i] = leftOut; c.isEmpty() && c.ifEmpty != 0 && s.reasons[i] == "empty" {
+			l.Slots[i] = c.ifEmpty
+		}
+		if s.named {
+			l.Names = append(l.Names, s.label(i))
+		}
+	}
+	for slot, i := range features {
+		l.Slots[i] = int32(slot)
+	}
+	v := s.report(l, features)
+	if l.Dim == l.Width && slices.IsSorted(features) {
+		l.Slots = nil
+	}
+	return v, nil
+}
+
+// report says what is used and what is not, and what more records might change.
+func (s *selection) report(l *Layout, features []int) Verdict {
+	v := Verdict{Layout: l}
+	var omitted []string
+	for i := range s.columns {
+		c, name := &s.columns[i], s.title(i)
+		if l.Slots[i] < 0 && l.Slots[i] != padding {
+			omitted = append(omitted, name+" ("+cmp.Or(s.reasons[i], "not chosen")+")")
+		}
+		if warning := c.warning(l.Slots[i] >= 0 && !s.asked[i], s.reasons[i] == "text"); warning != "" && len(v.Warnings) < 5 {
+			v.Warnings = append(v.Warnings, fmt.Sprintf(warning, name, s.flagValue(i)))
+		}
+		mixed := c.numbers > 0 && c.texts > 0 && max(c.numbers, c.texts) < Quorum
+		vacant := c.isEmpty() && c.ifEmpty != 0 && (c.name != "" || !s.named)
+		if (mixed || vacant) && !s.asked[i] && s.reasons[i] != "excluded" && !s.sized {
+			v.Doubt = fmt.Errorf("it is not yet clear whether %s holds numbers", name)
+		}
+	}
+	if s.named || l.Dim < l.Width {
+		v.Facts = append(v.Facts, Fact{"using", s.list(features)})
+	}
+	if len(omitted) > 0 {
+		v.Facts = append(v.Facts, Fact{"left_out", abridge(omitted)})
+	}
+	return v
+}
+
+func (s *selection) title(i int) string {
+	if s.columns[i].name == "" {
+		return "column " + strconv.Itoa(i+1)
+	}
+	return printable(s.columns[i].name)
+}
+
+func (s *selection) flagValue(i int) string {
+	if name := s.columns[i].name; name != "" && !strings.ContainsAny(name, ", ()[]") {
+		return printable(name)
+	}
+	return strconv.Itoa(i + 1)
+}
+
+// printable is quote without the quotation marks.
+func printable(name string) string {
+	quoted := quote(name)
+	end := strings.LastIndexByte(quoted, '"')
+	return quoted[1:end] + quoted[end+1:]
+}
+
+// list names the features, or gives runs of their numbers.
+func (s *selection) list(features []int) string {
+	var parts []string
+	for i := 0; i < len(features); i++ {
+		if s.named {
+			parts = append(parts, s.title(features[i]))
+			continue
+		}
+		first := i
+		for i+1 < len(features) && features[i+1] == features[i]+1 {
+			i++
+		}
+		part := strconv.Itoa(features[first] + 1)
+		if i > first {
+			part += "-" + strconv.Itoa(features[i]+1)
+		}
+		parts = append(parts, part)
+	}
+	return abridge(parts)
+}
+
+func abridge(parts []string) string {
+	const shown = 40
+	if len(parts) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(parts[:shown], ", "), len(parts)-shown)
+	}
+	return strings.Join(parts, ", ")
+}
+
+var (
+	indexName     = regexp.MustCompile(`(?i)(^|[._ ])(id|index|idx|row|no|seq|sequence|step|ts|time|timestamp|date|datetime|epoch)([._ ]|$)`)
+	dressedNumber = regexp.MustCompile(`^[^\pL\d]{0,2}\d+([.,]\d+)? ?[^\d\s]{0,6}$`)
+)
+
+// warning returns a message with places for the column's title and flag value.
+func (c *column) warning(usedByDefault, leftOutAsText bool) string {
+	const advice = ", yet it is used as a feature; --exclude %s leaves it out"
+	switch {
+	case usedByDefault && c.looksLikeTime():
+		return "%s looks like a timestamp" + advice
+	case usedByDefault && c.counts() && (len(c.values) >= 8 || indexName.MatchString(c.name)):
+		return "%s looks like a row number or a time" + advice
+	case leftOutAsText && (c.numbers > 0 || dressedNumber.MatchString(c.example)):
+		return "%s is left out because it holds text such as " + strings.ReplaceAll(quote(c.example), "%", "%%") +
+			"; to use it, write plain numbers or name the text with --missing, and to silence this, --exclude %s"
+	}
+	return ""
+}
+
+// looksLikeTime knows seconds to nanoseconds since 1970, for the years 2000 to 2100.
+func (c *column) looksLikeTime() bool {
+	if len(c.values) == 0 {
+		return false
+	}
+	low, high := slices.Min(c.values), slices.Max(c.values)
+	for _, unit := range []float64{1, 1e3, 1e6, 1e9} {
+		if low >= 9.4e8*unit && high <= 4.1e9*unit && high-low < 1e8*unit {
+			return slices.IsSorted(c.values) || indexName.MatchString(c.name)
+		}
+	}
+	return false
+}
+
+// counts reports whether the values rise in equal steps, or rise at all under
+// a name such as "time".
+func (c *column) counts() bool {
+	if len(c.values) < 2 || c.values[0] >= c.values[len(c.values)-1] || !slices.IsSorted(c.values) {
+		return false
+	}
+	step := c.values[1] - c.values[0]
+	for i := 2; i < len(c.values); i++ {
+		if math.Abs(c.values[i]-c.values[i-1]-step) > 1e-6*step {
+			return indexName.MatchString(c.name)
+		}
+	}
+	return true
+}

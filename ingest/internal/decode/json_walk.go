@@ -1,0 +1,144 @@
+package decode
+
+import (
+	"bytes"
+	"math"
+	"strconv"
+)
+
+// visitor consumes the samples that a walker finds. Settling and decoding are
+// both visitors, so they cannot disagree on what a record holds.
+type visitor interface {
+	// sample consumes the value at the scanner.
+	sample()
+	// field consumes a value inside an object, at the walker's path.
+	field()
+	// absent is told of a record that lacks the root.
+	absent()
+}
+
+// walker finds the samples in a JSON record.
+type walker struct {
+	scanner
+	visitor  visitor
+	matrices bool
+	width    int // of a sample, or 0 if it is not yet known
+	path     []byte
+}
+
+// walk visits every sample at root, and returns the syntax error if any.
+func (w *walker) walk(record []byte, root string) *Refusal {
+	w.text, w.at, w.depth, w.broken = record, 0, 0, nil
+	if w.peek(); bytes.HasPrefix(record[w.at:], []byte("//")) && bytes.IndexByte(record, '\n') < 0 {
+		return nil
+	}
+	for first := w.peek(); w.at < len(record); first = w.peek() {
+		if first != '[' && first != '{' {
+			w.expected("an array or an object")
+			break
+		}
+		w.find(root)
+		if w.peek() == ',' { // as when the lines of a list are sent one by one
+			w.at++
+		}
+	}
+	return w.broken
+}
+
+func (w *walker) find(root string) {
+	switch first := w.peek(); {
+	case first == '[' && w.isList(root):
+		for more := w.enter(']'); more; more = w.another(']') {
+			w.find(root)
+		}
+	case root == "":
+		w.visitor.sample()
+	case first == '{':
+		w.findMember(root)
+	default:
+		w.value()
+		w.visitor.absent()
+	}
+}
+
+func (w *walker) findMember(root string) {
+	found := false
+	for more := w.enter('}'); more; more = w.another('}') {
+		key := w.key()
+		if n := len(key); n <= len(root) && string(key) == root[:n] && (n == len(root) || root[n] == '.') {
+			found = true
+			w.find(root[min(n+1, len(root)):])
+		} else {
+			w.value()
+		}
+	}
+	if !found {
+		w.visitor.absent()
+	}
+}
+
+// isList reports whether the array at the scanner holds samples, as opposed to
+// being one.
+func (w *walker) isList(root string) bool {
+	switch w.peekInside(1) {
+	case '{':
+		return true
+	case '[':
+		return root == "" && (!w.matrices || w.peekInside(2) == '[' || w.holdsFlatMatrices())
+	default:
+		return false
+	}
+}
+
+func (w *walker) holdsFlatMatrices() bool {
+	rest := w.text[w.at:]
+	firstRow, _, _ := bytes.Cut(rest, []byte("]"))
+	length := bytes.Count(firstRow, []byte(",")) + 1
+	if w.width > 0 {
+		return length == w.width
+	}
+	probe, rows := w.scanner, 0
+	for more := probe.enter(']'); more; more = probe.another(']') {
+		probe.value()
+		rows++
+	}
+	return rows != length && isSquare(length)
+}
+
+func isSquare(n int) bool {
+	root := int(math.Sqrt(float64(n)))
+	return root*root == n
+}
+
+// flatten visits the fields of the object at the scanner, with paths such as
+// "motor.current" and "accel[2]".
+func (w *walker) flatten() {
+	w.path = w.path[:0]
+	w.descend()
+}
+
+// maxPathBytes keeps a long key over many fields from taking quadratic time.
+const maxPathBytes = 1024
+
+func (w *walker) descend() {
+	parent := len(w.path)
+	switch first := w.peek(); {
+	case parent > maxPathBytes:
+		w.abandon(refusef(TooLarge, "the field %s has a name longer than the limit of %d bytes", quote(w.path), maxPathBytes))
+	case first == '{':
+		for more := w.enter('}'); more; more = w.another('}') {
+			if w.path = w.path[:parent]; parent > 0 {
+				w.path = append(w.path, '.')
+			}
+			w.path = append(w.path, w.key()...)
+			w.descend()
+		}
+	case first == '[':
+		for i, more := 0, w.enter(']'); more; i, more = i+1, w.another(']') {
+			w.path = append(strconv.AppendInt(append(w.path[:parent], '['), int64(i), 10), ']')
+			w.descend()
+		}
+	default:
+		w.visitor.field()
+	}
+}

@@ -1,0 +1,192 @@
+package decode
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+)
+
+// How many records it takes to settle a layout.
+const (
+	// Quorum records that agree are enough when nothing is in doubt.
+	Quorum = 3
+	// Patience records that agree are enough even then.
+	Patience = 32
+	// Window is the most that are ever examined.
+	Window = 1000
+
+	windowBytes = 2 << 20
+)
+
+// WorthTrying says after which records a stream calls Settle. Thinning out the
+// calls bounds their total cost.
+func WorthTrying(records int) bool { return records <= Patience || records%Patience == 0 }
+
+// WindowFull reports whether that many records and bytes are all that should
+// be examined.
+func WindowFull(records, size int) bool {
+	return records >= Window || (records > Patience && size >= windowBytes) || (records >= Quorum && size >= MaxRecordBytes)
+}
+
+// Fact is something to tell the user about how the input is read.
+type Fact struct{ Name, Value string }
+
+// Verdict is what the first records show. With neither Layout nor Unusable,
+// more records are needed.
+type Verdict struct {
+	Layout *Layout
+	// Preamble counts the leading records that are titles and headers.
+	Preamble int
+	Facts    []Fact
+	Warnings []string
+	// Doubt is what more records might resolve.
+	Doubt error
+	// Unusable holds a refusal for every record, when none gives a sample.
+	Unusable []*Refusal
+
+	slow     bool // the doubt deserves the whole window
+	inferred bool // the format itself is a guess, so one record is too few
+}
+
+// candidate is one reading of the input, and the number of records it fits.
+type candidate struct {
+	votes int
+	build func() (Verdict, error)
+}
+
+// Settle finds the layout that most records agree on. If final is set, no more
+// are coming, and it decides on what there is.
+func Settle(records [][]byte, o Options, final bool) (Verdict, error) {
+	candidates, unusable := gather(records, o)
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.votes, a.votes) })
+	total := 0
+	for _, c := range candidates {
+		total += c.votes
+	}
+	var mismatch *Refusal
+	for _, c := range candidates[:min(len(candidates), Patience)] {
+		v, err := c.build()
+		agreed := c.votes >= Quorum && 2*c.votes > total
+		patient := final || (c.votes >= Patience && !v.slow)
+		switch {
+		case err != nil && mismatch != nil:
+		case err != nil && patient:
+			return Verdict{}, err
+		case err != nil:
+			return Verdict{Doubt: err}, nil
+		case o.Dim != 0 && v.Layout.Dim != o.Dim:
+			mismatch = cmp.Or(mismatch, dimMismatch(v.Layout.Dim, o.Dim))
+		case patient || (v.Doubt == nil && (agreed || o.Dim != 0 && !v.inferred)):
+			return v, nil
+		default:
+			return Verdict{Doubt: v.Doubt}, nil
+		}
+	}
+	for i := range unusable {
+		unusable[i] = cmp.Or(unusable[i], mismatch, refusef(NotANumber, "the record %s holds no numbers", quote(records[i])))
+	}
+	return Verdict{Unusable: unusable, Doubt: errors.New(unusable[0].Message)}, nil
+}
+
+func dimMismatch(got, want int) *Refusal {
+	return refusef(WrongLength, "the first samples have %d values, but the dimension is %d", got, want)
+}
+
+// numbered is a record with its index among those being settled.
+type numbered struct {
+	index int
+	bytes []byte
+}
+
+// gather lets every format propose candidates from the records that look like it.
+func gather(records [][]byte, o Options) ([]candidate, []*Refusal) {
+	unusable := make([]*Refusal, len(records))
+	groups := map[Format][]numbered{}
+	for i, record := range records {
+		if len(record) > MaxRecordBytes {
+			unusable[i] = Oversized()
+			continue
+		}
+		format := classify(record, o)
+		if format != Float64 {
+			record = trimRecord(record)
+		}
+		groups[format] = append(groups[format], numbered{i, record})
+	}
+	return slices.Concat(
+		jsonCandidates(groups[JSON], o, unusable),
+		libsvmCandidates(groups[LIBSVM], o),
+		tableCandidates(groups[CSV], o),
+		binaryCandidates(groups[Float64], o, unusable),
+	), unusable
+}
+
+// classify returns Float64 for every binary record.
+func classify(record []byte, o Options) Format {
+	text := bytes.TrimSpace(trimRecord(record))
+	switch {
+	case o.Format == Float32, o.Format == NPY:
+		return Float64
+	case o.Format != "":
+		return o.Format
+	case !o.Text && !plausiblyText(record):
+		return Float64
+	case looksLikeJSON(text):
+		return JSON
+	case looksLikeLIBSVM(text):
+		return LIBSVM
+	default:
+		return CSV
+	}
+}
+
+// looksLikeJSON claims damaged JSON too, which could pass for a table, but not
+// a header such as "[m],[s]" or a row that opens with "[12:00]".
+func looksLikeJSON(text []byte) bool {
+	if len(text) == 0 || text[0] != '[' {
+		return len(text) > 0 && text[0] == '{'
+	}
+	inside, after, closed := bytes.Cut(text, []byte("]"))
+	return !closed || len(bytes.Trim(after, ",; ")) == 0 || bytes.ContainsAny(inside[1:], `,[{"`)
+}
+
+func libsvmCandidates(records []numbered, o Options) []candidate {
+	if !slices.ContainsFunc(records, func(r numbered) bool { return bytes.Contains(r.bytes, []byte(":")) }) {
+		return nil
+	}
+	return []candidate{{len(records), func() (Verdict, error) {
+		return sparseVerdict(&Layout{Format: LIBSVM}, contents(records), 0, o)
+	}}}
+}
+
+func contents(records []numbered) [][]byte {
+	all := make([][]byte, len(records))
+	for i, record := range records {
+		all[i] = record.bytes
+	}
+	return all
+}
+
+// groupBy sorts items into groups with equal keys, in order of first appearance.
+func groupBy[T any, K comparable](items []T, key func(T) K) (groups [][]T) {
+	index := map[K]int{}
+	for _, item := range items {
+		k := key(item)
+		if _, found := index[k]; !found {
+			index[k], groups = len(groups), append(groups, nil)
+		}
+		groups[index[k]] = append(groups[index[k]], item)
+	}
+	return groups
+}
+
+// largest returns the first of the longest groups, or nil.
+func largest[T any](groups [][]T) (best []T) {
+	for _, group := range groups {
+		if len(group) > len(best) {
+			best = group
+		}
+	}
+	return best
+}

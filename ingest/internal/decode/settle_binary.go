@@ -1,0 +1,198 @@
+package decode
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"unicode/utf8"
+
+	"github.com/streamopt/streamopt/ingest/internal/npy"
+)
+
+func isControl(c byte) bool { return c < ' ' && c != '\t' && c != '\n' && c != '\r' }
+
+// plausiblyText allows for a few letters from a legacy code page.
+func plausiblyText(record []byte) bool {
+	high := 0
+	for _, c := range record {
+		if isControl(c) {
+			return false
+		}
+		high += int(c >> 7)
+	}
+	return utf8.Valid(record) || (high <= len(record)/8 && len(record) > 16)
+}
+
+// surelyText catches text that happens to be as long as a binary sample.
+// Floats almost always fail it within their first bytes.
+func surelyText(record []byte) bool {
+	for _, c := range record {
+		if isControl(c) || c > '~' {
+			return false
+		}
+	}
+	return len(record) >= 64 || json.Valid(record) || len(bytes.Trim(record, "0123456789.,;+-e \t\r\n")) == 0
+}
+
+// SettleBinary lays out rows of a known type and width.
+func SettleBinary(format Format, kind npy.Type, width int, o Options) (Verdict, error) {
+	v, err := binaryVerdict(format, kind, width, o)
+	if err == nil && o.Dim != 0 && v.Layout.Dim != o.Dim {
+		return Verdict{}, errors.New(dimMismatch(v.Layout.Dim, o.Dim).Message)
+	}
+	return v, err
+}
+
+func binaryVerdict(format Format, kind npy.Type, width int, o Options) (Verdict, error) {
+	l := &Layout{Format: format, Type: kind, Width: width, Dim: width}
+	if len(o.Columns)+len(o.Exclude) == 0 {
+		return Verdict{Layout: l}, nil
+	}
+	columns := make([]column, width)
+	for i := range columns {
+		columns[i].numbers = 1
+	}
+	return choose(l, columns, o)
+}
+
+func binaryCandidates(records []numbered, o Options, unusable []*Refusal) (candidates []candidate) {
+	unit := 4
+	if o.Format == Float64 {
+		unit = 8
+	}
+	for _, group := range groupBy(records, func(r numbered) int { return len(r.bytes) }) {
+		size := len(group[0].bytes)
+		var why *Refusal
+		switch {
+		case o.Format == NPY:
+			why = refusef(Malformed, "npy is read from files only")
+		case size == 0 || size%unit != 0:
+			why = refusef(WrongLength, "%d bytes are not a whole number of floats%s", size, avroHint(contents(group)))
+		case size/8 > MaxDim:
+			why = refusef(TooLarge, "the sample has more than the limit of %d values", MaxDim)
+		default:
+			candidates = append(candidates, candidate{len(group), func() (Verdict, error) { return floatVerdict(contents(group), o) }})
+		}
+		for _, record := range group {
+			unusable[record.index] = why
+		}
+	}
+	return candidates
+}
+
+func floatVerdict(records [][]byte, o Options) (Verdict, error) {
+	format := o.Format
+	if format == "" {
+		var err error
+		if format, err = floatFormat(records, o); err != nil {
+			return Verdict{}, err
+		}
+	}
+	width := len(records[0]) / format.Type().Size
+	if width > MaxDim {
+		return Verdict{}, errTooWide
+	}
+	v, err := binaryVerdict(format, format.Type(), width, o)
+	v.inferred = o.Format == ""
+	return v, err
+}
+
+// avroHint recognises the Confluent wire format: a zero, then a small schema ID.
+func avroHint(records [][]byte) string {
+	for _, record := range records {
+		if len(record) <= 5 || record[0] != 0 || !bytes.Equal(record[:5], records[0][:5]) {
+			return ""
+		}
+	}
+	if id := binary.BigEndian.Uint32(records[0][1:]); id == 0 || id >= 1<<21 {
+		return ""
+	}
+	return "; this looks like Avro, which needs --schema-registry"
+}
+
+// floatFormat tells float32 from float64, or says that it cannot.
+//
+// The low half of a float64 is the tail of its significand: read as a float32
+// it is zero, or of any magnitude at all. Were the data float32, that half
+// would be a measurement like its neighbour.
+func floatFormat(records [][]byte, o Options) (Format, error) {
+	size := len(records[0])
+	e := weighFloats(records)
+	single, double := e.singles.ordinary(), size%8 == 0 && e.doubles.ordinary()
+	hint := avroHint(records)
+	switch {
+	case double && e.lows.wild():
+		return Float64, nil
+	case double && single && e.lows.count == 0 && e.coarse && e.doubles.count >= 4:
+		return Float64, nil // small integers, such as pixels
+	case hint != "":
+	case single && (!double || e.lows.count >= 16 && e.lows.ordinary() && !e.integral):
+		return Float32, nil
+	case double && size == 8*o.Dim:
+		return Float64, nil
+	case single && size == 4*o.Dim:
+		return Float32, nil
+	}
+	if hint == "" && double {
+		return "", fmt.Errorf("records of %d bytes could be %d float32 or %d float64 values; say which with --format", size, size/4, size/8)
+	}
+	return "", fmt.Errorf("records of %d bytes do not look like little-endian floats%s; --format float32 or float64 reads them regardless", size, hint)
+}
+
+// magnitudes counts distinct values other than zero and NaN, and how many of
+// them are too small or too large to be measurements.
+type magnitudes struct {
+	seen              map[float64]bool
+	count, tiny, huge int
+}
+
+func (m *magnitudes) add(value, limit float64) {
+	if value = math.Abs(value); value == 0 || math.IsNaN(value) || m.seen[value] {
+		return
+	}
+	if m.seen == nil {
+		m.seen = map[float64]bool{}
+	}
+	m.seen[value] = true
+	m.count++
+	if value < 1/limit {
+		m.tiny++
+	} else if value > limit {
+		m.huge++
+	}
+}
+
+func (m *magnitudes) ordinary() bool { return 20*(m.tiny+m.huge) <= m.count }
+
+func (m *magnitudes) wild() bool { return m.tiny > 0 && m.huge > 0 && 5*(m.tiny+m.huge) >= m.count }
+
+type floatEvidence struct {
+	singles, doubles, lows magnitudes
+	// As float64, the values are all integers, or all modest multiples of 1/16.
+	integral, coarse bool
+}
+
+func weighFloats(records [][]byte) floatEvidence {
+	const enough = 1 << 14
+	e := floatEvidence{integral: true, coarse: true}
+	for _, record := range records {
+		for i, value := range npy.Float32.Append(nil, record) {
+			if e.singles.add(value, 1e15); i%2 == 0 {
+				e.lows.add(value, 1e15)
+			}
+		}
+		for _, value := range slices.DeleteFunc(npy.Float64.Append(nil, record), math.IsNaN) {
+			e.doubles.add(value, 1e30)
+			e.integral = e.integral && value == math.Trunc(value) && math.Abs(value) < 1<<53
+			e.coarse = e.coarse && 16*value == math.Trunc(16*value) && math.Abs(value) < 1<<21
+		}
+		if e.singles.count > enough {
+			break
+		}
+	}
+	return e
+}

@@ -1,0 +1,165 @@
+package decode
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/streamopt/streamopt/ingest/internal/number"
+	"github.com/streamopt/streamopt/ingest/internal/textfile"
+)
+
+// table is the start of a table, supposing a delimiter and a width.
+type table struct {
+	o       Options
+	gaps    gaps
+	layout  *Layout
+	lines   []line
+	columns []column
+
+	// header indexes lines, or is -1; body is the first line after it and its units.
+	header, body int
+	names        [][]byte
+	warnings     []string
+}
+
+func tableCandidates(records []numbered, o Options) (candidates []candidate) {
+	var lines []line
+	for _, record := range records {
+		for rest := record.bytes; len(rest) > 0 && len(lines) < 2*Window; {
+			var text []byte
+			if text, rest = textfile.CutRow(rest); len(bytes.TrimSpace(text)) > 0 {
+				lines = append(lines, line{record: record.index, text: text})
+			}
+		}
+	}
+	if len(lines) == 0 {
+		return nil
+	}
+	delimiter := o.Delimiter
+	if delimiter == 0 {
+		delimiter = findDelimiter(lines)
+	}
+	lines = slices.DeleteFunc(lines, func(l line) bool { return isEmptyRow(l.text, delimiter) })
+	for i := range lines {
+		lines[i].cells = split(lines[i].text, delimiter)
+	}
+	data := slices.DeleteFunc(slices.Clone(lines), func(l line) bool { return isComment(l.text) || !l.hasNumber() })
+	for _, group := range groupBy(data, line.width) {
+		votes := len(groupBy(group, func(l line) int { return l.record }))
+		candidates = append(candidates, candidate{votes, func() (Verdict, error) {
+			layout := &Layout{Format: CSV, Delimiter: delimiter, Width: group[0].width()}
+			return (&table{o: o, gaps: newGaps(o.Missing), layout: layout, lines: lines, header: -1}).settle(group)
+		}})
+	}
+	return candidates
+}
+
+func (t *table) settle(data []line) (Verdict, error) {
+	var err error
+	if t.layout.Style, t.warnings, err = findStyle(data, t.layout.Delimiter, t.o.Decimal); err != nil {
+		return Verdict{}, err
+	}
+	t.survey(data[min(1, len(data)-1):]) // the first may be a header with numbers in it
+	if err := t.findHeader(); err != nil {
+		return Verdict{}, err
+	}
+	body := slices.DeleteFunc(slices.Clone(t.lines[t.body:]), func(l line) bool {
+		return l.width() != t.layout.Width || isComment(l.text) || !l.hasNumber() || bytes.Equal(l.text, t.layout.HeaderLine)
+	})
+	t.survey(body)
+	t.describeColumns(body)
+	v, err := choose(t.layout, t.columns, t.o)
+	if err != nil {
+		return Verdict{}, err
+	}
+	t.annotate(&v)
+	if v.Doubt == nil && (len(body) == 0 || (t.layout.Dim == 1 && t.o.Dim == 0)) {
+		v.Doubt = errors.New("these lines could be a title and not the table")
+	}
+	return v, nil
+}
+
+func (t *table) survey(rows []line) {
+	t.columns = make([]column, t.layout.Width)
+	for _, row := range rows {
+		for i, cell := range row.cells {
+			value, class := t.gaps.read(cell, t.layout.Style)
+			t.columns[i].add(value, class, cell)
+		}
+	}
+}
+
+func (t *table) describeColumns(body []line) {
+	totals := 0
+	for _, row := range body {
+		if isTotal(row.cells[0]) {
+			totals++
+		}
+	}
+	t.layout.Totals = totals > 1
+
+	trailing := true
+	for i := len(t.columns) - 1; i >= 0; i-- {
+		c := &t.columns[i]
+		vacant := c.isEmpty() && !slices.ContainsFunc(body, func(l line) bool { return len(l.cells[i]) > 0 })
+		if trailing = trailing && vacant; trailing || (t.names != nil && c.isEmpty()) {
+			c.ifEmpty = padding
+		}
+	}
+	for i, name := range uniqueNames(t.names) {
+		if name != "" && i < len(t.columns) {
+			t.columns[i].name, t.columns[i].ifEmpty = name, unseen
+		}
+	}
+	// Pandas and R write their row labels under an empty name.
+	if first := &t.columns[0]; t.header >= 0 && len(t.names[0]) == 0 && !first.isText() && (first.counts() || len(body) == 1) {
+		first.omitted = "row labels"
+	}
+	if t.numbered() {
+		for i := range t.columns {
+			t.columns[i].name = ""
+		}
+	}
+}
+
+func (t *table) annotate(v *Verdict) {
+	v.Warnings = append(t.warnings, v.Warnings...)
+	facts := []Fact{{"delimiter", delimiterName(t.layout.Delimiter)}}
+	if t.layout.Style.Comma {
+		facts = append(facts, Fact{"decimal", "comma"})
+	}
+	if t.layout.Style.Grouped {
+		facts = append(facts, Fact{"thousands", map[bool]string{true: "point", false: "comma"}[t.layout.Style.Comma]})
+	}
+	if skipped := t.body - 1; skipped > 0 {
+		other := t.lines[0]
+		if t.header == 0 {
+			other = t.lines[1]
+		}
+		facts = append(facts, Fact{"skipped", fmt.Sprintf("%d besides the header, from %s", skipped, printable(string(other.text)))})
+	}
+	v.Facts = append(facts, v.Facts...)
+	if t.body == len(t.lines) {
+		v.Preamble = t.lines[t.body-1].record + 1
+	} else if t.body > 0 {
+		v.Preamble = min(t.lines[t.body-1].record+1, t.lines[t.body].record)
+	}
+}
+
+// tally counts the numbers and the text that a row has in numeric columns.
+func (t *table) tally(cells [][]byte) (numbers, texts int) {
+	for i, cell := range cells[:min(len(cells), len(t.columns))] {
+		if t.columns[i].isText() {
+			continue
+		}
+		switch _, class := t.gaps.read(cell, t.layout.Style); {
+		case class == numeric || (class == textual && number.Evidence(cell) != number.Text):
+			numbers++
+		case class == textual:
+			texts++
+		}
+	}
+	return numbers, texts
+}

@@ -1,0 +1,136 @@
+package ingest
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/ingest/internal/textfile"
+)
+
+// Limits on the input. What exceeds one is refused.
+const (
+	// MaxRecordBytes bounds a Kafka record, a line or a JSON value.
+	MaxRecordBytes = decode.MaxRecordBytes
+	// MaxDim bounds the number of values in a sample.
+	MaxDim = decode.MaxDim
+	// MaxDepth bounds the nesting of JSON and Avro.
+	MaxDepth = decode.MaxDepth
+)
+
+// Format is the encoding of the records.
+type Format string
+
+// The formats. CSV covers every delimited table, and JSON both JSON Lines and
+// whole documents. Float32 and Float64 are little-endian.
+const (
+	Detect  Format = ""
+	JSON           = Format(decode.JSON)
+	CSV            = Format(decode.CSV)
+	LIBSVM         = Format(decode.LIBSVM)
+	Float32        = Format(decode.Float32)
+	Float64        = Format(decode.Float64)
+	NPY            = Format(decode.NPY)
+	Avro    Format = "avro"
+)
+
+// ParseFormat reads a format's name. It also takes "auto", "jsonl" and "tsv".
+func ParseFormat(name string) (Format, error) {
+	switch format := Format(strings.ToLower(name)); format {
+	case "auto":
+		return Detect, nil
+	case "jsonl":
+		return JSON, nil
+	case "tsv":
+		return CSV, nil
+	case Detect, JSON, CSV, LIBSVM, Float32, Float64, NPY, Avro:
+		return format, nil
+	default:
+		return "", fmt.Errorf("unknown format %q: use auto, json, csv, libsvm, float32, float64, npy or avro", name)
+	}
+}
+
+// Header says whether a table's first row names its columns.
+type Header string
+
+// The choices of Header.
+const (
+	DetectHeader Header = ""
+	HasHeader           = Header(decode.HasHeader)
+	NoHeader            = Header(decode.NoHeader)
+)
+
+// Options say how records become samples. The zero value detects everything.
+type Options struct {
+	Format Format
+	// Dim is the number of values in a sample, after Columns and Exclude.
+	Dim int
+	// Columns chooses the features, in order, and Exclude leaves some out.
+	// Each entry is a name, a number from 1, or a range such as "3-8", "3-" or
+	// "first:last". By default every numeric column is a feature.
+	Columns, Exclude []string
+	// Features takes exactly these names in this order from an input that has
+	// names, as when a trained model is applied. It overrides Columns and Exclude.
+	Features []string
+	// Missing adds spellings of a missing value. Numbers match by value.
+	Missing []string
+	// Field is the dotted path of the part of a record that holds the samples.
+	Field string
+	// Matrices reads a square nested array as one sample, flattened by rows.
+	// Otherwise each row of a nested array is a sample.
+	Matrices bool
+	// ZeroBased says that LIBSVM indices count from 0 even if none is seen to.
+	ZeroBased bool
+
+	// Delimiter separates a table's cells; ' ' stands for any run of blanks.
+	Delimiter byte
+	// Decimal is a table's decimal mark, '.' or ','.
+	Decimal byte
+	Header  Header
+	// Charset names the encoding of a text file that has no byte-order mark.
+	Charset string
+
+	// NoResume spares a file the checksum that resuming needs.
+	NoResume bool
+	// Logger is told once which columns are used, and of later surprises.
+	Logger *zap.Logger
+}
+
+func (o Options) validate() error {
+	if format, err := ParseFormat(string(o.Format)); err != nil || format != o.Format {
+		return fmt.Errorf("unknown format %q", o.Format)
+	}
+	switch {
+	case o.Dim < 0 || o.Dim > MaxDim:
+		return fmt.Errorf("--dim must be between 1 and %d", MaxDim)
+	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
+		return fmt.Errorf("the decimal mark must be a point or a comma, not %q", o.Decimal)
+	case o.Delimiter != 0 && !decode.ValidDelimiter(o.Delimiter):
+		return fmt.Errorf("%q cannot be a delimiter", o.Delimiter)
+	case !slices.Contains([]Header{DetectHeader, HasHeader, NoHeader}, o.Header):
+		return fmt.Errorf("--header must be auto, yes or no, not %q", o.Header)
+	}
+	return textfile.CheckCharset(o.Charset)
+}
+
+func (o Options) logger() *zap.Logger {
+	if o.Logger == nil {
+		return zap.NewNop()
+	}
+	return o.Logger
+}
+
+func (o Options) decoding() decode.Options {
+	format := decode.Format(o.Format)
+	if o.Format == Avro {
+		format = decode.JSON // Avro reaches the decoder as JSON
+	}
+	return decode.Options{
+		Format: format, Dim: o.Dim, Columns: o.Columns, Exclude: o.Exclude, Features: o.Features,
+		Missing: o.Missing, Field: o.Field, Matrices: o.Matrices, ZeroBased: o.ZeroBased,
+		Delimiter: o.Delimiter, Decimal: o.Decimal, Header: decode.Header(o.Header),
+	}
+}

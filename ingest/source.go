@@ -1,0 +1,103 @@
+package ingest
+
+import (
+	"context"
+	"errors"
+	"io"
+)
+
+// Source delivers the items of one input in order. Its methods are for one
+// goroutine, unless they say otherwise.
+type Source struct {
+	feed    *feed
+	state   State  // before current
+	current *Block // last returned by Next
+	pending *Block // next in order, but still being decoded
+	stop    context.CancelFunc
+	release func() error
+	topic   *topicInput // nil for a file
+}
+
+var errClosed = errors.New("the source is closed")
+
+// start runs read, which hands blocks to the feed, until it returns or the
+// Source is closed.
+func start(f *feed, state State, read func(context.Context) error) *Source {
+	ctx, stop := context.WithCancel(context.Background())
+	go f.run(ctx, read)
+	return &Source{feed: f, state: state, stop: stop}
+}
+
+// Next waits for the next block and recycles the previous one. It returns
+// [io.EOF] at the end of the input. If ctx ends first it returns ctx.Err(),
+// nothing is lost, and Next may be called again; any other error is final.
+func (s *Source) Next(ctx context.Context) (*Block, error) {
+	if s.current != nil {
+		s.state.advance(s.current, len(s.current.Items))
+		s.feed.recycle(s.current)
+		s.current = nil
+	}
+	if s.stop == nil {
+		return nil, errClosed
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if s.pending == nil {
+		select {
+		case s.pending = <-s.feed.ordered:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	if s.pending == nil {
+		if s.feed.err != nil {
+			return nil, s.feed.err
+		}
+		return nil, io.EOF
+	}
+	select {
+	case <-s.pending.decoded:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	s.current, s.pending = s.pending, nil
+	return s.current, nil
+}
+
+// Schema describes the samples. It is nil until Next has returned one, unless
+// the Source was resumed.
+func (s *Source) Schema() *Schema {
+	if s.current != nil && s.current.schema != nil {
+		return s.current.schema
+	}
+	return s.state.Schema
+}
+
+// State returns the point after everything that Next has returned.
+func (s *Source) State() State {
+	if s.current == nil {
+		return s.state.clone()
+	}
+	return s.StateAt(len(s.current.Items))
+}
+
+// StateAt returns the point after the first n items of the block that the
+// latest call of Next returned.
+func (s *Source) StateAt(n int) State {
+	state := s.state.clone()
+	if s.current != nil {
+		state.advance(s.current, n)
+	}
+	return state
+}
+
+// Close stops reading. It does not wait for a pipe to deliver.
+func (s *Source) Close() error {
+	if s.stop == nil {
+		return nil
+	}
+	s.stop()
+	s.stop = nil
+	return s.release()
+}

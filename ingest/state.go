@@ -1,0 +1,105 @@
+package ingest
+
+import (
+	"hash/crc32"
+	"maps"
+)
+
+// State is all that a Source needs to carry on after a given item. It is
+// stored as JSON. The zero State starts afresh.
+type State struct {
+	// Schema is nil until the first records have settled it.
+	Schema *Schema `json:"schema,omitempty"`
+
+	// File is set for a file or a pipe.
+	File *FilePosition `json:"file,omitempty"`
+
+	// Topic and TopicID say which Kafka topic the offsets belong to.
+	Topic   string `json:"topic,omitempty"`
+	TopicID string `json:"topic_id,omitempty"`
+	// Offsets holds, per partition, the next offset to read.
+	Offsets map[int32]int64 `json:"offsets,omitempty"`
+	// Done counts, per partition, the items already taken from the record at
+	// that offset.
+	Done map[int32]int `json:"done,omitempty"`
+}
+
+// FilePosition is a point between two items of a file.
+type FilePosition struct {
+	// Bytes counts the data before the next record, after decompression and
+	// conversion to UTF-8, and Checksum is its CRC-32.
+	Bytes    int64  `json:"bytes"`
+	Checksum uint32 `json:"checksum"`
+	// Line is the line or row at that point, from 1.
+	Line int64 `json:"line"`
+	// Done counts the items already taken from the record that ends there, if
+	// some remain; Length is then the size of that record.
+	Done   int `json:"done,omitempty"`
+	Length int `json:"length,omitempty"`
+	// Unchecked marks a position with no checksum: in a pipe, or with NoResume.
+	Unchecked bool `json:"unchecked,omitempty"`
+}
+
+// after returns the position that follows data, given the line reached.
+func (p FilePosition) after(data []byte, line int64) FilePosition {
+	next := FilePosition{Bytes: p.Bytes + int64(len(data)), Line: line, Unchecked: p.Unchecked}
+	if !p.Unchecked {
+		next.Checksum = crc32.Update(p.Checksum, crc32.IEEETable, data)
+	}
+	return next
+}
+
+func (s State) clone() State {
+	if s.File != nil {
+		s.File = new(*s.File)
+	}
+	s.Offsets, s.Done = maps.Clone(s.Offsets), maps.Clone(s.Done)
+	return s
+}
+
+// advance moves the state past the first n items of b.
+func (s *State) advance(b *Block, n int) {
+	if n == 0 && len(b.Items) > 0 {
+		return
+	}
+	if b.schema != nil {
+		s.Schema = b.schema
+	}
+	switch {
+	case s.File == nil:
+		s.advanceOffsets(b, n)
+	case n == len(b.Items):
+		*s.File = b.end
+	default:
+		*s.File = positionAfter(b, &b.Items[n-1])
+	}
+}
+
+// positionAfter covers a half-used record with the checksum too, so that a
+// change to it is noticed.
+func positionAfter(b *Block, item *Item) FilePosition {
+	record := item.Record
+	position := b.start.after(b.raw[:record.end], record.nextLine)
+	if done := item.Index + 1; done < record.items {
+		position.Done, position.Length = done, record.end-record.start
+		position.Line = max(record.Place.Line, record.Place.Row)
+	}
+	return position
+}
+
+func (s *State) advanceOffsets(b *Block, n int) {
+	if id := string(b.span.topicID); id != s.TopicID {
+		s.TopicID = id // the topic was created again
+		clear(s.Offsets)
+		clear(s.Done)
+	}
+	partition, next := b.span.partition, b.span.next
+	delete(s.Done, partition)
+	if n < len(b.Items) {
+		last := &b.Items[n-1]
+		if next = last.Record.Place.Offset + 1; b.Items[n].Record == last.Record {
+			next, s.Done[partition] = next-1, last.Index+1
+		}
+	}
+	s.Offsets[partition] = next
+}
