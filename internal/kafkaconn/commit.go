@@ -6,6 +6,7 @@ import (
 	"maps"
 	"sync"
 
+	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/findcoordinator"
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
@@ -82,6 +83,9 @@ func (c *Client) committed(ctx context.Context, group string, topic Topic) (Offs
 				offsets[partition.PartitionIndex] = partition.CommittedOffset
 			}
 		}
+	}
+	if kafka.Error(code) == kafka.GroupIdNotFound {
+		return Offsets{}, nil
 	}
 	return offsets, refusal(code, fmt.Sprintf("read the offsets of group %q", group), "")
 }

@@ -134,12 +134,14 @@ func (b *Batch) add(source recordBatch, stop int64) (size int, err error) {
 		}
 	}
 	size, before := len(p.rest), len(b.Records)
+	least := source.baseOffset
 	for range source.count {
 		record := source.parseRecord(&p)
-		if p.failed {
+		if p.failed || record.Offset < least || record.Offset >= source.nextOffset {
 			b.Records = b.Records[:before]
 			return 0, errDamagedRecord
 		}
+		least = record.Offset + 1
 		if b.Next <= record.Offset && record.Offset < stop {
 			b.Records = append(b.Records, record)
 		}

@@ -61,7 +61,15 @@ func Apache(t testing.TB) *Cluster {
 	if err != nil {
 		t.Fatal(err)
 	}
-	c := &Cluster{Brokers: node.Plain, t: t, node: node}
+	c := At(t, node.Plain)
+	c.node = node
+	return c
+}
+
+// At wraps a broker that the test started by other means.
+func At(t testing.TB, brokers string) *Cluster {
+	t.Helper()
+	c := &Cluster{Brokers: brokers, t: t}
 	c.client = c.Client()
 	return c
 }
@@ -69,9 +77,9 @@ func Apache(t testing.TB) *Cluster {
 // Fake always returns kfake, with one broker unless the options say otherwise.
 func Fake(t testing.TB, options ...kfake.Opt) *Cluster {
 	t.Helper()
-	c := &Cluster{t: t, Fake: startFake(t, options)}
-	c.Brokers = strings.Join(c.Fake.ListenAddrs(), ",")
-	c.client = c.Client()
+	fake := startFake(t, options)
+	c := At(t, strings.Join(fake.ListenAddrs(), ","))
+	c.Fake = fake
 	return c
 }
 
