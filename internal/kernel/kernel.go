@@ -66,11 +66,11 @@ func Scatter(dst, coords, basis, shift []float64, rows [][]float64) {
 	}
 }
 
-// Project sets coords[j][i] = basis[j]·rows[i].
-func Project(coords, basis []float64, rows [][]float64) {
+// Project sets coords[j][i] = basis[j]·rows[i]. Rows of coords begin stride apart.
+func Project(coords []float64, stride int, basis []float64, rows [][]float64) {
 	for i := 0; i < len(rows); i += tile {
 		part, _ := tileAt(rows, i)
-		projectTile(coords[i:], len(rows), basis, part)
+		projectTile(coords[i:], stride, basis, part)
 	}
 }
 

@@ -45,7 +45,7 @@ func TestProductsAgreeWithGonum(t *testing.T) {
 			var coords, sum mat.Dense
 			coords.Mul(mat.NewDense(k, n, basis), mat.NewDense(m, n, x).T())
 			got := gaussian(rng, k*m)
-			Project(got, basis, rowsOf(x, n))
+			Project(got, m, basis, rowsOf(x, n))
 			check("Project", got, &coords)
 			got = gaussian(rng, k*m)
 			Inner(got, basis, x, n)

@@ -1,6 +1,6 @@
 package kernel
 
-// CopySquares copies x, which must not be empty, to dst and returns ‖x‖².
+// CopySquares copies x, which must not be empty, to dst and returns ‖x‖². dst may be x.
 func CopySquares(dst, x []float64) float64 {
 	return copySquares(dst[:len(x)], x)
 }

@@ -1,0 +1,32 @@
+package model
+
+import (
+	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/online"
+)
+
+// Digest condenses the model for Merge, and changes nothing. With a covariance
+// window its Samples and Weight count matrices.
+func (m *Model) Digest() *online.Digest { return m.tracker.Digest() }
+
+// Merge describes several models of the same Spec and width as one, leaving
+// the same fields to the caller as Model.Iterate does. Signs continue previous, which may be nil.
+func Merge(spec Spec, width int, parts []online.Part, previous *iterate.Iterate) (*iterate.Iterate, error) {
+	s, err := spec.shape(width)
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.streamProblem()
+	if err != nil {
+		return nil, err
+	}
+	var before *online.Estimate
+	if previous != nil {
+		before = estimateOf(previous)
+	}
+	e, err := online.Merge(p, parts, before)
+	if err != nil {
+		return nil, err
+	}
+	return s.iterateOf(e, previous), nil
+}

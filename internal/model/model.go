@@ -1,0 +1,155 @@
+package model
+
+import (
+	"fmt"
+
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/online"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// Model follows one stream. It serves one goroutine; hand others a Clone.
+type Model struct {
+	spec    shaped
+	tracker *online.Tracker
+	window  window
+}
+
+// New returns a model of samples of width values.
+func New(spec Spec, width int) (*Model, error) {
+	s, err := spec.shape(width)
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.streamProblem()
+	if err != nil {
+		return nil, err
+	}
+	options, err := s.trackerOptions()
+	if err != nil {
+		return nil, err
+	}
+	tracker, err := online.NewTracker(p, options)
+	if err != nil {
+		return nil, err
+	}
+	return &Model{spec: s, tracker: tracker, window: newWindow(s)}, nil
+}
+
+// Init starts a new model from a published iterate.
+func (m *Model) Init(from *iterate.Iterate) error {
+	if from.Problem != m.spec.Problem {
+		return fmt.Errorf("it is an iterate of %s, but the model is of %s", from.Problem, m.spec.Problem)
+	}
+	if err := m.spec.checkUnits(from); err != nil {
+		return err
+	}
+	return m.tracker.StartFrom(estimateOf(from))
+}
+
+// OnEpoch makes Add call observe after every epoch.
+func (m *Model) OnEpoch(observe func(online.Epoch)) { m.tracker.OnEpoch(observe) }
+
+// Add copies a sample in. An error refuses it, and wraps one of package problem's causes.
+func (m *Model) Add(s problem.Sample) error {
+	if m.window.length == 0 {
+		return m.tracker.Add(s)
+	}
+	return m.window.add(s, m.tracker)
+}
+
+// Samples counts the samples accepted; with a covariance window, the raw ones.
+func (m *Model) Samples() uint64 {
+	if m.window.length == 0 {
+		return m.tracker.Samples()
+	}
+	return m.window.accepted
+}
+
+// Width is the number of values in a sample.
+func (m *Model) Width() int { return m.spec.width }
+
+// LastEpoch describes the latest epoch.
+func (m *Model) LastEpoch() online.Epoch { return m.tracker.LastEpoch() }
+
+// Clone returns an independent copy, without the observer.
+func (m *Model) Clone() *Model {
+	return &Model{spec: m.spec, tracker: m.tracker.Clone(), window: m.window.clone()}
+}
+
+// Iterate describes the model, and changes nothing. previous, which may be nil,
+// gives the movement. Name, time, sequence, rejected, offsets and features are the caller's to fill.
+func (m *Model) Iterate(previous *iterate.Iterate) *iterate.Iterate {
+	it := m.spec.iterateOf(m.tracker.Estimate(), previous)
+	it.Samples = m.Samples()
+	return it
+}
+
+// stateVersion leads a model's stored state, which wraps the tracker's.
+const stateVersion = 1
+
+type stored struct {
+	problem     iterate.Problem
+	width, rank int
+	window      window
+	tracker     []byte
+}
+
+func (s *stored) pass(c *codec.Codec) error {
+	version := stateVersion
+	if c.Int(&version); version > stateVersion {
+		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", version, stateVersion)
+	}
+	c.String((*string)(&s.problem))
+	c.Int(&s.width, &s.rank)
+	s.window.pass(c, s.width)
+	c.Bytes(&s.tracker)
+	return nil
+}
+
+// MarshalBinary returns the whole state, buffered samples included.
+func (m *Model) MarshalBinary() ([]byte, error) {
+	tracker, err := m.tracker.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	s := stored{m.spec.Problem, m.spec.width, m.spec.Rank, m.window, tracker}
+	c := codec.NewWriter(len(tracker) + 256)
+	err = s.pass(c)
+	return c.Encoded(), err
+}
+
+// Restore continues from a stored state. Tuning may differ from what it was;
+// a difference in what is modelled is named. A Rank of 0 keeps the stored one.
+func Restore(spec Spec, state []byte) (*Model, error) {
+	var s stored
+	c := codec.NewReader(state)
+	if err := s.pass(c); err != nil {
+		return nil, err
+	}
+	if err := c.Finish(); err != nil {
+		return nil, err
+	}
+	switch {
+	case spec.Problem != s.problem && (spec.Problem != "" || s.problem != iterate.PCA):
+		return nil, fmt.Errorf("the stored model has problem %q, not %q", s.problem, spec.Problem)
+	case spec.CovarianceWindow != s.window.length:
+		return nil, fmt.Errorf("the stored model has covariance window %d, not %d", s.window.length, spec.CovarianceWindow)
+	case s.width > len(s.tracker)/8:
+		return nil, codec.ErrDamaged
+	case spec.Rank == 0:
+		spec.Rank = s.rank
+	case spec.Rank != s.rank && s.problem != iterate.Karcher:
+		return nil, fmt.Errorf("the stored model has rank %d, not %d", s.rank, spec.Rank)
+	}
+	m, err := New(spec, s.width)
+	if err != nil {
+		return nil, err
+	}
+	m.window = s.window
+	if err := m.tracker.UnmarshalBinary(s.tracker); err != nil {
+		return nil, err
+	}
+	return m, nil
+}

@@ -1,0 +1,128 @@
+// Package model joins a problem, an optimiser and the published message. It is
+// the commands' only door to the mathematics.
+package model
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/manifold"
+	"github.com/streamopt/streamopt/online"
+	"github.com/streamopt/streamopt/problem"
+)
+
+const (
+	defaultRank           = 5
+	defaultFalseAlarmRate = 0.01
+
+	// These limits refuse at the start what would exhaust memory or never finish.
+	maxRank        = 1024
+	maxBasisValues = 1 << 25
+	maxOrder       = 1024
+	maxBufferBytes = 1 << 30
+	// comfortableBufferBytes shrinks the default buffer of very wide samples.
+	comfortableBufferBytes = 64 << 20
+)
+
+// Spec holds the settings of a model. Zero means estimated or default, except
+// that Center is off and a SpikeLimit of 0 turns the guard off.
+type Spec struct {
+	Problem             iterate.Problem
+	Rank                int
+	Center, Standardize bool
+	Shrinkage           float64
+	CovarianceWindow    int
+
+	Algorithm online.Algorithm
+	Geometry  manifold.Geometry
+	Memory    online.Memory
+
+	Alpha1, Alpha2, Epsilon, Sigma2, Step float64
+	Inner, MiniBatch, MinBatch, Buffer    int
+
+	Seed           uint64
+	SpikeLimit     float64
+	FalseAlarmRate float64
+}
+
+// Parameters returns the optimiser's settings.
+func (s Spec) Parameters() online.Parameters {
+	return online.Parameters{
+		Algorithm: s.Algorithm, Alpha1: s.Alpha1, Alpha2: s.Alpha2, Epsilon: s.Epsilon, Sigma2: s.Sigma2, Step: s.Step,
+		Inner: s.Inner, MiniBatch: s.MiniBatch, MinBatch: s.MinBatch, Seed: s.Seed,
+	}
+}
+
+// shaped is a Spec with the sizes that the data give it.
+type shaped struct {
+	Spec
+	// width is the number of values in a sample, and dim the published dimension.
+	width, dim int
+}
+
+func (s Spec) shape(width int) (shaped, error) {
+	s.Problem, s.FalseAlarmRate = cmp.Or(s.Problem, iterate.PCA), cmp.Or(s.FalseAlarmRate, defaultFalseAlarmRate)
+	m := shaped{Spec: s, width: width, dim: width}
+	if s.Problem != iterate.Karcher {
+		m.Rank = cmp.Or(s.Rank, max(min(defaultRank, width-1), 1))
+		if m.Rank < width && (m.Rank > maxRank || m.Rank > maxBasisValues/width) {
+			return m, fmt.Errorf("rank %d at dimension %d is beyond the limits: a rank of %d, and %d for rank times dimension", m.Rank, width, maxRank, maxBasisValues)
+		}
+		return m, nil
+	}
+	if s.CovarianceWindow == 0 {
+		if m.dim = int(math.Sqrt(float64(width))); m.dim*m.dim != width {
+			return m, fmt.Errorf("a sample of %d values is no square matrix; for raw channels, give --covariance-window", width)
+		}
+	} else if s.CovarianceWindow < 2 || s.CovarianceWindow <= width && s.Shrinkage == 0 {
+		return m, fmt.Errorf("a window of %d samples gives a singular covariance of %d channels: lengthen --covariance-window or give --shrinkage", s.CovarianceWindow, width)
+	}
+	if m.Rank = m.dim; m.dim > maxOrder {
+		return m, fmt.Errorf("matrices of order %d are beyond the limit of %d", m.dim, maxOrder)
+	}
+	return m, nil
+}
+
+// newProblem returns the problem; plain asks for the paper's cost alone.
+func (s shaped) newProblem(plain bool) (problem.Problem, error) {
+	subspace := problem.SubspaceOptions{
+		Dim: s.dim, Rank: s.Rank, Uncentered: !s.Center, Standardize: s.Standardize, Plain: plain, Geometry: s.Geometry,
+	}
+	switch s.Problem {
+	case iterate.PCA:
+		return problem.NewPCA(subspace)
+	case iterate.Completion:
+		return problem.NewCompletion(subspace)
+	case iterate.Karcher:
+		return problem.NewKarcher(problem.KarcherOptions{Order: s.dim, Shrinkage: s.Shrinkage, Geometry: s.Geometry})
+	default:
+		return nil, fmt.Errorf("unknown problem %q", s.Problem)
+	}
+}
+
+// streamProblem is the problem as a tracker takes it. The bare iterate of PCA has no spare directions.
+func (s shaped) streamProblem() (problem.Problem, error) {
+	return s.newProblem(s.Memory == online.MemoryNone && s.Problem == iterate.PCA)
+}
+
+func (s shaped) trackerOptions() (online.Options, error) {
+	options := online.Options{Parameters: s.Parameters(), Buffer: s.Buffer, Memory: s.Memory, SpikeLimit: cmp.Or(s.SpikeLimit, math.Inf(1))}
+	sampleBytes := 8 * s.dim
+	switch s.Problem {
+	case iterate.Karcher:
+		sampleBytes *= s.dim
+	case iterate.Completion: // its samples take what their observed entries take
+		return options, nil
+	case iterate.PCA:
+	}
+	if fitting := comfortableBufferBytes / sampleBytes; s.Buffer == 0 && fitting < 1024 {
+		options.Buffer = max(fitting, cmp.Or(s.MinBatch, 64))
+	}
+	if held := max(options.Buffer, s.MinBatch); held > maxBufferBytes/sampleBytes {
+		return options, fmt.Errorf("a buffer of %d samples of %d bytes is beyond the limit of 1 GiB: set --buffer (and --min-batch) to at most %d",
+			held, sampleBytes, maxBufferBytes/sampleBytes)
+	}
+	return options, nil
+}

@@ -1,0 +1,75 @@
+package online
+
+import "github.com/streamopt/streamopt/problem"
+
+// buffer is a ring of the newest samples. The last pending of them have not
+// been in a snapshot yet.
+type buffer struct {
+	// slots holds the ring twice over, so that any run of samples is one slice.
+	// The ring has a slot to spare, so that a refused sample overwrites nothing.
+	slots               []problem.Sample
+	next, held, pending int
+}
+
+func newBuffer(capacity int) buffer { return buffer{slots: make([]problem.Sample, 2*(capacity+1))} }
+
+func (b *buffer) capacity() int { return len(b.slots)/2 - 1 }
+
+// spare returns the slot for the next sample, which commit then adds.
+func (b *buffer) spare() *problem.Sample { return &b.slots[b.next] }
+
+func (b *buffer) commit() {
+	ring := len(b.slots) / 2
+	b.slots[b.next+ring] = b.slots[b.next]
+	if b.next++; b.next == ring {
+		b.next = 0
+	}
+	b.held = min(b.held+1, ring-1)
+	b.pending++
+}
+
+// newest returns the last n samples, oldest first.
+func (b *buffer) newest(n int) []problem.Sample {
+	end := b.next + len(b.slots)/2
+	return b.slots[end-n : end]
+}
+
+// take returns the n oldest pending samples, and a pool that ends with them
+// and reaches back up to window samples.
+func (b *buffer) take(n int, window float64) (batch, pool []problem.Sample) {
+	b.pending -= n
+	pool = b.newest(b.held)[:b.held-b.pending]
+	size := max(n, int(min(window, float64(len(pool)))))
+	return pool[len(pool)-n:], pool[len(pool)-size:]
+}
+
+// fork returns a buffer with the same samples, of which the last own are copies.
+func (b *buffer) fork(own int) buffer {
+	forked := newBuffer(b.capacity())
+	samples := b.newest(b.held)
+	values, indices := 0, 0
+	for _, s := range samples[b.held-own:] {
+		values, indices = values+len(s.Values), indices+len(s.Indices)
+	}
+	allValues, allIndices := make([]float64, values), make([]int32, indices)
+	for i, s := range samples {
+		if i >= b.held-own {
+			s.Values = carve(&allValues, s.Values)
+			if s.Indices != nil {
+				s.Indices = carve(&allIndices, s.Indices)
+			}
+		}
+		*forked.spare() = s
+		forked.commit()
+	}
+	forked.pending = b.pending
+	return forked
+}
+
+// carve copies values to the front of space, and returns that part of it.
+func carve[T float64 | int32](space *[]T, values []T) []T {
+	n := copy(*space, values)
+	part := (*space)[:n:n]
+	*space = (*space)[n:]
+	return part
+}

@@ -1,0 +1,204 @@
+package online
+
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// history is what a tracker remembers beyond the optimiser's iterate.
+type history struct {
+	problem    summarizer
+	memory     Memory
+	spikeLimit float64
+
+	ladder ladder
+	watch  watch
+	log    scoreLog
+	spikes uint64
+	// regimeFrom is the number of samples before the present regime.
+	regimeFrom uint64
+	// estimate follows the chosen rung from epoch to epoch, which keeps the
+	// components' signs and order independent of when anyone asks.
+	estimate summary.Estimate
+
+	// The epoch under way: its summary and loss, and the scores of each rung,
+	// then of the challenger, on a part of its batch.
+	block, attempt summary.Summary
+	loss           float64
+	scores         [][]summary.Score
+	penalties      []float64
+	part           []problem.Sample
+	point          []float64
+}
+
+func newHistory(p summarizer, options Options) *history {
+	h := &history{problem: p, memory: options.Memory, ladder: newLadder(p, options.Memory.halfLives())}
+	if options.Memory != MemoryNone && !math.IsInf(options.SpikeLimit, 1) {
+		h.spikeLimit = options.SpikeLimit
+	}
+	h.watch.challenger = p.NewSummary()
+	h.allocate()
+	return h
+}
+
+func (h *history) allocate() {
+	h.block, h.attempt = h.problem.NewSummary(), h.problem.NewSummary()
+	h.scores, h.penalties = make([][]summary.Score, len(h.ladder.rungs)+1), make([]float64, len(h.ladder.rungs))
+}
+
+func (h *history) clone() *history {
+	c := &history{
+		problem: h.problem.Clone(), memory: h.memory, spikeLimit: h.spikeLimit,
+		ladder: h.ladder.clone(), watch: h.watch, log: scoreLog{slices.Clone(h.log.scores), h.log.next},
+		spikes: h.spikes, regimeFrom: h.regimeFrom, estimate: h.estimate.Clone(),
+	}
+	c.watch.challenger = h.watch.challenger.Clone()
+	c.allocate()
+	return c
+}
+
+func (h *history) halfLife() float64 {
+	if h.memory == MemoryNone {
+		return 0
+	}
+	return h.ladder.current().halfLife
+}
+
+// window is how far back mini-batches may reach: older samples describe another model.
+func (h *history) window(samples uint64) float64 {
+	return min(h.ladder.current().halfLife, float64(samples-min(samples, max(h.regimeFrom, h.watch.since))))
+}
+
+// spread picks at most n samples, evenly spaced and ending with the newest.
+func (h *history) spread(batch []problem.Sample, n int) []problem.Sample {
+	if len(batch) <= n {
+		return batch
+	}
+	h.part = linalg.Resize(h.part, n)
+	for i := range h.part {
+		h.part[i] = batch[(i+1)*len(batch)/n-1]
+	}
+	return h.part
+}
+
+// score rates s in the units of the chosen rung, into the given row of scores.
+func (h *history) score(row int, s *summary.Summary, part []problem.Sample) []summary.Score {
+	h.scores[row] = linalg.Resize(h.scores[row], len(part))
+	h.problem.Score(h.scores[row], s, &h.ladder.current().Summary, part)
+	return h.scores[row]
+}
+
+// look counts a new sample, checks the latest ones when it is time, and reports an alarm.
+func (h *history) look(b *buffer, samples uint64, epochDue bool) bool {
+	w := &h.watch
+	if w.unseen++; w.unseen < watchEvery && !epochDue {
+		return false
+	}
+	unseen, current := b.newest(min(w.unseen, b.pending)), h.ladder.current()
+	if w.unseen = 0; len(unseen) < watchSamples || current.Weight == 0 || kWatch == 0 {
+		return false
+	}
+	if !w.surprised(h.score(0, &current.Summary, h.spread(unseen, watchSamples))) {
+		return false
+	}
+	w.raise(samples, h.ladder.chosen)
+	return true
+}
+
+// prepare tests every summary on a batch that follows the given number of
+// samples, and then fixes the problem's cost for it.
+func (h *history) prepare(batch []problem.Sample, after uint64) {
+	l, w := &h.ladder, &h.watch
+	l.wake(len(batch))
+	if l.current().Weight > 0 {
+		part := h.spread(batch, int(kScored))
+		for i := l.awake; i < len(l.rungs); i++ {
+			h.score(i, &l.rungs[i].Summary, part)
+		}
+		if w.onTrial && w.challenger.Weight > 0 {
+			h.holdTrial(part, after)
+		}
+		h.log.add(h.scores[l.chosen])
+	}
+	current := l.current()
+	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
+	h.spikes += uint64(report.Spikes) //nolint:gosec // a count
+}
+
+// holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
+func (h *history) holdTrial(part []problem.Sample, after uint64) {
+	l, w := &h.ladder, &h.watch
+	scores := h.score(len(l.rungs), &w.challenger, part)
+	if !beats(scores, h.scores[max(w.incumbent, l.awake)]) {
+		w.onTrial = w.challenger.Weight < trialSamples
+		return
+	}
+	l.restart(&w.challenger)
+	for i := range l.rungs {
+		h.scores[i] = append(h.scores[i][:0], scores...)
+	}
+	h.regimeFrom, h.log = after-uint64(w.challenger.Weight), scoreLog{scores: h.log.scores[:0]}
+	*w = watch{since: w.since, unseen: w.unseen, regimes: w.regimes + 1, challenger: w.challenger}
+}
+
+func (h *history) summarize(x []float64, batch []problem.Sample) float64 {
+	h.loss = h.problem.Summarize(&h.block, x, batch)
+	return h.loss
+}
+
+// refine summarises again from the summary's own point, while that helps. It
+// is for the batches that start far from their optimum: the first, and those after an alarm.
+func (h *history) refine(batch []problem.Sample, size int) {
+	h.point = linalg.Resize(h.point, size)
+	for range int(kRefine) {
+		h.problem.Point(h.point, &h.block)
+		loss := h.problem.Summarize(&h.attempt, h.point, batch)
+		if helps := loss < h.loss && linalg.Finite(h.attempt.Values...); !helps {
+			return
+		}
+		slight := loss > 0.995*h.loss
+		if h.block, h.attempt, h.loss = h.attempt, h.block, loss; slight {
+			return
+		}
+	}
+}
+
+// learn merges the summarised batch, which the optimiser left at x, into the ladder.
+func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
+	l, w := &h.ladder, &h.watch
+	first := l.current().Weight == 0
+	alarmed := w.onTrial && after+watchEvery+uint64(len(batch)) > w.trialFrom && w.challenger.Weight < 2*watchEvery
+	if h.memory != MemoryNone && (first || alarmed) {
+		h.refine(batch, len(x))
+	}
+	if !linalg.Finite(h.block.Values...) { // only rounding at the edge of the allowed range can do this
+		return
+	}
+	if !first {
+		for i := l.awake; i < len(l.rungs); i++ {
+			h.penalties[i] = spreadWeight * h.problem.Mismatch(&l.rungs[i].Summary, &h.block)
+		}
+		l.weigh(h.scores, h.penalties, len(batch))
+		l.choose(w.onTrial)
+	}
+	l.learn(h.problem, &h.block)
+	if w.onTrial && after >= w.trialFrom {
+		h.problem.Merge(&w.challenger, &h.block)
+	}
+	if h.memory == MemoryNone {
+		h.problem.Confine(&l.current().Summary, x)
+	}
+	h.problem.Estimate(&h.estimate, &l.current().Summary)
+}
+
+// stochasticScaling returns the problem's preconditioner if it suits mini-batches and the step is ours to choose.
+func stochasticScaling(o *optimizer, wanted bool) summary.Preconditioner {
+	if scaling, scales := o.problem.(summary.Preconditioner); scales && wanted && o.Step == 0 && scaling.ScaledSampleSmoothness() > 0 {
+		return scaling
+	}
+	return nil
+}

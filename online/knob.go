@@ -1,0 +1,23 @@
+package online
+
+import (
+	"os"
+	"strconv"
+)
+
+func knob(name string, v float64) float64 {
+	if f, err := strconv.ParseFloat(os.Getenv("K_"+name), 64); err == nil {
+		return f
+	}
+	return v
+}
+
+var (
+	kDraws  = knob("DRAWS", 0.25)
+	kWarm   = knob("WARM", 1)
+	kRefine = knob("REFINE", 3)
+	kGrain  = knob("GRAIN", 4)
+	kScored = knob("SCORED", 128)
+	kSteps  = knob("STEPS", 1)
+	kWatch  = knob("WATCH", 1)
+)

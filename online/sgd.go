@@ -1,0 +1,19 @@
+package online
+
+// sgd takes m steps of R-SGD with ηₖ = η/(1 + η·λ·k), where k counts every step
+// so far. The snapshot serves as the first mini-batch.
+func (o *optimizer) sgd() (beta float64) {
+	m, eta := o.epoch.Inner, o.epoch.Step
+	decay := eta * 0.01 // the paper's λ
+	if o.Step == 0 {
+		decay = 0.01 // the same without units: the step halves over the first 100
+	}
+	copy(o.v, o.v0)
+	for t := range m {
+		if t > 0 {
+			o.gradient(o.v, o.x, o.draw())
+		}
+		beta += o.descend(eta/(1+decay*float64(o.steps))) / float64(m)
+	}
+	return beta
+}

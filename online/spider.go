@@ -1,0 +1,27 @@
+package online
+
+import "math"
+
+// spider is one period p = m of R-AbaSPIDER: R-SRG's estimate, with steps of a
+// set length. It returns the β that sizes the next snapshot.
+func (o *optimizer) spider() (beta float64) {
+	p := o.epoch.Inner
+	copy(o.v, o.v0)
+	for k := range p {
+		if k > 0 {
+			o.reduceVariance(o.previous, o.v)
+		}
+		norm := math.Sqrt(o.manifold.Inner(o.x, o.v, o.v))
+		beta += o.descend(o.spiderLength(norm)/max(norm, 1e-300)) / float64(p)
+	}
+	return beta
+}
+
+// spiderLength is ηₖ. Unless given it is the theorem's min(ε/L, ‖v‖/2L). An ε far
+// below the gradient would make it crawl, so ε is at least half the snapshot's norm.
+func (o *optimizer) spiderLength(norm float64) float64 {
+	if o.Step > 0 {
+		return o.epoch.Step
+	}
+	return o.epoch.Step * min(max(2*o.epoch.Epsilon, o.epoch.GradNorm), norm)
+}

@@ -1,0 +1,12 @@
+package online
+
+// svrg is lines 7 to 13 of Algorithm 1, R-AbaSVRG: every gradient estimate
+// corrects the snapshot's. It returns β_{s+1}.
+func (o *optimizer) svrg() (beta float64) {
+	m := o.epoch.Inner
+	for range m {
+		o.reduceVariance(o.x0, o.v0)
+		beta += o.descend(o.epoch.Step) / float64(m)
+	}
+	return beta
+}

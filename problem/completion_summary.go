@@ -1,0 +1,168 @@
+package problem
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) summary.Preparation {
+	before, own := p.view(past), p.view(&p.batch)
+	p.reference(own.seen, before, batch)
+	p.measure(batch)
+	spikes := p.pullInSpikes(batch, p.sizes, before, spikeLimit)
+	if spikes > 0 {
+		p.measure(batch)
+	}
+	p.measureStrength(before)
+
+	weight := keep * past.Weight
+	alpha := weight / (weight + float64(len(batch)))
+	for j := range p.center {
+		// The past mean is the model's own, which unlike the mean of the
+		// observed values lies in the subspace when the data are exact.
+		center, variance := before.mean[j], before.variance[j]
+		if before.seen[j] == 0 {
+			center, variance = own.mean[j], own.variance[j]
+		}
+		if constant(center, variance) {
+			variance = own.variance[j]
+		}
+		if p.center[j], p.inverse[j] = center, p.inverseOf(center, variance); p.Uncentered {
+			p.center[j] = 0
+		}
+		p.often[j] = alpha*before.seen[j] + (1-alpha)*own.seen[j]
+	}
+	p.density = max(floats.Sum(p.often), 1e-3) / float64(p.Dim)
+	for j, often := range p.often {
+		p.often[j] = max(often, p.density)
+	}
+	p.peak = floats.Max(p.often)
+	p.ridge = p.ridgeFor(*before.noise)
+	return summary.Preparation{Spikes: spikes, Provisional: true}
+}
+
+// ridgeFor is noise over signal variance, which makes w its posterior mean.
+func (p *completion) ridgeFor(noise float64) float64 {
+	strength := floats.Sum(p.strength) / float64(p.Rank)
+	switch {
+	case p.Plain:
+		return 0
+	case strength == 0:
+		return p.density
+	default: // the weights' variance includes noise/density
+		return min(noise/max(strength-noise/p.density, strength/5), 5*p.density)
+	}
+}
+
+// measure takes the moments of the observed values, and each sample's squared distance from the reference.
+func (p *completion) measure(batch []Sample) {
+	clear(p.batch.Values)
+	own := p.view(&p.batch)
+	p.sizes = linalg.Resize(p.sizes, len(batch))
+	for i, sample := range batch {
+		size := 0.0
+		for n, j := range sample.Indices {
+			v := sample.Values[n] - p.center[j]
+			own.seen[j]++
+			own.mean[j] += v
+			own.variance[j] += v * v
+			size += v * v * p.inverse[j] * p.inverse[j]
+		}
+		p.sizes[i] = size
+	}
+	for j, count := range own.seen {
+		offset := own.mean[j] / max(count, 1)
+		own.mean[j], own.variance[j] = p.center[j]+offset, max(own.variance[j]/max(count, 1)-offset*offset, 0)
+		own.seen[j] /= float64(len(batch))
+	}
+}
+
+// weightMoments sums what Summarize needs to know about the samples' fits.
+type weightMoments struct {
+	sum, products []float64 // Σ w and Σ w·wᵀ
+	residuals     []float64 // per feature
+	// shrinkage sums the squared factor by which the ridge shortens w, and
+	// freedom the entries left over after fitting it.
+	count, shrinkage, freedom, misfit, loss float64
+}
+
+// Summarize takes one Gauss–Newton step from x in each feature, and pairs the
+// result with the covariance S = Q·Λ·Qᵀ of the weights. With R = Σ w·residualᵀ and
+// nⱼ observations of feature j, its column of the factor is Λ^½·Qᵀ·(Uⱼ + S⁻¹·Rⱼ/nⱼ).
+func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
+	m, own, k, d, n := p.view(dst), p.view(&p.batch), p.rows, p.Dim, float64(len(batch))
+	p.stack = linalg.Resize(p.stack, 2*k*d)
+	correction := p.stack[k*d:]
+	copy(p.stack, x)
+	w := p.fitAll(correction, x, batch)
+	count := max(w.count, 1)
+	if !p.Uncentered {
+		floats.Scale(-1/count, w.sum)
+		kernel.AddProduct(correction, w.sum, w.residuals, d)
+		p.small = floats.ScaleTo(linalg.Resize(p.small, k), -count, w.sum)
+		kernel.AddProduct(w.products, w.sum, p.small, k)
+	}
+	p.grassmann.Project(correction, x, correction)
+	for j, seen := range own.seen {
+		for i := j; i < len(correction); i += d {
+			correction[i] /= max(seen*n, 1)
+		}
+	}
+	floats.Scale(1/count, w.products)
+	p.eigen.Decompose(w.products, k)
+	p.mix = linalg.Resize(p.mix, 2*k*k)
+	clear(p.mix)
+	lengthen := math.Sqrt(count / max(w.shrinkage, 1e-3*count))
+	for j, value := range p.eigen.Values {
+		if value > 1e-14*p.eigen.Values[0] && value > 0 {
+			floats.ScaleTo(linalg.Row(p.mix, 2*j, k), lengthen*math.Sqrt(value), linalg.Row(p.eigen.Vectors, j, k))
+			floats.ScaleTo(linalg.Row(p.mix, 2*j+1, k), lengthen/math.Sqrt(value), linalg.Row(p.eigen.Vectors, j, k))
+		}
+	}
+	dst.Count(len(batch))
+	copy(dst.Values, p.batch.Values[:3*d])
+	kernel.Product(m.factor, p.mix, p.stack, d)
+	unscale(m.factor, p.inverse)
+	*m.noise = w.misfit/max(w.freedom, 1) + 1e-300
+	if !p.Uncentered {
+		// w.sum is now minus the mean weight.
+		kernel.Product(m.mean, w.sum, x, d)
+		for j, seen := range own.seen {
+			m.mean[j] = p.center[j] + (w.residuals[j]/max(seen*n, 1)-m.mean[j])/p.inverse[j]
+		}
+	}
+	return w.loss / n
+}
+
+// fitAll fits every sample, and sets correction to Σ w·residualᵀ.
+func (p *completion) fitAll(correction, x []float64, batch []Sample) weightMoments {
+	k, r := p.rows, &p.regression
+	p.coords = linalg.Resize(p.coords, k+k*k+p.Dim)
+	clear(p.coords)
+	clear(correction)
+	w := weightMoments{sum: p.coords[:k], products: p.coords[k : k+k*k], residuals: p.coords[k+k*k:]}
+	for _, sample := range batch {
+		misfit, size := p.fit(correction, x, sample)
+		observed := float64(len(r.features))
+		if observed == 0 {
+			continue
+		}
+		for i, j := range r.features {
+			w.residuals[j] += r.residual[i]
+		}
+		floats.Add(w.sum, r.weights)
+		kernel.AddProduct(w.products, r.weights, r.weights, k)
+		kept := observed / (observed + p.ridge*float64(p.Dim))
+		w.count++
+		w.shrinkage += kept * kept
+		w.freedom += observed - min(observed, float64(k))*kept
+		w.misfit += misfit
+		w.loss += misfit + p.ridge*size
+	}
+	return w
+}

@@ -1,0 +1,105 @@
+package problem
+
+import (
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+// A Karcher summary's values are the mean itself.
+
+func (p *karcher) Clone() summary.Summarizer[Sample] { return newKarcher(p.KarcherOptions) }
+
+func (p *karcher) Shape() summary.Shape {
+	return summary.Shape{Problem: "karcher", Dim: p.Order, Rank: p.Order}
+}
+
+func (p *karcher) NewSummary() summary.Summary {
+	return summary.Summary{Values: make([]float64, p.Order*p.Order)}
+}
+
+func (p *karcher) Holds(s *summary.Summary) bool { return len(s.Values) == p.Order*p.Order }
+
+func (p *karcher) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Order*p.Order) }
+
+// Prepare has nothing to do: the logarithm already tames a spike.
+func (p *karcher) Prepare([]Sample, *summary.Summary, float64, float64) summary.Preparation {
+	return summary.Preparation{}
+}
+
+// Summarize takes an approximate Newton step from x to the batch's mean.
+func (p *karcher) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
+	e := p.Gradient(p.step, x, batch)
+	floats.Scale(-1/e.Smoothness, p.step)
+	p.geodesics.Retract(dst.Values, x, p.step)
+	dst.Count(len(batch))
+	return e.Loss
+}
+
+// Merge moves along the geodesic between the two means.
+func (p *karcher) Merge(dst, src *summary.Summary) {
+	if src.Weight == 0 {
+		return
+	}
+	if share := dst.Absorb(src); share == 0 {
+		copy(dst.Values, src.Values)
+	} else if p.spd.Geodesic(p.step, dst.Values, src.Values, 1-share); p.positive(p.step) {
+		copy(dst.Values, p.step)
+	}
+}
+
+// Pool finds the weighted Karcher mean of the parts' means.
+func (p *karcher) Pool(parts []summary.Summary) summary.Summary {
+	pooled := p.NewSummary()
+	for i := range parts {
+		p.Merge(&pooled, &parts[i])
+	}
+	x, next, sum := pooled.Values, p.NewSummary().Values, p.NewSummary().Values
+	for range 100 {
+		clear(sum)
+		smoothness := 0.0
+		for _, part := range parts {
+			if share := part.Weight / pooled.Weight; share > 0 {
+				smoothness += share * p.Gradient(p.step, x, []Sample{{Values: part.Values}}).Smoothness
+				floats.AddScaled(sum, share, p.step)
+			}
+		}
+		floats.Scale(-1/smoothness, sum)
+		if p.geodesics.Retract(next, x, sum); !p.positive(next) || p.spd.Inner(x, sum, sum) < 1e-20 {
+			break
+		}
+		copy(x, next)
+	}
+	return pooled
+}
+
+func (p *karcher) Confine(s *summary.Summary, x []float64) { copy(s.Values, x) }
+
+func (p *karcher) Point(dst []float64, s *summary.Summary) { copy(dst, s.Values) }
+
+func (p *karcher) Score(dst []summary.Score, s, _ *summary.Summary, batch []Sample) {
+	for i, sample := range batch {
+		distance := p.spd.Distance(s.Values, sample.Values)
+		if math.IsInf(distance, 0) {
+			distance = math.NaN()
+		}
+		dst[i] = summary.Score{Loss: distance * distance}
+	}
+}
+
+func (p *karcher) Mismatch(_, _ *summary.Summary) float64 { return 0 }
+
+func (p *karcher) Estimate(dst *summary.Estimate, s *summary.Summary) {
+	dst.Matrix = append(dst.Matrix[:0], s.Values...)
+}
+
+func (p *karcher) Adopt(dst *summary.Summary, from *summary.Estimate) error {
+	if len(from.Matrix) != len(dst.Values) || !p.positive(from.Matrix) {
+		return fmt.Errorf("it holds no positive definite %d×%d matrix", p.Order, p.Order)
+	}
+	copy(dst.Values, from.Matrix)
+	return nil
+}

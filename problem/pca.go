@@ -1,0 +1,125 @@
+package problem
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"strconv"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+// pca minimises the mean of ‖z − UᵀUz‖² over subspaces U.
+//
+// Samples are never centred or scaled in memory. With V = U·diag(inverse), the
+// coordinates are V·x − V·center, and sums over z follow from sums over x alike.
+type pca struct {
+	subspace
+	// rescales is false while inverse is all ones.
+	rescales bool
+	// batch holds the moments of the prepared batch, and size its mean ‖z‖².
+	batch, merged summary.Summary
+	size          float64
+
+	basis, shift []float64
+	pass         pcaPass
+}
+
+// NewPCA returns principal component analysis. Unless it is Plain, its points
+// have a few rows more than Rank, which make the first Rank far more accurate.
+// A tracker fills a sample's missing values from its current estimate.
+func NewPCA(o SubspaceOptions) (Problem, error) {
+	if err := o.validate(); err != nil {
+		return nil, err
+	}
+	return newPCA(o), nil
+}
+
+func newPCA(o SubspaceOptions) *pca {
+	rows := o.Rank
+	if !o.Plain {
+		rows = min(o.Rank+spareRows(o.Rank), o.Dim)
+	}
+	p := &pca{subspace: newSubspace("pca", o, rows), basis: make([]float64, rows*o.Dim), shift: make([]float64, rows)}
+	p.batch, p.merged = p.summaryOf(0), p.summaryOf(0)
+	return p
+}
+
+func spareRows(rank int) int {
+	if v, err := strconv.Atoi(os.Getenv("K_SPARE")); err == nil {
+		return v
+	}
+	return max(3, rank/2)
+}
+
+func (p *pca) Clone() summary.Summarizer[Sample] { return newPCA(p.SubspaceOptions) }
+
+func (p *pca) Admit(dst *Sample, s Sample) error {
+	missing, err := admitDense(dst, s, p.Dim)
+	if missing == p.Dim {
+		return fmt.Errorf("%w: every value is missing", ErrValue)
+	}
+	return err
+}
+
+func (p *pca) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Dim) }
+
+// Gradient is −2·U·C·(I − UᵀU), and ‖grad fᵢ‖² = 4‖Uz‖²(‖z‖² − ‖Uz‖²).
+func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
+	n := float64(len(batch))
+	sums := p.sweep(scatter, dst, x, batch)
+	// ‖Cu‖²/uᵀCu is at most λ₁, and nearer to it than uᵀCu is.
+	trace := sums.size / n
+	top := trace / min(n, float64(p.Dim))
+	for j, energy := range sums.energy {
+		if row := linalg.Row(dst, j, p.Dim); energy > 0 {
+			top = max(top, min(floats.Dot(row, row)/(energy*n), trace))
+		}
+	}
+	floats.Scale(-2/n, dst)
+	p.grassmann.Project(dst, x, dst)
+	return Evaluation{
+		Loss: sums.loss / n, MeanSquare: 4 * sums.squares / n,
+		Smoothness: 2 * top, SampleSmoothness: 2 * math.Sqrt(top*trace),
+	}
+}
+
+// Summarize projects the batch Z onto the span of its own coordinates Z·Uᵀ.
+// That is the Nyström factor (U·C·Uᵀ)^(−½)·U·C, found without squaring a
+// condition number. Its span is one power step beyond U.
+func (p *pca) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
+	n, m := len(batch), p.view(dst)
+	p.coords = linalg.Resize(p.coords, p.rows*n)
+	p.sweep(project, nil, x, batch)
+	explained := floats.Dot(p.coords, p.coords) / float64(n)
+	if !p.Uncentered {
+		for j := range p.rows {
+			row := linalg.Row(p.coords, j, n)
+			floats.AddConst(-floats.Sum(row)/float64(n), row)
+		}
+	}
+	p.small = linalg.Resize(p.small, p.rows)
+	linalg.Orthonormalize(p.coords, p.small, n)
+	floats.Scale(1/math.Sqrt(float64(n)), p.coords)
+	p.sweep(accumulate, m.factor, x, batch)
+	dst.Count(n)
+	copy(dst.Values, p.batch.Values[:3*p.Dim])
+	return max(p.size-explained, 0)
+}
+
+// Precondition divides by the Hessian's scale 2λⱼ, which makes a unit step a power step.
+func (p *pca) Precondition(dst, _, v []float64) {
+	for j, strength := range p.strength {
+		scale := 0.0
+		if strength > 10*negligible*p.strength[0] {
+			scale = 1 / (2 * strength)
+		}
+		floats.ScaleTo(linalg.Row(dst, j, p.Dim), scale, linalg.Row(v, j, p.Dim))
+	}
+}
+
+// ScaledSampleSmoothness is 0: scaling would blow up a strong component's noise in a weak one.
+func (p *pca) ScaledSampleSmoothness() float64 { return 0 }

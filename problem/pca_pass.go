@@ -1,0 +1,134 @@
+package problem
+
+import (
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/parallel"
+)
+
+// pcaWork names what a pass over the samples computes.
+type pcaWork int
+
+const (
+	scatter    pcaWork = iota // Σ (U·z)·zᵀ and the sums of pcaShard
+	project                   // coords = U·z
+	accumulate                // Σ coords·(x − center)ᵀ
+)
+
+// pcaPass is a pass over a batch, cut into shards.
+type pcaPass struct {
+	pca    *pca
+	work   pcaWork
+	rowsOf [][]float64
+	count  int
+	shards [parallel.MaxShards]pcaShard
+}
+
+// pcaShard holds one shard's sums.
+type pcaShard struct {
+	product             []float64
+	weight, energy      []float64 // per row of U: the sum of the coordinates, and of their squares
+	size, loss, squares float64
+
+	coords []float64
+}
+
+// sweep makes a pass, writes the product to dst, and returns the other sums.
+func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
+	if work != accumulate {
+		if copy(p.basis, x); p.rescales {
+			linalg.ScaleColumns(p.basis, x, p.inverse)
+		}
+		kernel.Inner(p.shift, p.basis, p.center, p.Dim)
+	}
+	pass := &p.pass
+	pass.pca, pass.work, pass.rowsOf = p, work, p.valuesOf(batch)
+	pass.count = parallel.Shards(len(batch), 4*len(x))
+	total := &pass.shards[0]
+	total.product = dst
+	parallel.Run(pass, pass.count)
+	if work == project {
+		return total
+	}
+	for i := 1; i < pass.count; i++ {
+		total.add(&pass.shards[i])
+	}
+	floats.Scale(-1, total.weight)
+	kernel.AddProduct(dst, total.weight, p.center, p.Dim)
+	if p.rescales {
+		p.finishScaling(dst, work)
+	}
+	return total
+}
+
+// finishScaling standardises a gradient. A factor keeps its units, but like
+// the gradient loses the rounding error that a large constant feature leaves.
+func (p *pca) finishScaling(product []float64, work pcaWork) {
+	if work == scatter {
+		linalg.ScaleColumns(product, product, p.inverse)
+		return
+	}
+	for j, inverse := range p.inverse {
+		for i := j; inverse == 0 && i < len(product); i += p.Dim {
+			product[i] = 0
+		}
+	}
+}
+
+func (s *pcaShard) add(other *pcaShard) {
+	floats.Add(s.product, other.product)
+	floats.Add(s.weight, other.weight)
+	floats.Add(s.energy, other.energy)
+	s.size, s.loss, s.squares = s.size+other.size, s.loss+other.loss, s.squares+other.squares
+}
+
+func (pass *pcaPass) RunShard(shard int) {
+	p, s, n := pass.pca, &pass.shards[shard], len(pass.rowsOf)
+	from, to := parallel.Bounds(n, shard, pass.count)
+	rows := pass.rowsOf[from:to]
+	if pass.work == project {
+		kernel.Project(p.coords[from:], n, p.basis, rows)
+		for j, shift := range p.shift {
+			floats.AddConst(-shift, p.coords[j*n+from:j*n+to])
+		}
+		return
+	}
+	s.product, s.weight, s.energy = linalg.Resize(s.product, len(p.basis)), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
+	clear(s.product)
+	clear(s.weight)
+	clear(s.energy)
+	s.size, s.loss, s.squares = 0, 0, 0
+	if pass.work == accumulate {
+		kernel.Accumulate(s.product, p.coords[from:], n, rows)
+		for j := range s.weight {
+			s.weight[j] = floats.Sum(p.coords[j*n+from : j*n+to])
+		}
+		return
+	}
+	const cached = 64 // samples that are still in cache when their sizes are taken
+	for ; len(rows) > 0; rows = rows[min(cached, len(rows)):] {
+		s.scatter(p, rows[:min(cached, len(rows))])
+	}
+}
+
+func (s *pcaShard) scatter(p *pca, rows [][]float64) {
+	n := len(rows)
+	s.coords = linalg.Resize(s.coords, p.rows*n)
+	kernel.Scatter(s.product, s.coords, p.basis, p.shift, rows)
+	var size, loss, squares float64
+	for i, row := range rows {
+		inside := 0.0
+		for j := range s.weight {
+			y := s.coords[j*n+i]
+			s.weight[j] += y
+			s.energy[j] += y * y
+			inside += y * y
+		}
+		whole := kernel.Distance(row, p.center, p.inverse)
+		outside := max(whole-inside, 0)
+		size, loss, squares = size+whole, loss+outside, squares+inside*outside
+	}
+	s.size, s.loss, s.squares = s.size+size, s.loss+loss, s.squares+squares
+}

@@ -1,0 +1,88 @@
+package problem
+
+import (
+	"math"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {
+	before, own := p.view(past), p.view(&p.batch)
+	p.reference(own.seen, before, batch)
+	p.measure(batch)
+	if report.Provisional = !linalg.Finite(own.mean...); report.Provisional {
+		p.fillGaps(batch, before)
+		p.measure(batch)
+	}
+	if report.Spikes = p.pullInSpikes(batch, p.sizes, before, spikeLimit); report.Spikes > 0 {
+		p.measure(batch)
+	}
+	p.measureStrength(before)
+
+	// The running moments, this batch included, centre and scale the cost.
+	running := p.view(&p.merged)
+	copy(p.merged.Values, past.Values[:3*p.Dim])
+	weight := keep * past.Weight
+	mergeMoments(running, own, weight/(weight+float64(len(batch))), p.unit)
+	copy(p.center, p.origin(running))
+	p.rescales, p.size = false, 0
+	for j, center := range p.center {
+		inverse := p.inverseOf(running.mean[j], running.variance[j])
+		if center != 0 && constant(center, running.variance[j]) {
+			inverse = 0
+		}
+		p.inverse[j], p.rescales = inverse, p.rescales || inverse != 1
+		offset := own.mean[j] - center
+		p.size += (own.variance[j] + offset*offset) * inverse * inverse
+	}
+	return report
+}
+
+// measure takes the batch's moments, and each sample's squared distance from the reference.
+func (p *pca) measure(batch []Sample) {
+	own, share := p.view(&p.batch), 1/float64(len(batch))
+	clear(own.mean)
+	clear(own.variance)
+	p.sizes = linalg.Resize(p.sizes, len(batch))
+	for i := range batch {
+		p.sizes[i] = kernel.Moments(own.mean, own.variance, batch[i].Values, p.center, p.inverse)
+	}
+	for j, center := range p.center {
+		offset := own.mean[j] * share
+		own.mean[j], own.variance[j] = center+offset, max(own.variance[j]*share-offset*offset, 0)
+	}
+}
+
+// fillGaps replaces each missing value by its expectation given the sample's
+// other values, taking past as a factor model with equal noise on all features.
+func (p *pca) fillGaps(batch []Sample, past moments) {
+	inverse := p.inverseScale(past)
+	factor := p.standardizedFactor(past, p.rows, inverse)
+	noise, origin := p.noiseBeside(factor, past, inverse), p.center
+	if p.Uncentered {
+		origin = p.zeros
+	}
+	for i, sample := range batch {
+		if !math.IsNaN(p.sizes[i]) {
+			continue
+		}
+		p.regression.solve(factor, sample, origin, inverse, noise)
+		for j, v := range sample.Values {
+			if !math.IsNaN(v) {
+				continue
+			}
+			if v = origin[j]; past.seen[j] == 0 {
+				v = p.center[j]
+			}
+			for row, w := range p.regression.weights {
+				v += w * past.factor[row*p.Dim+j]
+			}
+			if usable := math.Abs(v) <= maxMagnitude; !usable {
+				v = p.center[j]
+			}
+			sample.Values[j] = v
+		}
+	}
+}

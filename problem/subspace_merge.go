@@ -1,0 +1,164 @@
+package problem
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+// Merge uses C = α·Cₐ + (1−α)·C_b + α(1−α)·δδᵀ, where δ is the shift of the
+// means: it stacks δ and both factors, and keeps the stack's strongest
+// directions. The two may have different numbers of rows.
+func (p *subspace) Merge(dst, src *summary.Summary) {
+	if src.Weight == 0 {
+		return
+	}
+	alpha := dst.Absorb(src)
+	a, b, d := p.view(dst), p.view(src), p.Dim
+	p.stack = linalg.Resize(p.stack, d+len(a.factor)+len(b.factor))
+	shift, ofA, ofB := p.stack[:d], p.stack[d:d+len(a.factor)], p.stack[d+len(a.factor):]
+	copy(ofA, a.factor)
+	copy(ofB, b.factor)
+	if alpha > 0 && alpha < 1 && !floats.Equal(a.seen, b.seen) {
+		p.balance(ofA, ofB, a, b, alpha)
+	}
+	mergeMoments(a, b, alpha, shift)
+	if p.Uncentered {
+		clear(shift)
+	}
+	p.sizes = linalg.Resize(p.sizes, len(p.stack)/d)
+	p.sizes[0] = math.Sqrt(alpha * (1 - alpha))
+	linalg.Fill(p.sizes[1:], math.Sqrt(1-alpha))
+	linalg.Fill(p.sizes[1:1+len(ofA)/d], math.Sqrt(alpha))
+	p.truncate(a.factor, p.stack, p.sizes, p.inverseScale(a))
+}
+
+// Pool merges into a wider summary, so that a direction that is weak in every
+// part but strong in their sum survives.
+func (p *subspace) Pool(parts []summary.Summary) summary.Summary {
+	pooled := p.summaryOf(min(4*p.rows, p.Dim))
+	for i := range parts {
+		p.Merge(&pooled, &parts[i])
+	}
+	return pooled
+}
+
+// truncate sets dst to the best approximation, with its number of rows, of
+// diag(weights)·stack, judged in standardised units.
+func (p *subspace) truncate(dst, stack, weights, inverse []float64) {
+	n := len(weights)
+	judged := p.standardized(stack, inverse)
+	p.gram = linalg.Resize(p.gram, n*n)
+	kernel.Inner(p.gram, judged, judged, p.Dim)
+	for i, wi := range weights {
+		for j, wj := range weights {
+			p.gram[i*n+j] *= wi * wj
+		}
+	}
+	p.eigen.Decompose(p.gram, n)
+	mix := p.eigen.Vectors[:len(dst)/p.Dim*n]
+	linalg.ScaleColumns(mix, mix, weights)
+	for j, value := range p.eigen.Values[:len(dst)/p.Dim] {
+		if value <= negligible*p.eigen.Values[0] {
+			clear(linalg.Row(mix, j, n))
+		}
+	}
+	kernel.Product(dst, mix, stack, p.Dim)
+}
+
+// negligible is the share of the largest variance below which another is rounding error.
+const negligible = 2e-16
+
+// lean returns how far to move each side's value of a feature towards the
+// other's, so that mixing with weight α amounts to mixing by how often each
+// side saw that feature.
+func lean(alpha, seenA, seenB float64) (ofA, ofB float64) {
+	if seenA == seenB || alpha == 0 || alpha == 1 {
+		return 0, 0
+	}
+	fair := alpha * seenA / (alpha*seenA + (1-alpha)*seenB)
+	return max(alpha-fair, 0) / alpha, max(fair-alpha, 0) / (1 - alpha)
+}
+
+// mergeMoments mixes b's moments into a's, and writes the shift of the means.
+func mergeMoments(a, b moments, alpha float64, shift []float64) {
+	beta := 1 - alpha
+	for j := range shift {
+		delta := b.mean[j] - a.mean[j]
+		share := beta
+		if a.seen[j] != b.seen[j] {
+			ofA, ofB := lean(alpha, a.seen[j], b.seen[j])
+			share = beta*(1-ofB) + alpha*ofA
+			a.seen[j] = alpha*a.seen[j] + beta*b.seen[j]
+			shift[j] = delta * (1 - ofA - ofB)
+		} else {
+			shift[j] = delta
+		}
+		a.mean[j] = b.mean[j] - (1-share)*delta
+		a.variance[j] = (1-share)*(a.variance[j]+share*delta*delta) + share*b.variance[j]
+	}
+	*a.noise = alpha**a.noise + beta**b.noise
+}
+
+// balance applies lean to the factors. Each is regressed on the other, over
+// the features that both saw, to say what the other side would hold.
+func (p *subspace) balance(ofA, ofB []float64, a, b moments, alpha float64) {
+	d := p.Dim
+	p.coords = linalg.Resize(p.coords, len(ofA)+len(ofB)+d)
+	asA, asB, weight := p.coords[:len(ofA)], p.coords[len(ofA):len(ofA)+len(ofB)], p.coords[len(ofA)+len(ofB):]
+	for j, inverse := range p.inverseScale(a) {
+		weight[j] = min(a.seen[j], b.seen[j]) * inverse * inverse
+	}
+	p.predict(asA, ofA, ofB, weight)
+	p.predict(asB, ofB, ofA, weight)
+	for j := range d {
+		leanA, leanB := lean(alpha, a.seen[j], b.seen[j])
+		for i := j; i < len(ofA); i += d {
+			ofA[i] += leanA * (asA[i] - ofA[i])
+		}
+		for i := j; i < len(ofB); i += d {
+			ofB[i] += leanB * (asB[i] - ofB[i])
+		}
+	}
+}
+
+// predict sets dst to the combinations of source's rows nearest to target's rows.
+func (p *subspace) predict(dst, target, source, weight []float64) {
+	d, n := p.Dim, len(source)/p.Dim
+	p.scaled, p.gram, p.mix = linalg.Resize(p.scaled, len(source)), linalg.Resize(p.gram, n*n), linalg.Resize(p.mix, len(target)/d*n)
+	linalg.ScaleColumns(p.scaled, source, weight)
+	kernel.Inner(p.gram, p.scaled, source, d)
+	kernel.Inner(p.mix, target, p.scaled, d)
+	factorWithRidge(p.gram, n, 0)
+	for i := range len(target) / d {
+		linalg.Solve(p.gram, linalg.Row(p.mix, i, n))
+	}
+	kernel.Product(dst, p.mix, source, d)
+}
+
+// Confine keeps the part of the covariance that lies in x: its Ritz vectors there.
+func (p *subspace) Confine(s *summary.Summary, x []float64) {
+	m, k, d := p.view(s), p.rows, p.Dim
+	inverse := p.inverseScale(m)
+	p.mix, p.gram = linalg.Resize(p.mix, k*k), linalg.Resize(p.gram, k*k)
+	kernel.Inner(p.mix, x, p.standardizedFactor(m, k, inverse), d)
+	kernel.Inner(p.gram, p.mix, p.mix, k)
+	p.eigen.Decompose(p.gram, k)
+	for j, value := range p.eigen.Values {
+		// The floor keeps a direction without variance in the subspace.
+		floats.Scale(math.Sqrt(max(value, 10*negligible*p.eigen.Values[0], 1e-200)), linalg.Row(p.eigen.Vectors, j, k))
+	}
+	kernel.Product(m.factor, p.eigen.Vectors, x, d)
+	unscale(m.factor, inverse)
+}
+
+// unscale takes standardised rows back to the samples' units.
+func unscale(rows, inverse []float64) {
+	for i := range len(rows) / len(inverse) {
+		floats.Div(linalg.Row(rows, i, len(inverse)), inverse)
+	}
+}
