@@ -31,6 +31,9 @@ type command struct {
 }
 
 var commands = []command{
+	{"run", "the daemon: samples in, checkpoints and iterates out", runCommand},
+	{"demo", "watch it track a moving stream, with nothing to set up", demoCommand},
+	{"inspect", "print a checkpoint", inspectCommand},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
 	{"version", "print the version", versionCommand},
 }

@@ -1,0 +1,16 @@
+package main
+
+import (
+	"context"
+
+	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/demo"
+)
+
+func demoCommand(ctx context.Context, args []string) error {
+	c, err := config.ParseDemo(args)
+	if err != nil {
+		return err
+	}
+	return demo.Run(ctx, c)
+}

@@ -1,0 +1,21 @@
+package main
+
+import (
+	"context"
+
+	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/daemon"
+	"github.com/streamopt/streamopt/internal/logging"
+)
+
+func runCommand(ctx context.Context, args []string) error {
+	c, err := config.ParseRun(args)
+	if err != nil {
+		return err
+	}
+	d, err := daemon.Open(ctx, c, logging.New(c.Log))
+	if err != nil {
+		return err
+	}
+	return d.Run(ctx)
+}

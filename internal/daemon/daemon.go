@@ -1,0 +1,163 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/dashboard"
+	"github.com/streamopt/streamopt/internal/status"
+	"github.com/streamopt/streamopt/internal/version"
+	"github.com/streamopt/streamopt/iterate"
+)
+
+// grace is how long the last save and publication may take once the daemon is
+// told to stop. With the closing that follows, it exits within five seconds.
+const grace = 3 * time.Second
+
+// Daemon is a run that is ready to start.
+type Daemon struct {
+	config  *config.Run
+	log     *zap.Logger
+	board   *status.Board
+	url     string
+	models  *models
+	outputs *outputs
+	worker  *worker
+	// closers are closed in reverse order.
+	closers []io.Closer
+}
+
+// Open takes the checkpoint, checks it against the settings and the source,
+// and connects. It consumes no sample. Run must follow a successful Open.
+func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) {
+	board := status.NewBoard(status.Info{
+		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
+		Source: describeSource(c), Sink: describeSinks(c), Version: version.String(), Buffer: bufferSize(c.Model),
+	})
+	d := &Daemon{config: c, log: log, board: board, outputs: &outputs{board: board, log: log}}
+	if err := d.open(ctx); err != nil {
+		return nil, errors.Join(err, d.close(ctx))
+	}
+	return d, nil
+}
+
+func (d *Daemon) open(ctx context.Context) (err error) {
+	c := d.config
+	if d.models, err = newModels(c, d.log); err != nil {
+		return err
+	}
+	store, where, err := d.openStore()
+	if err != nil {
+		return err
+	}
+	if err := d.serve(); err != nil {
+		return err
+	}
+	d.worker = &worker{
+		schedule: schedule{c.PublishInterval, c.PublishSamples},
+		refusals: newRefusals(c, d.board, d.log),
+		recorder: &recorder{name: c.Name, store: store, publish: d.outputs.publish, board: d.board, log: d.log},
+		board:    d.board,
+		newModel: d.newModel,
+		onTick:   d.models.flushTrace,
+	}
+	if err := d.worker.restore(ctx, d.models.spec, where); err != nil {
+		return err
+	}
+	// The source comes before the outputs, so that a mistyped topic creates none.
+	if err := d.openSource(ctx); err != nil {
+		return err
+	}
+	return d.openOutputs(ctx)
+}
+
+// openStore returns nil for a file that is read without checkpoints.
+func (d *Daemon) openStore() (store checkpoint.Store, where string, err error) {
+	c := d.config
+	if c.CheckpointDir == "" && c.Input.Topic == "" {
+		return nil, "", nil
+	}
+	if where, err = CheckpointDir(c.CheckpointDir, c.Name); err != nil {
+		return nil, "", err
+	}
+	if store, err = checkpoint.OpenDir(where); err != nil {
+		return nil, "", err
+	}
+	d.closers = append(d.closers, store)
+	return store, where, nil
+}
+
+func (d *Daemon) serve() error {
+	if d.config.HTTP.Addr == "" {
+		return nil
+	}
+	server, err := dashboard.Start(d.board, dashboard.Options{Address: d.config.HTTP.Addr, Pprof: d.config.HTTP.Pprof, Logger: d.log})
+	if err != nil {
+		return err
+	}
+	d.url, d.closers = server.URL(), append(d.closers, server)
+	d.log.Info("serving the dashboard", zap.String("url", d.url))
+	return nil
+}
+
+// Board returns what the daemon says about itself.
+func (d *Daemon) Board() *status.Board { return d.board }
+
+// URL returns the dashboard's address, or nothing without --http.
+func (d *Daemon) URL() string { return d.url }
+
+// Run works until the source ends or ctx does; then it saves, publishes and
+// releases everything. Being stopped is not an error.
+func (d *Daemon) Run(ctx context.Context) error {
+	started := time.Now()
+	d.board.SetPhase(status.Running)
+	d.log.Info("running", zap.String("name", d.config.Name),
+		zap.String("source", describeSource(d.config)), zap.String("sink", describeSinks(d.config)))
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	windUp, cancel := outlive(ctx, grace)
+	defer cancel()
+	context.AfterFunc(ctx, func() { d.board.SetPhase(status.Stopping) })
+
+	w := d.worker
+	err := w.run(ctx, windUp, stop)
+	if err = errors.Join(err, d.close(windUp)); err != nil {
+		return err
+	}
+	d.log.Info("stopped", zap.Uint64("samples", w.samples()), zap.Uint64("rejected", w.rejected),
+		zap.Duration("after", time.Since(started).Round(time.Millisecond)))
+	return nil
+}
+
+func (d *Daemon) close(ctx context.Context) error {
+	err := d.outputs.close(ctx)
+	for _, closer := range slices.Backward(d.closers) {
+		err = errors.Join(err, closer.Close())
+	}
+	return err
+}
+
+// errOutOfTime is why the context of outlive ends.
+var errOutOfTime = fmt.Errorf("gave up %s after being told to stop", grace)
+
+// outlive returns a context that ends some time after ctx does.
+func outlive(ctx context.Context, by time.Duration) (context.Context, context.CancelFunc) {
+	later, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
+	forget := context.AfterFunc(ctx, func() {
+		select {
+		case <-time.After(by):
+			cancel(errOutOfTime)
+		case <-later.Done():
+		}
+	})
+	return later, func() { forget(); cancel(nil) }
+}

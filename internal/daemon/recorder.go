@@ -1,0 +1,177 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/status"
+	"github.com/streamopt/streamopt/iterate"
+)
+
+// savePauses separate the attempts at one checkpoint. They ride out a hiccup;
+// a lasting fault ends the run, which loses nothing and gets noticed.
+var savePauses = []time.Duration{100 * time.Millisecond, 400 * time.Millisecond, time.Second}
+
+// A job is the worker's request to the recorder.
+type job struct {
+	letters []kafkaconn.DeadLetter
+	// state may be nil.
+	state *state
+	// exact marks an iterate that must reach the sink. Any other may be
+	// overtaken by a newer one while the sink is slow.
+	exact bool
+}
+
+// A publication is an iterate that has been saved.
+type publication struct {
+	iterate *iterate.Iterate
+	exact   bool
+}
+
+// A recorder writes dead letters, saves and publishes, in that order. It goes
+// on saving while the sink is out, holding only the newest iterate.
+type recorder struct {
+	name string
+	// store is nil for a run without checkpoints.
+	store        checkpoint.Store
+	writeLetters func(context.Context, ...kafkaconn.DeadLetter) error
+	publish      func(context.Context, *iterate.Iterate) error
+	board        *status.Board
+	log          *zap.Logger
+
+	// sequence is the last one spent.
+	sequence uint64
+	// previous is the last iterate handed to the sink.
+	previous         *iterate.Iterate
+	waiting, sending publication
+
+	// jobs has one slot, which bounds the copies of the model in memory.
+	jobs chan job
+	done chan struct{}
+	err  error // readable once done is closed
+}
+
+// start runs the recorder until finish, a failure or the end of ctx.
+func (r *recorder) start(ctx context.Context, onFailure func()) {
+	r.jobs, r.done = make(chan job, 1), make(chan struct{})
+	go func() {
+		defer close(r.done)
+		r.err = r.run(ctx)
+		if errors.Is(r.err, context.Canceled) {
+			r.err = r.unfinished(context.Cause(ctx))
+		}
+		if r.err != nil {
+			onFailure()
+		}
+	}()
+}
+
+// unfinished judges a recorder that ran out of time. With a checkpoint nothing
+// is lost: the next start publishes its iterate and reads on from its place.
+func (r *recorder) unfinished(cause error) error {
+	if r.store == nil {
+		return fmt.Errorf("the last iterate was not published: %w", cause)
+	}
+	r.log.Warn("the last iterate was not published; the next start makes up for it", zap.Error(cause))
+	return nil
+}
+
+func (r *recorder) idle() bool { return len(r.jobs) == 0 }
+
+// submit waits for room. A job that comes after a failure is dropped whole,
+// so the last checkpoint stays true.
+func (r *recorder) submit(j job) {
+	select {
+	case r.jobs <- j:
+	case <-r.done:
+	}
+}
+
+// finish waits until every job is saved and the last iterate published.
+func (r *recorder) finish() error {
+	close(r.jobs)
+	<-r.done
+	return r.err
+}
+
+func (r *recorder) run(ctx context.Context) (err error) {
+	sent := make(chan error, 1)
+	for open := true; err == nil; {
+		if r.sending.iterate == nil && r.waiting.iterate != nil {
+			r.sending, r.waiting, r.previous = r.waiting, publication{}, r.waiting.iterate
+			go func(it *iterate.Iterate) { sent <- r.publish(ctx, it) }(r.previous)
+		}
+		if !open && r.sending.iterate == nil {
+			return nil
+		}
+		// A restart republishes only the newest checkpoint's iterate, so none
+		// is saved over one that is exact and still unpublished.
+		jobs := r.jobs
+		if !open || r.waiting.exact || r.sending.exact {
+			jobs = nil
+		}
+		var j job
+		select {
+		case j, open = <-jobs:
+			err = r.record(ctx, j)
+		case err = <-sent:
+			r.sending = publication{}
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	return err
+}
+
+func (r *recorder) record(ctx context.Context, j job) error {
+	if len(j.letters) > 0 {
+		if err := r.writeLetters(ctx, j.letters...); err != nil {
+			return fmt.Errorf("cannot write to the dead-letter topic: %w", err)
+		}
+	}
+	if j.state == nil {
+		return nil
+	}
+	r.sequence++
+	it := j.state.iterate(r.name, r.sequence, r.previous)
+	if r.store != nil {
+		c, err := j.state.checkpoint(r.name, r.sequence, it)
+		if err != nil {
+			return err
+		}
+		if err := r.save(ctx, c); err != nil {
+			return fmt.Errorf("cannot save the checkpoint: %w", err)
+		}
+	}
+	if it != nil {
+		r.waiting = publication{it, j.exact}
+	}
+	return nil
+}
+
+func (r *recorder) save(ctx context.Context, c *checkpoint.Checkpoint) error {
+	for attempt := 0; ; attempt++ {
+		r.board.Begin(status.Checkpoint)
+		err := r.store.Save(ctx, c)
+		r.board.Report(status.Checkpoint, err)
+		if err == nil {
+			r.board.Saved()
+			return nil
+		}
+		if attempt == len(savePauses) {
+			return err
+		}
+		r.log.Warn("cannot save the checkpoint; trying again", zap.Error(err))
+		select {
+		case <-time.After(savePauses[attempt]):
+		case <-ctx.Done():
+			return err
+		}
+	}
+}

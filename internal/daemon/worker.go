@@ -1,0 +1,212 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"sync/atomic"
+	"time"
+
+	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/model"
+	"github.com/streamopt/streamopt/internal/status"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// A schedule says when snapshots are due. Zero turns either part off.
+type schedule struct {
+	interval time.Duration
+	samples  uint64
+}
+
+// nextMultiple returns the count, above n, at which a snapshot is due.
+func (s schedule) nextMultiple(n uint64) uint64 {
+	if s.samples == 0 {
+		return math.MaxUint64
+	}
+	return (n/s.samples + 1) * s.samples
+}
+
+func (s schedule) timer(ctx context.Context) (context.Context, context.CancelFunc) {
+	if s.interval == 0 {
+		return context.WithCancel(ctx)
+	}
+	return context.WithTimeout(ctx, s.interval)
+}
+
+// A worker owns one model and the source that feeds it. It shares nothing
+// with other workers but the board.
+type worker struct {
+	source   *ingest.Source
+	schedule schedule
+	refusals *refusals
+	recorder *recorder
+	board    *status.Board
+	// newModel is called once, when the first sample gives the dimension.
+	newModel func(*ingest.Schema) (*model.Model, error)
+	// onTick runs at every interval, whether or not anything changed.
+	onTick func()
+
+	state
+	// recorded is the progress of the latest snapshot.
+	recorded progress
+	// floor is the most samples that an iterate may have shown. It is above
+	// the model's count only after falling back to an older checkpoint, and
+	// nothing is recorded until the model has caught up.
+	floor uint64
+	// consumed holds a topic's offsets after the latest block, for lag.
+	consumed atomic.Pointer[map[int32]int64]
+}
+
+// run reads until the source ends or fails, or ctx ends, and then has the
+// final state recorded, for which it has until windUp ends. It calls stop,
+// which must end ctx, when it fails.
+func (w *worker) run(ctx, windUp context.Context, stop func()) error {
+	w.recorder.start(windUp, stop)
+	err := w.read(ctx)
+	exhausted := err == io.EOF //nolint:errorlint // a broken connection can wrap io.EOF
+	switch {
+	case exhausted:
+		err, w.floor = nil, 0 // there is nothing more to catch up with
+	case errors.Is(err, ctx.Err()):
+		err = nil
+	default:
+		stop()
+	}
+	w.refusals.logUnlogged()
+	w.snapshot(false)
+	if err = errors.Join(err, w.recorder.finish()); err != nil {
+		return err
+	}
+	return w.verdict(exhausted)
+}
+
+func (w *worker) read(ctx context.Context) error {
+	for {
+		if err := cmp.Or(w.readForAnInterval(ctx), ctx.Err()); err != nil {
+			return err
+		}
+		w.onTick()
+		// A busy recorder will get a fresher snapshot next time.
+		if w.recorder.idle() {
+			w.snapshot(false)
+		}
+	}
+}
+
+// readForAnInterval leaves w.place exactly where the model stopped.
+func (w *worker) readForAnInterval(ctx context.Context) error {
+	timer, cancel := w.schedule.timer(ctx)
+	defer cancel()
+	for {
+		block, err := w.source.Next(timer)
+		if err != nil {
+			w.place = w.source.State()
+			if errors.Is(err, timer.Err()) {
+				return nil
+			}
+			return err
+		}
+		before := w.samples()
+		used, err := w.consume(ctx, block.Items)
+		w.report(before)
+		if used < len(block.Items) {
+			w.place = w.source.StateAt(used)
+			return err
+		}
+		if w.refusals.full() {
+			w.recorder.submit(job{letters: w.refusals.take()})
+		}
+	}
+}
+
+// consume returns how many items it used. It stops short on an error, and at
+// a snapshot once ctx has ended. This is the path of every sample, so it takes
+// no lock, reads no clock and allocates nothing.
+func (w *worker) consume(ctx context.Context, items []ingest.Item) (used int, err error) {
+	due := w.schedule.nextMultiple(w.samples())
+	for i := range items {
+		item := &items[i]
+		if w.model == nil && item.Refusal == nil {
+			if w.model, err = w.newModel(w.source.Schema()); err != nil {
+				return i, err
+			}
+		}
+		if refusal := w.add(item); refusal != nil {
+			if err := w.refusals.refuse(item.Record, refusal); err != nil {
+				return i, err
+			}
+			w.rejected++
+		} else if w.model.Samples() == due {
+			w.place = w.source.StateAt(i + 1)
+			w.snapshot(true)
+			if ctx.Err() != nil {
+				return i + 1, nil
+			}
+			due = w.schedule.nextMultiple(due)
+		}
+	}
+	return len(items), nil
+}
+
+func (w *worker) add(item *ingest.Item) *ingest.Refusal {
+	if item.Refusal != nil {
+		return item.Refusal
+	}
+	if err := w.model.Add(problem.Sample(item.Sample)); err != nil {
+		return modelRefusal(err)
+	}
+	return nil
+}
+
+func (w *worker) report(samplesBefore uint64) {
+	w.board.Progress(int(w.samples() - samplesBefore))
+	if w.consumed.Load() != nil {
+		w.consumed.Store(new(w.source.State().Offsets))
+	}
+	if w.model != nil {
+		e := w.model.LastEpoch()
+		w.board.SetEpoch(status.Epoch{Batch: e.Batch, Beta: e.Beta, Sigma2: e.Sigma2, Step: e.Step, GradNorm: e.GradNorm})
+	}
+}
+
+// lag counts the records waiting in each partition. Any goroutine may call it.
+func (w *worker) lag() map[int32]int64 {
+	lag, consumed := map[int32]int64{}, *w.consumed.Load()
+	for partition, end := range w.source.Ends() {
+		lag[partition] = max(end-consumed[partition], 0)
+	}
+	return lag
+}
+
+// snapshot hands the recorder the dead letters so far and, if it has changed,
+// a copy of the state. Until a sample is accepted the place is not recorded:
+// the likely cause is a wrong flag, and the corrected run should miss nothing.
+func (w *worker) snapshot(exact bool) {
+	j := job{letters: w.refusals.take(), exact: exact}
+	if now := w.progress(); now.samples >= max(w.floor, 1) && !now.equal(w.recorded) {
+		w.recorded = now
+		j.state = &state{model: w.model.Clone(), place: w.place, rejected: w.rejected}
+	}
+	if j.state != nil || len(j.letters) > 0 {
+		w.recorder.submit(j)
+	}
+}
+
+// verdict fails a run that could use nothing. One that was stopped before
+// anything arrived has done no wrong.
+func (w *worker) verdict(exhausted bool) error {
+	switch {
+	case w.samples() > 0:
+		return nil
+	case w.refusals.first != "":
+		return fmt.Errorf("no record could be used, out of %d; the first was %s", w.rejected, w.refusals.first)
+	case exhausted:
+		return errors.New("the input holds no samples")
+	default:
+		return nil
+	}
+}
