@@ -137,7 +137,13 @@ func bounded[T quantity](dst *T, name, placeholder string, fallback, lo, hi T, h
 		*dst = v
 		return nil
 	})
-	o.limits = limits
+	// Help leaves out a bound that only keeps the arithmetic finite.
+	switch o.limits = limits; {
+	case float64(lo) == tiny:
+		o.limits = "above 0"
+	case float64(hi) > 1e18:
+		o.limits = printed(lo) + " or more"
+	}
 	return o
 }
 

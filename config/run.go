@@ -60,9 +60,10 @@ streamopt run --input readings.csv --standardize --rank 3`,
 func ParseRun(args []string) (*Run, error) {
 	c := new(Run)
 	p := newParser(runPage, &c.Log)
-	c.Input.register(p, &c.Cluster)
+	p.group("Model") // heads the page
 	c.registerOutput(p)
 	c.registerRecovery(p)
+	c.Input.register(p, &c.Cluster)
 	c.Model.register(p)
 	c.Model.registerStream(p)
 	p.group("Model", text(&c.Init, "init", "FILE", "", "start a new model from the last iterate in this file, as fit writes it"))

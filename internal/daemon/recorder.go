@@ -21,8 +21,10 @@ var savePauses = []time.Duration{100 * time.Millisecond, 400 * time.Millisecond,
 // A job is the worker's request to the recorder.
 type job struct {
 	letters []kafkaconn.DeadLetter
-	// state may be nil.
+	// At most one of these is set: a state to save and publish, or an iterate
+	// that an earlier run saved.
 	state *state
+	saved *iterate.Iterate
 	// exact marks an iterate that must reach the sink. Any other may be
 	// overtaken by a newer one while the sink is slow.
 	exact bool
@@ -134,6 +136,9 @@ func (r *recorder) record(ctx context.Context, j job) error {
 		if err := r.writeLetters(ctx, j.letters...); err != nil {
 			return fmt.Errorf("cannot write to the dead-letter topic: %w", err)
 		}
+	}
+	if j.saved != nil {
+		r.waiting = publication{j.saved, j.exact}
 	}
 	if j.state == nil {
 		return nil

@@ -48,8 +48,15 @@ func (w *worker) rejoin(published uint64) {
 	r := w.recorder
 	r.sequence = max(r.sequence, published)
 	if it := r.previous; it != nil && it.Sequence == r.sequence && it.Name == r.name {
-		r.waiting = publication{iterate: it, exact: w.schedule.samples > 0}
-		w.recorded = w.progress()
+		w.unrepeated, w.recorded = it, w.progress()
+	}
+}
+
+// repeat publishes the saved iterate again, if that is still to do.
+func (w *worker) repeat() {
+	if w.unrepeated != nil {
+		w.recorder.submit(job{saved: w.unrepeated, exact: w.schedule.samples > 0})
+		w.unrepeated = nil
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/model"
 	"github.com/streamopt/streamopt/internal/status"
+	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/problem"
 )
 
@@ -57,6 +58,8 @@ type worker struct {
 	// the model's count only after falling back to an older checkpoint, and
 	// nothing is recorded until the model has caught up.
 	floor uint64
+	// unrepeated is the checkpoint's iterate, until it is published again.
+	unrepeated *iterate.Iterate
 	// consumed holds a topic's offsets after the latest block, for lag.
 	consumed atomic.Pointer[map[int32]int64]
 }
@@ -66,11 +69,16 @@ type worker struct {
 // which must end ctx, when it fails.
 func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 	w.recorder.start(windUp, stop)
+	// A file is known to be unchanged only once it has been read up to its place.
+	if file := w.source.State().File; file == nil || file.Unchecked {
+		w.repeat()
+	}
 	err := w.read(ctx)
 	exhausted := err == io.EOF //nolint:errorlint // a broken connection can wrap io.EOF
 	switch {
 	case exhausted:
 		err, w.floor = nil, 0 // there is nothing more to catch up with
+		w.repeat()
 	case errors.Is(err, ctx.Err()):
 		err = nil
 	default:
@@ -110,10 +118,11 @@ func (w *worker) readForAnInterval(ctx context.Context) error {
 			}
 			return err
 		}
+		w.repeat()
 		before := w.samples()
 		used, err := w.consume(ctx, block.Items)
 		w.report(before)
-		if used < len(block.Items) {
+		if err != nil {
 			w.place = w.source.StateAt(used)
 			return err
 		}
@@ -123,9 +132,9 @@ func (w *worker) readForAnInterval(ctx context.Context) error {
 	}
 }
 
-// consume returns how many items it used. It stops short on an error, and at
-// a snapshot once ctx has ended. This is the path of every sample, so it takes
-// no lock, reads no clock and allocates nothing.
+// consume returns how many items it used. This is the path of every sample, so
+// it takes no lock, reads no clock and allocates nothing; it looks at ctx only
+// after a snapshot.
 func (w *worker) consume(ctx context.Context, items []ingest.Item) (used int, err error) {
 	due := w.schedule.nextMultiple(w.samples())
 	for i := range items {
@@ -143,8 +152,8 @@ func (w *worker) consume(ctx context.Context, items []ingest.Item) (used int, er
 		} else if w.model.Samples() == due {
 			w.place = w.source.StateAt(i + 1)
 			w.snapshot(true)
-			if ctx.Err() != nil {
-				return i + 1, nil
+			if err := ctx.Err(); err != nil {
+				return i + 1, err
 			}
 			due = w.schedule.nextMultiple(due)
 		}

@@ -2,7 +2,6 @@ package demo
 
 import (
 	"fmt"
-	"math"
 	"strconv"
 	"time"
 
@@ -23,6 +22,8 @@ type frame struct {
 	iterate *iterate.Iterate
 	rate    float64
 	lag     int64
+	// regimeStart is the count of samples just before the present regime was seen.
+	regimeStart uint64
 }
 
 const (
@@ -56,10 +57,10 @@ func newView(heading []string, rank, buffer int) *view {
 		caption: func(f frame) string { return v.numbers.Sprintf("%d samples", f.iterate.Batch) },
 	}, {
 		title: "Memory", color: "32",
-		low: 10, high: longestMemory, bottom: "10", top: "all",
+		low: 10, high: longestMemory, bottom: "10", top: strconv.Itoa(longestMemory),
 		value: func(f frame) float64 {
 			if f.iterate.HalfLife == nil {
-				return math.Inf(1)
+				return float64(f.iterate.Samples - f.regimeStart)
 			}
 			return *f.iterate.HalfLife
 		},
@@ -69,6 +70,12 @@ func newView(heading []string, rank, buffer int) *view {
 }
 
 func (v *view) add(f frame) {
+	if len(v.frames) > 0 {
+		last := v.frames[len(v.frames)-1]
+		if f.regimeStart = last.regimeStart; f.iterate.Regime > last.iterate.Regime {
+			f.regimeStart = last.iterate.Samples
+		}
+	}
 	v.frames = append(v.frames[max(0, len(v.frames)-keptFrames+1):], f)
 }
 

@@ -142,6 +142,8 @@ func abridge(items []string) string {
 // Memory says in words what an iterate remembers.
 func Memory(it *iterate.Iterate) string {
 	switch {
+	case it.HalfLife == nil && it.Regime > 0:
+		return "everything since the last change of regime"
 	case it.HalfLife == nil:
 		return "everything"
 	case *it.HalfLife == 0:
