@@ -33,6 +33,8 @@ type command struct {
 var commands = []command{
 	{"run", "the daemon: samples in, checkpoints and iterates out", runCommand},
 	{"demo", "watch it track a moving stream, with nothing to set up", demoCommand},
+	{"watch", "follow published iterates", watchCommand},
+	{"score", "apply published iterates to samples", scoreCommand},
 	{"inspect", "print a checkpoint", inspectCommand},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
 	{"version", "print the version", versionCommand},

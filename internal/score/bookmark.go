@@ -1,0 +1,49 @@
+package score
+
+import (
+	"cmp"
+	"context"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+)
+
+// lastCommitTimeout bounds shutdown when the broker is away.
+const lastCommitTimeout = 3 * time.Second
+
+// bookmark keeps the place in a topic. For a file it does nothing.
+type bookmark struct{ committer *kafkaconn.Committer }
+
+func openBookmark(ctx context.Context, client *kafkaconn.Client, c *config.Score, model string, log *zap.Logger) (bookmark, ingest.State, error) {
+	topic := c.Input.Topic
+	if topic == "" {
+		return bookmark{}, ingest.State{}, nil
+	}
+	group := cmp.Or(c.ResumeAs, "streamopt-score."+model+"."+cmp.Or(c.ScoreTopic, "stdout"))
+	offsets, err := client.Committed(ctx, group, topic)
+	if err != nil {
+		return bookmark{}, ingest.State{}, err
+	}
+	if len(offsets) > 0 {
+		log.Info("resuming; another --resume-as starts afresh", zap.String("group", group), zap.Any("offsets", offsets))
+	}
+	return bookmark{client.NewCommitter(group, topic)}, ingest.State{Topic: topic, Offsets: offsets}, nil
+}
+
+func (b bookmark) set(state ingest.State) {
+	if b.committer != nil {
+		b.committer.Set(state.Offsets)
+	}
+}
+
+func (b bookmark) close(ctx context.Context) {
+	if b.committer != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), lastCommitTimeout)
+		defer cancel()
+		b.committer.Close(ctx)
+	}
+}
