@@ -101,6 +101,8 @@ func (in *input) prepare(o Options, from State) (err error) {
 	case started && regular && from.File.Unchecked:
 		return fmt.Errorf("the checkpoint was made from a pipe, so it cannot say how much of %s has been read; "+
 			"pipe the file in to add all of it", in.name)
+	case started && regular && from.Schema != nil && o.Format != Detect && o.Format != from.Schema.Format:
+		return fmt.Errorf("the checkpoint was made from %s, not %s", from.Schema.Format, o.Format)
 	case started && regular:
 		in.resume, in.position.Unchecked = *from.File, false
 	case started:

@@ -37,6 +37,7 @@ var commands = []command{
 	{"score", "apply published iterates to samples", scoreCommand},
 	{"inspect", "print a checkpoint", inspectCommand},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
+	{"produce", "replay a file into a topic", produceCommand},
 	{"version", "print the version", versionCommand},
 }
 

@@ -72,16 +72,24 @@ func splitScore(lines []line, delimiter byte) (score float64) {
 	return score
 }
 
-// explainsAll reports whether splitting at blanks leaves rival in numbers only,
-// or at least in most of the lines.
+// explainsAll reports whether, in most lines, splitting at blanks leaves rival
+// only inside numbers. A tab is itself a blank, and gives way where it leaves
+// text and blanks leave nothing but numbers.
 func explainsAll(lines []line, rival byte) bool {
+	isText := func(cell []byte) bool { return !isNumber(cell) }
+	holdsRival := func(cell []byte) bool { return bytes.IndexByte(cell, rival) >= 0 && isText(cell) }
 	data, unexplained := dataLines(lines, ' '), 0
 	for _, l := range data {
-		if slices.ContainsFunc(l.cells, func(cell []byte) bool { return bytes.IndexByte(cell, rival) >= 0 && !isNumber(cell) }) {
+		if rival == '\t' {
+			byTabs := slices.DeleteFunc(split(l.text, rival), isVacant)
+			if slices.ContainsFunc(l.cells, isText) || !slices.ContainsFunc(byTabs, isText) {
+				unexplained++
+			}
+		} else if slices.ContainsFunc(l.cells, holdsRival) {
 			unexplained++
 		}
 	}
-	return rival != '\t' && 2*unexplained < len(data)
+	return 2*unexplained < len(data)
 }
 
 // clues counts what the cells reveal, and remembers where each was first seen.
@@ -115,9 +123,9 @@ func findStyle(data []line, delimiter, decimal byte) (number.Style, []string, er
 	doubtfulPoint, doubtfulComma := c[number.DoubtfulPoint], c[number.DoubtfulComma]
 	const advice = "say which is the decimal mark with --decimal point or --decimal comma"
 	switch {
-	case points > 4*commas:
+	case points > 3*commas:
 		return number.Style{Grouped: commas == 0 && c[number.GroupedPoint].count+doubtfulComma.count > 0}, nil, nil
-	case commas > 4*points:
+	case commas > 3*points:
 		return number.Style{Comma: true, Grouped: points == 0 && c[number.GroupedComma].count+doubtfulPoint.count > 0}, nil, nil
 	case commas > 0:
 		example := c[number.DecimalComma]
