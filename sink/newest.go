@@ -102,8 +102,10 @@ func (s *search) readTails(ctx context.Context, partition int32, window kafkacon
 		for _, record := range batch.Records {
 			size += len(record.Value)
 			if key := string(record.Key); concerns(record, s.name) && !settled[key] {
-				tail := append(tails[key], kafkaconn.Record{Offset: record.Offset, Value: bytes.Clone(record.Value)})
-				tails[key] = tail[max(len(tail)-contenders, 0):]
+				if len(tails[key]) == contenders {
+					tails[key] = slices.Delete(tails[key], 0, 1)
+				}
+				tails[key] = append(tails[key], kafkaconn.Record{Offset: record.Offset, Value: bytes.Clone(record.Value)})
 			}
 		}
 		batch.Release()

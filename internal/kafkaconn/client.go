@@ -3,6 +3,8 @@ package kafkaconn
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"syscall"
@@ -48,23 +50,45 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 		log.Warn("SASL PLAIN without TLS sends the password unencrypted")
 	}
 	c := &Client{config: config, log: log, known: config.addresses(), idle: map[string][]*conn{}}
-	var pauses backoff
-	for start := time.Now(); ; {
-		err := c.withAnyBroker(ctx, c.greet)
-		if err == nil {
-			return c, nil
-		}
-		if !errors.Is(err, syscall.ECONNREFUSED) || time.Since(start) > startGrace || !sleep(ctx, pauses.next()) {
-			return nil, err
-		}
+	members, err := c.greet(ctx)
+	for deadline := time.Now().Add(startGrace); errors.Is(err, syscall.ECONNREFUSED) && time.Now().Before(deadline); {
+		sleep(ctx, 2*firstPause)
+		members, err = c.greet(ctx)
 	}
+	if err == nil {
+		err = c.checkAdvertised(ctx, members)
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
 }
 
-// greet makes a request that needs a login, unlike those of dialling.
-func (c *Client) greet(connection *conn) error {
-	_, err := roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{}})
-	if hungUp(err) && c.config.SASLMechanism == "" {
-		return errors.New("it closed the connection: if it expects a login, set --sasl-mechanism")
+// greet lists the cluster's brokers. That needs a login, which dialling does not.
+func (c *Client) greet(ctx context.Context) (members []string, err error) {
+	err = c.withAnyBroker(ctx, func(connection *conn) error {
+		response, err := roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{}})
+		if err == nil {
+			members = slices.Sorted(maps.Values(brokerAddresses(response)))
+		} else if hungUp(err) && c.config.SASLMechanism == "" {
+			return errors.New("it closed the connection: if it expects a login, set --sasl-mechanism")
+		}
+		return err
+	})
+	return members, err
+}
+
+// checkAdvertised catches a cluster that answers but sends its clients on to
+// addresses they cannot reach, as one in a container often does.
+func (c *Client) checkAdvertised(ctx context.Context, members []string) (err error) {
+	for _, address := range members {
+		if err = c.withBroker(ctx, address, func(*conn) error { return nil }); err == nil {
+			return nil
+		}
+	}
+	if err != nil {
+		err = fmt.Errorf("%w; the cluster gave that address, so check its advertised.listeners", err)
 	}
 	return err
 }

@@ -5,23 +5,18 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/twmb/franz-go/pkg/kfake"
+
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafkatest"
 	"github.com/streamopt/streamopt/internal/kafkatest/pki"
 )
-
-// closedAddress was a listener of ours a moment ago.
-func closedAddress(t *testing.T) string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(t, err)
-	must(t, listener.Close())
-	return listener.Addr().String()
-}
 
 // greeter answers one connection as an SSH server would.
 func greeter(t *testing.T) string {
@@ -81,7 +76,7 @@ func tryVariants(t *testing.T, cluster *kafkatest.Cluster, sound kafkaconn.Confi
 
 func TestPlainListener(t *testing.T) {
 	t.Parallel()
-	cluster, down := kafkatest.New(t), closedAddress(t)
+	cluster, down := kafkatest.New(t), kafkatest.Refusing(t)
 	brokers := func(addresses ...string) func(*kafkaconn.Config) {
 		return func(c *kafkaconn.Config) { c.Brokers = addresses }
 	}
@@ -92,6 +87,24 @@ func TestPlainListener(t *testing.T) {
 		"none":            {brokers(), "set --brokers"},
 		"other protocol":  {brokers(greeter(t)), "does not answer in the Kafka protocol"},
 	})
+}
+
+// misadvertised makes kfake name an address other than the one it listens on.
+type misadvertised struct {
+	net.Listener
+	address net.Addr
+}
+
+func (m misadvertised) Addr() net.Addr { return m.address }
+
+func TestAnUnreachableAdvertisedAddressIsExplained(t *testing.T) {
+	t.Parallel()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(t, err)
+	down := net.TCPAddrFromAddrPort(netip.MustParseAddrPort(kafkatest.Refusing(t)))
+	kafkatest.Fake(t, kfake.ListenFn(func(_, _ string) (net.Listener, error) { return misadvertised{listener, down}, nil }))
+	err = probe(t, kafkaconn.Config{Brokers: []string{listener.Addr().String()}}, "topic")
+	expectError(t, err, down.String()+": connection refused", "advertised.listeners")
 }
 
 func TestTLSAndSASLOnAPlainListener(t *testing.T) {

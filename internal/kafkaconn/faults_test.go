@@ -78,6 +78,26 @@ func TestAFailingPartitionDoesNotHoldUpTheRest(t *testing.T) {
 	r.Await("health", func() bool { return got.Health() == nil })
 }
 
+func TestAStalledConsumerBoundsFetchingButNotTheLag(t *testing.T) {
+	t.Parallel()
+	r := connect(t, kafkatest.Fake(t))
+	topic, large := r.Topic(1), strings.Repeat("x", 600_000)
+	var furthest atomic.Int64
+	r.Fake.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.Fetch}, Observe: true, Count: -1, When: func(request kmsg.Request) bool {
+		furthest.Store(request.(*kmsg.FetchRequest).Topics[0].Partitions[0].FetchOffset)
+		return true
+	}})
+	got := r.read(options{Topic: topic})
+	for _, end := range []int64{20, 40} {
+		r.Produce(topic, 0, slices.Repeat([]string{large}, 20)...)
+		r.Await("the end offset", func() bool { return got.Ends()[0] == end })
+	}
+	if furthest.Load() > 10 {
+		t.Errorf("fetched as far as offset %d with nothing consumed", furthest.Load())
+	}
+	got.until(40)
+}
+
 func TestARefusedPermissionIsFinal(t *testing.T) {
 	t.Parallel()
 	r := connect(t, kafkatest.Fake(t))

@@ -119,7 +119,7 @@ func parseFetch(body []byte, byID bool) (fetchResponse, error) {
 		if byID {
 			p.take(topicIDBytes)
 		} else {
-			p.text()
+			p.skipText()
 		}
 		for n := p.count(); n > 0 && !p.failed; n-- {
 			response.partitions = append(response.partitions, parseFetched(&p))

@@ -80,7 +80,7 @@ func (f *fetcher) plan() fetchRequest {
 			continue
 		}
 		request.cursors = append(request.cursors, c)
-		// A healthy partition with no news would delay the report of its recovery.
+		// A long wait for records would delay the news that it has recovered.
 		if c.pauses != (backoff{}) {
 			request.wait = min(request.wait, firstPause)
 		}
@@ -223,11 +223,12 @@ func (f *fetcher) reposition(ctx context.Context, c *cursor) error {
 	if next == c.next {
 		return refusal(int16(kafka.OffsetOutOfRange), fmt.Sprintf("read partition %d of topic %q", c.partition, topic.Name), "")
 	}
-	if !c.unanchored {
-		if err := f.reader.lose(&LostError{Topic: topic.Name, Gaps: []Gap{{c.partition, c.next, next}}}); err != nil {
-			return err
+	loss := &LostError{Topic: topic.Name, Gaps: []Gap{{c.partition, c.next, next}}}
+	// A skip is counted once it is queued: an interrupted one is found again.
+	if c.unanchored || f.reader.options.SkipLost {
+		if !f.reader.emit(ctx, c, newBatch(f.topic.ID, c.partition, next, nil)) || c.unanchored {
+			return nil
 		}
 	}
-	f.reader.emit(ctx, c, newBatch(f.topic.ID, c.partition, next, nil))
-	return nil
+	return f.reader.lose(loss)
 }

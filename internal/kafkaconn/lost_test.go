@@ -14,14 +14,14 @@ import (
 	"github.com/streamopt/streamopt/internal/kafkatest"
 )
 
-func expectLoss(t *testing.T, err error, phrases ...string) *kafkaconn.LostError {
+func expectLoss(t *testing.T, err error, phrases ...string) (records int64) {
 	t.Helper()
 	loss, ok := errors.AsType[*kafkaconn.LostError](err)
 	if !ok {
 		t.Fatalf("got %v, want a loss", err)
 	}
 	expectError(t, err, append(phrases, "--on-data-loss continue")...)
-	return loss
+	return loss.Records()
 }
 
 func TestAMissingTopicIsNamedAndNotCreated(t *testing.T) {
@@ -69,9 +69,9 @@ func TestRecordsRemovedWhileReadingAreCounted(t *testing.T) {
 	strict, lenient := r.read(options{Topic: topic}).until(1), r.read(options{Topic: topic, StopAtEnd: true, SkipLost: true}).until(1)
 	r.DeleteRecords(topic, 0, total-2)
 
-	loss := expectLoss(t, strict.untilError(), "were removed")
-	if loss.Records() != int64(total-2-strict.count) || strict.count > total/3 {
-		t.Errorf("read %d, then lost %d", strict.count, loss.Records())
+	lost := expectLoss(t, strict.untilError(), "were removed")
+	if lost != int64(total-2-strict.count) || strict.count > total/3 {
+		t.Errorf("read %d, then lost %d", strict.count, lost)
 	}
 	if lenient.toEnd(); lenient.Lost() == 0 || lenient.Lost() != int64(total-lenient.count) {
 		t.Errorf("read %d and lost %d of %d", lenient.count, lenient.Lost(), total)

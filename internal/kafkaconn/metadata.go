@@ -172,17 +172,17 @@ func parseTopicID(body []byte) (TopicID, error) {
 	p.skipTags()
 	p.int32() // throttle time
 	for range p.count() {
-		p.int32() // broker ID
-		p.text()  // host
-		p.int32() // port
-		p.text()  // rack
+		p.int32()    // broker ID
+		p.skipText() // host
+		p.int32()    // port
+		p.skipText() // rack
 		p.skipTags()
 	}
-	p.text()  // cluster ID
-	p.int32() // controller
-	p.count() // topics
+	p.skipText() // cluster ID
+	p.int32()    // controller
+	p.count()    // topics
 	code := p.int16()
-	p.text() // name
+	p.skipText() // name
 	id := p.take(topicIDBytes)
 	switch {
 	case p.failed:

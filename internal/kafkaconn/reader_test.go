@@ -23,8 +23,8 @@ import (
 type options = kafkaconn.ReaderOptions
 
 // oldBroker has no topic IDs, so it is read through kafka-go's fetch by name.
-func oldBroker(t testing.TB) *kafkatest.Cluster {
-	return kafkatest.Fake(t, kfake.MaxVersions(kversion.V2_4_0()))
+func oldBroker(tb testing.TB) *kafkatest.Cluster {
+	return kafkatest.Fake(tb, kfake.MaxVersions(kversion.V2_4_0()))
 }
 
 var brokerAges = map[string]func(testing.TB) *kafkatest.Cluster{"current": kafkatest.New, "2.4": oldBroker}

@@ -74,7 +74,7 @@ func TestEmptyBatchesMoveThePosition(t *testing.T) {
 
 func TestABatchCutShortIsLeftForTheNextFetch(t *testing.T) {
 	whole, cut := stored(0, 1, 0, 0, 1), stored(2, 3, 0, 2, 3)
-	for size := range len(cut) {
+	for size := range cut {
 		if batch, err := scan(slices.Concat(whole, cut[:size]), 0); err != nil || len(batch.Records) != 2 || batch.Next != 2 {
 			t.Fatalf("cut at %d: offsets %v, next %d, error %v", size, offsetsOf(batch), batch.Next, err)
 		}

@@ -3,6 +3,7 @@ package kafkaconn
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -38,17 +39,13 @@ type layout struct {
 func (s *supervisor) run(ctx context.Context) error {
 	for {
 		next, err := s.read(ctx)
-		if ctx.Err() != nil {
-			return nil
+		if isMissing(err) {
+			return s.deletion(false)
 		}
-		if errors.Is(err, errLayoutChanged) {
-			err = s.adopt(ctx, next)
-		} else if isMissing(err) {
-			err = permanent(s.deletion(false))
-		} else if err == nil {
-			return nil
+		if !errors.Is(err, errLayoutChanged) {
+			return err
 		}
-		if err != nil {
+		if err := s.adopt(ctx, next); err != nil {
 			return err
 		}
 	}
@@ -106,18 +103,31 @@ func (s *supervisor) watch(ctx context.Context) (layout, error) {
 	var missingSince time.Time
 	for s.awaitRefresh(ctx) {
 		next, err := s.inspect(ctx)
-		if !isMissing(err) {
-			missingSince = time.Time{}
-		} else if missingSince.IsZero() {
-			missingSince = time.Now()
-		} else if time.Since(missingSince) > missingGrace && !s.reader.options.SkipLost {
+		switch {
+		case errors.Is(err, errLayoutChanged), isPermanent(err):
 			return next, err
-		}
-		if errors.Is(err, errLayoutChanged) || isPermanent(err) {
+		case !isMissing(err):
+			missingSince = time.Time{}
+			s.refreshEnds(ctx)
+		case missingSince.IsZero():
+			missingSince = time.Now()
+		case time.Since(missingSince) > missingGrace && !s.reader.options.SkipLost:
 			return next, err
 		}
 	}
 	return layout{}, nil
+}
+
+// refreshEnds keeps the lag true while a full queue stops the fetches that
+// would otherwise bring the end offsets.
+func (s *supervisor) refreshEnds(ctx context.Context) {
+	if len(s.reader.batches) < cap(s.reader.batches) {
+		return
+	}
+	spans, _ := s.reader.client.listSpans(ctx, s.topic, slices.Collect(maps.Keys(s.reader.Ends()))) // the next round tries again
+	for partition, span := range spans {
+		s.reader.noteEnd(partition, span.End)
+	}
 }
 
 func (s *supervisor) awaitRefresh(ctx context.Context) bool {

@@ -80,11 +80,12 @@ func (p *parser) nullable(n int) []byte {
 func (p *parser) bytes() []byte    { return p.nullable(p.length()) }
 func (p *parser) varBytes() []byte { return p.nullable(int(p.varint())) }
 
-func (p *parser) text() []byte {
+func (p *parser) skipText() {
 	if p.flexible {
-		return p.bytes()
+		p.bytes()
+	} else {
+		p.nullable(int(p.int16()))
 	}
-	return p.nullable(int(p.int16()))
 }
 
 func (p *parser) skipTags() {

@@ -43,69 +43,69 @@ type Cluster struct {
 }
 
 // New returns Apache Kafka if the environment names a node, and else kfake.
-func New(t testing.TB) *Cluster {
-	t.Helper()
+func New(tb testing.TB) *Cluster {
+	tb.Helper()
 	if apache.Available() {
-		return Apache(t)
+		return Apache(tb)
 	}
-	return Fake(t)
+	return Fake(tb)
 }
 
 // Apache returns Apache Kafka, or skips the test.
-func Apache(t testing.TB) *Cluster {
-	t.Helper()
+func Apache(tb testing.TB) *Cluster {
+	tb.Helper()
 	if !apache.Available() {
-		t.Skip("needs Apache Kafka: run make test-kafka")
+		tb.Skip("needs Apache Kafka: run make test-kafka")
 	}
 	node, err := apache.Attach()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
-	c := At(t, node.Plain)
+	c := At(tb, node.Plain)
 	c.node = node
 	return c
 }
 
 // At wraps a broker that the test started by other means.
-func At(t testing.TB, brokers string) *Cluster {
-	t.Helper()
-	c := &Cluster{Brokers: brokers, t: t}
+func At(tb testing.TB, brokers string) *Cluster {
+	tb.Helper()
+	c := &Cluster{Brokers: brokers, t: tb}
 	c.client = c.Client()
 	return c
 }
 
 // Fake always returns kfake, with one broker unless the options say otherwise.
-func Fake(t testing.TB, options ...kfake.Opt) *Cluster {
-	t.Helper()
-	fake := startFake(t, options)
-	c := At(t, strings.Join(fake.ListenAddrs(), ","))
+func Fake(tb testing.TB, options ...kfake.Opt) *Cluster {
+	tb.Helper()
+	fake := startFake(tb, options)
+	c := At(tb, strings.Join(fake.ListenAddrs(), ","))
 	c.Fake = fake
 	return c
 }
 
-func startFake(t testing.TB, options []kfake.Opt) *kfake.Cluster {
-	t.Helper()
+func startFake(tb testing.TB, options []kfake.Opt) *kfake.Cluster {
+	tb.Helper()
 	// Like Apache Kafka by default, it creates a topic for a client that asks.
 	defaults := []kfake.Opt{kfake.NumBrokers(1), kfake.DefaultNumPartitions(1), kfake.AllowAutoTopicCreation()}
 	fake, err := kfake.NewCluster(append(defaults, options...)...)
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
-	t.Cleanup(fake.Close)
+	tb.Cleanup(fake.Close)
 	return fake
 }
 
 // Restartable is New for a test that calls Stop and Start. Such a test must
 // not be parallel, because on Apache Kafka it stops the node of all tests.
-func Restartable(t testing.TB) *Cluster {
-	t.Helper()
+func Restartable(tb testing.TB) *Cluster {
+	tb.Helper()
 	if apache.Available() {
-		c := Apache(t)
-		t.Cleanup(c.Start)
+		c := Apache(tb)
+		tb.Cleanup(c.Start)
 		return c
 	}
-	stored := kfake.DataDir(t.TempDir())
-	c := Fake(t, stored)
+	stored := kfake.DataDir(tb.TempDir())
+	c := Fake(tb, stored)
 	_, port, _ := net.SplitHostPort(c.Brokers)
 	number, _ := strconv.Atoi(port)
 	c.restart = []kfake.Opt{stored, kfake.Ports(number)}
@@ -183,4 +183,21 @@ func (c *Cluster) must(err error) {
 	if err != nil {
 		c.t.Fatal(err)
 	}
+}
+
+// Refusing returns a loopback address that refuses connections for as long as
+// the test lasts. It is the near end of a connection, so no listener gets it.
+func Refusing(tb testing.TB) string {
+	tb.Helper()
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { _ = listener.Close() })
+	connection, err := net.Dial("tcp", listener.Addr().String())
+	if err != nil {
+		tb.Fatal(err)
+	}
+	tb.Cleanup(func() { _ = connection.Close() })
+	return connection.LocalAddr().String()
 }

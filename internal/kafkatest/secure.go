@@ -25,15 +25,15 @@ const (
 
 // Secured is New for a listener that demands something. It also returns
 // settings that satisfy the listener, with PLAIN where SASL is demanded.
-func Secured(t testing.TB, security Security) (*Cluster, kafkaconn.Config) {
-	t.Helper()
+func Secured(tb testing.TB, security Security) (*Cluster, kafkaconn.Config) {
+	tb.Helper()
 	if apache.Available() {
-		c := Apache(t)
+		c := Apache(tb)
 		address := map[Security]string{TLS: c.node.TLS, MutualTLS: c.node.MutualTLS, SASL: c.node.SASL}[security]
 		return c, credentials(address, security, c.node.Certificates)
 	}
-	c := &Cluster{t: t}
-	files, err := pki.Generate(t.TempDir())
+	c := &Cluster{t: tb}
+	files, err := pki.Generate(tb.TempDir())
 	c.must(err)
 	server, client, err := files.Load()
 	c.must(err)
@@ -49,7 +49,7 @@ func Secured(t testing.TB, security Security) (*Cluster, kafkaconn.Config) {
 		}
 		c.login = append(c.login, kgo.SASL(plain.Auth{User: apache.Username, Pass: apache.Password}.AsMechanism()))
 	}
-	c.Fake = startFake(t, options)
+	c.Fake = startFake(tb, options)
 	c.Brokers = c.Fake.ListenAddrs()[0]
 	c.client = c.Client()
 	return c, credentials(c.Brokers, security, files)
