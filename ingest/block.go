@@ -70,7 +70,7 @@ func (p Place) String() string {
 }
 
 // Refusal says why a record, or one sample in it, cannot be used.
-type Refusal struct {
+type Refusal struct { //nolint:errname // it is an outcome first, and an error for convenience
 	Reason Reason
 	// Message names the cause. Any input in it is shortened and quoted.
 	Message string

@@ -121,7 +121,7 @@ func (in *input) read(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		defer pipe.Close() //nolint:errcheck // only read from
+		defer pipe.Close()
 		defer context.AfterFunc(ctx, func() { _ = pipe.SetReadDeadline(time.Now()) })()
 		in.reader = pipe
 	}

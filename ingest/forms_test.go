@@ -209,6 +209,18 @@ func TestSparseDimensionComesFromTheWholeFile(t *testing.T) {
 	}
 }
 
+func TestVeryLongLines(t *testing.T) {
+	const n = 200_000
+	document := readFile(t, "["+strings.Repeat("[1.5,2.5],", n-1)+"[1.5,2.5]]", options{})
+	if len(document.samples) != n || len(document.refusals) > 0 {
+		t.Errorf("a document on one line gives %d samples and %.3q", len(document.samples), document.refusals)
+	}
+	wide := "[" + strings.Repeat("1.2345,", n-1) + "1]\n"
+	if out := readFile(t, wide+"[1,\n"+wide, options{}); len(out.samples) != 2 || len(out.refusals) != 1 || out.schema.Dim != n {
+		t.Errorf("wide arrays give %d samples and %.3q", len(out.samples), out.refusals)
+	}
+}
+
 func TestTheLogSaysWhatIsUsed(t *testing.T) {
 	out := readFile(t, "id,ts,site,price,spare,a\n"+each("N,170000000N,x,C kg,,A\n"), options{})
 	out.expectLog(t, "using:id, ts, a", 1)

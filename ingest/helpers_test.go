@@ -53,8 +53,8 @@ func spell(item ingest.Item) string {
 
 type opener func(ingest.Options) (*ingest.Source, error)
 
-func drain(t testing.TB, o ingest.Options, open opener) (out outcome) {
-	t.Helper()
+func drain(tb testing.TB, o ingest.Options, open opener) (out outcome) {
+	tb.Helper()
 	core, logs := observer.New(zap.InfoLevel)
 	o.Logger = zap.New(core)
 	source, err := open(o)
@@ -72,7 +72,7 @@ func drain(t testing.TB, o ingest.Options, open opener) (out outcome) {
 		}
 	}
 	if errors.Is(out.err, context.DeadlineExceeded) {
-		t.Fatal("the source hangs")
+		tb.Fatal("the source hangs")
 	}
 	if errors.Is(out.err, io.EOF) {
 		out.err = nil
@@ -103,83 +103,83 @@ func (out *outcome) add(source *ingest.Source, block *ingest.Block) {
 
 func (out outcome) lastState() ingest.State { return out.states[len(out.states)-1] }
 
-func write(t testing.TB, content string) string {
-	t.Helper()
-	path := filepath.Join(t.TempDir(), "samples")
-	overwrite(t, path, content)
+func write(tb testing.TB, content string) string {
+	tb.Helper()
+	path := filepath.Join(tb.TempDir(), "samples")
+	overwrite(tb, path, content)
 	return path
 }
 
-func overwrite(t testing.TB, path, content string) {
-	t.Helper()
+func overwrite(tb testing.TB, path, content string) {
+	tb.Helper()
 	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
 // stored passes a state through JSON, as a checkpoint does.
-func stored(t testing.TB, state ingest.State) (restored ingest.State) {
-	t.Helper()
+func stored(tb testing.TB, state ingest.State) (restored ingest.State) {
+	tb.Helper()
 	data, err := json.Marshal(state)
 	if err == nil {
 		err = json.Unmarshal(data, &restored)
 	}
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 	return restored
 }
 
-func resumeFile(t testing.TB, path string, o ingest.Options, from ingest.State) outcome {
-	t.Helper()
-	return drain(t, o, func(o ingest.Options) (*ingest.Source, error) { return ingest.OpenFile(path, o, stored(t, from)) })
+func resumeFile(tb testing.TB, path string, o ingest.Options, from ingest.State) outcome {
+	tb.Helper()
+	return drain(tb, o, func(o ingest.Options) (*ingest.Source, error) { return ingest.OpenFile(path, o, stored(tb, from)) })
 }
 
-func readFile(t testing.TB, content string, o ingest.Options) outcome {
-	t.Helper()
-	return resumeFile(t, write(t, content), o, ingest.State{})
+func readFile(tb testing.TB, content string, o ingest.Options) outcome {
+	tb.Helper()
+	return resumeFile(tb, write(tb, content), o, ingest.State{})
 }
 
-func readPipe(t testing.TB, r io.Reader, o ingest.Options) outcome {
-	t.Helper()
-	return drain(t, o, func(o ingest.Options) (*ingest.Source, error) { return ingest.OpenReader(r, o) })
+func readPipe(tb testing.TB, r io.Reader, o ingest.Options) outcome {
+	tb.Helper()
+	return drain(tb, o, func(o ingest.Options) (*ingest.Source, error) { return ingest.OpenReader(r, o) })
 }
 
 // expect compares the samples, and wants one refusal containing each phrase.
-func (out outcome) expect(t testing.TB, samples string, refusals ...string) {
-	t.Helper()
+func (out outcome) expect(tb testing.TB, samples string, refusals ...string) {
+	tb.Helper()
 	if out.err != nil {
-		t.Fatal(out.err)
+		tb.Fatal(out.err)
 	}
 	if got := strings.Join(out.samples, " "); got != samples {
-		t.Errorf("samples are %s, want %s\n%s", got, samples, out.log)
+		tb.Errorf("samples are %s, want %s\n%s", got, samples, out.log)
 	}
 	if !slices.EqualFunc(out.refusals, refusals, strings.Contains) {
-		t.Errorf("refusals are %q, want %q", out.refusals, refusals)
+		tb.Errorf("refusals are %q, want %q", out.refusals, refusals)
 	}
 }
 
-func (out outcome) expectFeatures(t testing.TB, features string) {
-	t.Helper()
+func (out outcome) expectFeatures(tb testing.TB, features string) {
+	tb.Helper()
 	if out.schema == nil {
-		t.Fatal("there is no schema")
+		tb.Fatal("there is no schema")
 	}
 	if got := strings.Join(out.schema.Features, "|"); got != features {
-		t.Errorf("features are %q, want %q", got, features)
+		tb.Errorf("features are %q, want %q", got, features)
 	}
 }
 
-func (out outcome) expectError(t testing.TB, phrase string) {
-	t.Helper()
+func (out outcome) expectError(tb testing.TB, phrase string) {
+	tb.Helper()
 	if out.err == nil || !strings.Contains(out.err.Error(), phrase) {
-		t.Errorf("the error is %v, want %q; items: %.5q", out.err, phrase, out.items)
+		tb.Errorf("the error is %v, want %q; items: %.5q", out.err, phrase, out.items)
 	}
 }
 
-func (out outcome) expectLog(t testing.TB, phrase string, times int) {
-	t.Helper()
+func (out outcome) expectLog(tb testing.TB, phrase string, times int) {
+	tb.Helper()
 	if got := strings.Count(out.log, phrase); got != times {
-		t.Errorf("the log has %q %d times, want %d:\n%s", phrase, got, times, out.log)
+		tb.Errorf("the log has %q %d times, want %d:\n%s", phrase, got, times, out.log)
 	}
 }
 

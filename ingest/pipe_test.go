@@ -76,8 +76,8 @@ func TestStandardInputContinuesAModelByFeatureName(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer file.Close()
-		defer func(stdin *os.File) { os.Stdin = stdin }(os.Stdin) //nolint:reassign // restored
-		os.Stdin = file                                           //nolint:reassign // the test is not parallel
+		defer func(stdin *os.File) { os.Stdin = stdin }(os.Stdin)
+		os.Stdin = file
 		return resumeFile(t, "-", options{}, state)
 	}
 	out := again("c,b,a\n" + each("C,B,A\n"))
@@ -85,6 +85,7 @@ func TestStandardInputContinuesAModelByFeatureName(t *testing.T) {
 	out.expectLog(t, "a pipe cannot be resumed", 1)
 	again(rows).expectFeatures(t, named)
 	again("a,b,x\n"+rows).expectError(t, `no column "c"`)
+	again(each("A,B\n")).expectError(t, "the checkpoint has dimension 3, but the input has 2")
 }
 
 // counting repeats a line for ever.

@@ -78,6 +78,12 @@ func TestDimOutvotesAnyNumberOfBadFirstRecords(t *testing.T) {
 	}
 }
 
+func TestTheFirstRecordsDecideEvenInAFile(t *testing.T) {
+	if out := readFile(t, strings.Repeat("1,2,3\n", 300)+strings.Repeat("1,2\n", 500), options{}); len(out.samples) != 300 {
+		t.Errorf("%d samples, error %v", len(out.samples), out.err)
+	}
+}
+
 func TestAmbiguousInputNamesTheRemedy(t *testing.T) {
 	data := little(cleanValues...)
 	for _, c := range []struct {

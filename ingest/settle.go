@@ -78,6 +78,8 @@ func (f *feed) weigh(ctx context.Context, final bool) error {
 	switch {
 	case verdict.Layout != nil:
 		return f.accept(ctx, verdict)
+	case f.saved != nil && verdict.OtherDim != 0 && (final || len(f.witnesses) >= decode.Patience):
+		return fmt.Errorf("the checkpoint has dimension %d, but the input has %d", f.saved.Dim, verdict.OtherDim)
 	case verdict.Unusable != nil && final:
 		f.dismiss(len(f.witnesses), verdict.Unusable)
 	case verdict.Unusable != nil && len(f.witnesses) >= decode.Patience:
@@ -112,9 +114,6 @@ func (f *feed) accept(ctx context.Context, verdict decode.Verdict) error {
 		schema.Format = Avro
 	}
 	if f.saved != nil {
-		if schema.Dim != f.saved.Dim {
-			return fmt.Errorf("the checkpoint has dimension %d, but the input has %d", f.saved.Dim, schema.Dim)
-		}
 		schema.Features = f.saved.Features
 	}
 	for _, record := range f.witnesses[:verdict.Preamble] {

@@ -30,7 +30,8 @@ func normals(random *rand.Rand, n int) []float64 {
 }
 
 // textRows gives each value's index from 1 and the value to format.
-func textRows(dim int, opening, format, separator, closing string) string {
+func textRows(opening, format, separator, closing string) string {
+	const dim = 200
 	random := rand.New(rand.NewPCG(1, 1))
 	var text strings.Builder
 	for range workloadRows {
@@ -43,15 +44,15 @@ func textRows(dim int, opening, format, separator, closing string) string {
 	return text.String()
 }
 
-func jsonArrays() string { return textRows(200, "[", "%[2]v", ", ", "]") }
+func jsonArrays() string { return textRows("[", "%[2]v", ", ", "]") }
 
 func workloads() []workload {
 	binary := little(normals(rand.New(rand.NewPCG(1, 1)), 784*workloadRows)...)
 	return []workload{
 		{name: "json-array-200", body: jsonArrays()},
-		{name: "json-object-200", body: textRows(200, `{"at":"08:00",`, `"sensor%d":%v`, ",", "}")},
-		{name: "csv-200", body: textRows(200, "08:00,", "%[2]v", ",", "")},
-		{name: "libsvm-200", body: textRows(200, "1 ", "%d:%v", " ", "")},
+		{name: "json-object-200", body: textRows(`{"at":"08:00",`, `"sensor%d":%v`, ",", "}")},
+		{name: "csv-200", body: textRows("08:00,", "%[2]v", ",", "")},
+		{name: "libsvm-200", body: textRows("1 ", "%d:%v", " ", "")},
 		{name: "npy-float64-784", head: npy("<f8", "False", "100000000000, 784", ""), body: binary},
 		{name: "npy-uint8-784", head: npy("|u1", "False", "100000000000, 784", ""), body: binary},
 	}

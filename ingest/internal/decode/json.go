@@ -40,7 +40,8 @@ func (d *Decoder) sample() {
 }
 
 func (d *Decoder) decodeArray() {
-	values, n := d.out.spare(d.Dim), 0
+	values := d.out.spare(d.Dim)
+	var n int
 	if d.peekInside(1) != '[' {
 		n = d.readElements(values, 0)
 	} else if n = d.readMatrix(values); n < 0 {

@@ -44,49 +44,62 @@ type Verdict struct {
 	Doubt error
 	// Unusable holds a refusal for every record, when none gives a sample.
 	Unusable []*Refusal
+	// OtherDim is then the dimension that they would have had but for Options.Dim.
+	OtherDim int
 
 	slow     bool // the doubt deserves the whole window
 	inferred bool // the format itself is a guess, so one record is too few
 }
 
-// candidate is one reading of the input, and the number of records it fits.
+// candidate is one reading of the input, and the records that it fits.
 type candidate struct {
-	votes int
-	build func() (Verdict, error)
+	voters []numbered
+	build  func() (Verdict, error)
+}
+
+// compare ranks the first candidate to exhaust Patience above the others, so
+// that a file, which shows more records, decides as a stream does.
+func (c candidate) compare(other candidate) int {
+	if len(c.voters) >= Patience && len(other.voters) >= Patience {
+		return cmp.Compare(c.voters[Patience-1].index, other.voters[Patience-1].index)
+	}
+	return cmp.Compare(len(other.voters), len(c.voters))
 }
 
 // Settle finds the layout that most records agree on. If final is set, no more
 // are coming, and it decides on what there is.
 func Settle(records [][]byte, o Options, final bool) (Verdict, error) {
 	candidates, unusable := gather(records, o)
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(b.votes, a.votes) })
-	total := 0
+	slices.SortStableFunc(candidates, candidate.compare)
+	total, otherDim := 0, 0
 	for _, c := range candidates {
-		total += c.votes
+		total += len(c.voters)
 	}
-	var mismatch *Refusal
 	for _, c := range candidates[:min(len(candidates), Patience)] {
 		v, err := c.build()
-		agreed := c.votes >= Quorum && 2*c.votes > total
-		patient := final || (c.votes >= Patience && !v.slow)
-		switch {
-		case err != nil && mismatch != nil:
-		case err != nil && patient:
-			return Verdict{}, err
-		case err != nil:
-			return Verdict{Doubt: err}, nil
-		case o.Dim != 0 && v.Layout.Dim != o.Dim:
-			mismatch = cmp.Or(mismatch, dimMismatch(v.Layout.Dim, o.Dim))
-		case patient || (v.Doubt == nil && (agreed || o.Dim != 0 && !v.inferred)):
-			return v, nil
+		votes := len(c.voters)
+		agreed := (votes >= Quorum && 2*votes > total) || (o.Dim != 0 && !v.inferred)
+		patient := final || (votes >= Patience && !v.slow)
+		switch doubt := cmp.Or(err, v.Doubt); {
+		case err != nil && otherDim != 0: // only a runner-up is at fault
+		case err == nil && o.Dim != 0 && v.Layout.Dim != o.Dim:
+			otherDim = cmp.Or(otherDim, v.Layout.Dim)
+		case patient || (agreed && doubt == nil):
+			return v, err
 		default:
-			return Verdict{Doubt: v.Doubt}, nil
+			return Verdict{Doubt: doubt}, nil
 		}
 	}
-	for i := range unusable {
-		unusable[i] = cmp.Or(unusable[i], mismatch, refusef(NotANumber, "the record %s holds no numbers", quote(records[i])))
+	for i, record := range records {
+		switch {
+		case unusable[i] != nil:
+		case otherDim != 0:
+			unusable[i] = dimMismatch(otherDim, o.Dim)
+		default:
+			unusable[i] = refusef(NotANumber, "the record %s holds no numbers", quote(record))
+		}
 	}
-	return Verdict{Unusable: unusable, Doubt: errors.New(unusable[0].Message)}, nil
+	return Verdict{Unusable: unusable, OtherDim: otherDim, Doubt: errors.New(unusable[0].Message)}, nil
 }
 
 func dimMismatch(got, want int) *Refusal {
@@ -155,7 +168,7 @@ func libsvmCandidates(records []numbered, o Options) []candidate {
 	if !slices.ContainsFunc(records, func(r numbered) bool { return bytes.Contains(r.bytes, []byte(":")) }) {
 		return nil
 	}
-	return []candidate{{len(records), func() (Verdict, error) {
+	return []candidate{{records, func() (Verdict, error) {
 		return sparseVerdict(&Layout{Format: LIBSVM}, contents(records), 0, o)
 	}}}
 }

@@ -75,7 +75,7 @@ func binaryCandidates(records []numbered, o Options, unusable []*Refusal) (candi
 		case size/8 > MaxDim:
 			why = refusef(TooLarge, "the sample has more than the limit of %d values", MaxDim)
 		default:
-			candidates = append(candidates, candidate{len(group), func() (Verdict, error) { return floatVerdict(contents(group), o) }})
+			candidates = append(candidates, candidate{group, func() (Verdict, error) { return floatVerdict(contents(group), o) }})
 		}
 		for _, record := range group {
 			unusable[record.index] = why

@@ -113,9 +113,17 @@ func jsonCandidates(records []numbered, o Options, unusable []*Refusal) (candida
 		if group[0].shape.kind == objectKind {
 			group = withoutStrangers(group)
 		}
-		candidates = append(candidates, candidate{len(group), func() (Verdict, error) { return jsonVerdict(group, o) }})
+		candidates = append(candidates, candidate{originals(group), func() (Verdict, error) { return jsonVerdict(group, o) }})
 	}
 	return candidates
+}
+
+func originals(group []jsonRecord) []numbered {
+	records := make([]numbered, len(group))
+	for i, r := range group {
+		records[i] = r.numbered
+	}
+	return records
 }
 
 func parseRecord(record numbered, o Options) (jsonRecord, *Refusal) {
@@ -146,11 +154,7 @@ func jsonVerdict(group []jsonRecord, o Options) (v Verdict, err error) {
 	l := &Layout{Format: JSON, Root: first.shape.root, Objects: first.shape.kind == objectKind}
 	switch first.shape.kind {
 	case sparseKind:
-		records := make([][]byte, len(group))
-		for i, r := range group {
-			records[i] = r.bytes
-		}
-		v, err = sparseVerdict(l, records, first.shape.width, o)
+		v, err = sparseVerdict(l, contents(originals(group)), first.shape.width, o)
 	case arrayKind:
 		v, err = choose(l, arrayColumns(group), o)
 	case objectKind:

@@ -47,8 +47,12 @@ func tableCandidates(records []numbered, o Options) (candidates []candidate) {
 	}
 	data := slices.DeleteFunc(slices.Clone(lines), func(l line) bool { return isComment(l.text) || !l.hasNumber() })
 	for _, group := range groupBy(data, line.width) {
-		votes := len(groupBy(group, func(l line) int { return l.record }))
-		candidates = append(candidates, candidate{votes, func() (Verdict, error) {
+		var voters []numbered
+		for _, l := range group {
+			voters = append(voters, numbered{index: l.record})
+		}
+		voters = slices.CompactFunc(voters, func(a, b numbered) bool { return a.index == b.index })
+		candidates = append(candidates, candidate{voters, func() (Verdict, error) {
 			layout := &Layout{Format: CSV, Delimiter: delimiter, Width: group[0].width()}
 			return (&table{o: o, gaps: newGaps(o.Missing), layout: layout, lines: lines, header: -1}).settle(group)
 		}})

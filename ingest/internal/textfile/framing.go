@@ -28,11 +28,12 @@ func DetectFraming(r io.Reader, matrices bool) (io.Reader, Framing, error) {
 		head = slices.Grow(head, max(len(head), 4096))
 		n, err := r.Read(head[len(head):cap(head)])
 		head = head[:len(head)+n]
-		if err != nil && !errors.Is(err, io.EOF) {
+		ended := errors.Is(err, io.EOF)
+		if err != nil && !ended {
 			return nil, Framing{}, err
 		}
-		if framing, known := frame(head, matrices, err != nil || len(head) >= lookahead); known {
-			if err != nil {
+		if framing, known := frame(head[:min(len(head), lookahead)], matrices, ended || len(head) >= lookahead); known {
+			if ended {
 				return bytes.NewReader(head), framing, nil // a terminal reports its end only once
 			}
 			return io.MultiReader(bytes.NewReader(head), r), framing, nil
@@ -52,7 +53,9 @@ func frame(head []byte, matrices, final bool) (framing Framing, known bool) {
 	if !complete && !final {
 		return Framing{}, false
 	}
-	if closed := valueEnd(first, &nesting{}) >= 0; closed && (complete || len(first) < lookahead) {
+	brackets, next := countOpening(head)
+	objects := next < len(head) && head[next] == '{'
+	if list := brackets > 1 || (brackets == 1 && objects); valueEnd(first, &nesting{}) >= 0 || (!complete && !list) {
 		return Framing{}, true
 	}
 	second, _, complete := cutLine(bytes.TrimLeft(rest, "\r\n"))
@@ -63,14 +66,13 @@ func frame(head []byte, matrices, final bool) (framing Framing, known bool) {
 	if len(second) > 0 && isOpening(second[0]) && valueEnd(second, &nesting{}) == len(bytes.TrimSpace(second)) {
 		return Framing{}, true
 	}
-	brackets, next := countOpening(head)
 	switch {
-	case next < len(head) && head[next] == '{':
+	case objects:
 		return Framing{values: true}, true
 	case matrices:
 		return Framing{values: true, opening: 2}, true
 	default:
-		return Framing{values: brackets > 0, opening: 1}, true
+		return Framing{values: true, opening: 1}, true
 	}
 }
 
