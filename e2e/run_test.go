@@ -94,6 +94,24 @@ func TestASinkThatNeverAnswersDoesNotHoldUpShutdown(t *testing.T) {
 	p.stop().expect(0, "the last iterate was not published")
 }
 
+func TestAFileThatNeverOpensDoesNotHoldUpShutdown(t *testing.T) {
+	t.Parallel()
+	fifo := filepath.Join(t.TempDir(), "unopened")
+	noError(t, syscall.Mkfifo(fifo, 0o600))
+	p := start(t, "run", "--input", rowsFile(t, driftRows(50, 6)), "--trace", fifo)
+	p.awaitLog("reading samples") // the source is open, so the trace comes next
+	p.stop().expect(1, "does not answer")
+}
+
+func TestAResumedRunFailsOnNothingButBadRecordsUnlessTheyAreFew(t *testing.T) {
+	t.Parallel()
+	s, rows := newSavedRun(t), append(driftRows(300, 6), "1,2,3")
+	overwrite(t, s.file, asText(rows))
+	s.again().expect(0).expectCounts("3:300 4:300")
+	overwrite(t, s.file, asText(append(rows, driftRows(11, 7)...)))
+	s.again().expect(1, "no record could be used, out of 11", "line 302")
+}
+
 func TestBadRecordsAreCountedAndLoggedSparingly(t *testing.T) {
 	t.Parallel()
 	rows := slices.Insert(driftRows(3000, 6), 2500, slices.Repeat([]string{"1,2,3"}, 500)...)

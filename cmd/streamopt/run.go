@@ -13,9 +13,5 @@ func runCommand(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	d, err := daemon.Open(ctx, c, logging.New(c.Log))
-	if err != nil {
-		return err
-	}
-	return d.Run(ctx)
+	return daemon.Run(ctx, c, logging.New(c.Log))
 }

@@ -18,9 +18,33 @@ import (
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// grace is how long the last save and publication may take once the daemon is
-// told to stop. With the closing that follows, it exits within five seconds.
-const grace = 3 * time.Second
+// Once the daemon is told to stop, the last save and publication have grace,
+// and the whole of it has lastResort.
+const (
+	grace      = 3 * time.Second
+	lastResort = 4800 * time.Millisecond
+)
+
+// Run opens a daemon and runs it, for a process that exits afterwards: it
+// abandons one that is stuck in a system call when it should stop.
+func Run(ctx context.Context, c *config.Run, log *zap.Logger) error {
+	done := make(chan error, 1)
+	go func() {
+		d, err := Open(ctx, c, log)
+		if err == nil {
+			err = d.Run(ctx)
+		}
+		done <- err
+	}()
+	limit, cancel := outlive(ctx, lastResort)
+	defer cancel()
+	select {
+	case err := <-done:
+		return err
+	case <-limit.Done():
+		return fmt.Errorf("a disk or a pipe does not answer: %w", context.Cause(limit))
+	}
+}
 
 // Daemon is a run that is ready to start.
 type Daemon struct {
@@ -146,16 +170,13 @@ func (d *Daemon) close(ctx context.Context) error {
 	return err
 }
 
-// errOutOfTime is why the context of outlive ends.
-var errOutOfTime = fmt.Errorf("gave up %s after being told to stop", grace)
-
 // outlive returns a context that ends some time after ctx does.
 func outlive(ctx context.Context, by time.Duration) (context.Context, context.CancelFunc) {
 	later, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
 	forget := context.AfterFunc(ctx, func() {
 		select {
 		case <-time.After(by):
-			cancel(errOutOfTime)
+			cancel(fmt.Errorf("gave up %s after being told to stop", by))
 		case <-later.Done():
 		}
 	})

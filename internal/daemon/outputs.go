@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -29,9 +30,11 @@ const (
 type outputs struct {
 	sinks []sink.Sink
 	// The rest is nil unless the run uses it.
-	topic     *sink.Kafka
-	client    *kafkaconn.Client
-	letters   *kafkaconn.DeadLetters
+	topic   *sink.Kafka
+	client  *kafkaconn.Client
+	letters *kafkaconn.DeadLetters
+	// mu guards committer from a publication that ends after it was given up.
+	mu        sync.Mutex
 	committer *kafkaconn.Committer
 
 	board  *status.Board
@@ -118,9 +121,7 @@ func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) (err error) 
 		}
 	}
 	o.board.Published(it)
-	if o.committer != nil {
-		o.committer.Set(it.Offsets)
-	}
+	o.commit(it.Offsets)
 
 	level := zap.DebugLevel
 	if time.Since(o.logged) >= progressEvery {
@@ -131,11 +132,22 @@ func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) (err error) 
 	return nil
 }
 
+func (o *outputs) commit(offsets map[int32]int64) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.committer != nil {
+		o.committer.Set(offsets)
+	}
+}
+
 func (o *outputs) close(ctx context.Context) (err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	if o.committer != nil {
 		ctx, cancel := context.WithTimeout(ctx, commitPatience)
 		defer cancel()
 		o.committer.Close(ctx)
+		o.committer = nil
 	}
 	if o.client != nil {
 		o.client.Close()

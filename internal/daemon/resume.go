@@ -52,6 +52,18 @@ func (w *worker) rejoin(published uint64) {
 	}
 }
 
+// begin does what depends on the kind of source. For a file, the saved iterate
+// waits for the first block, which shows that the file has not changed.
+func (w *worker) begin() {
+	switch file := w.source.State().File; {
+	case file == nil:
+		w.repeat()
+	case file.Unchecked:
+		w.floor = 0 // a pipe does not deliver again what a damaged checkpoint held
+		w.repeat()
+	}
+}
+
 // repeat publishes the saved iterate again, if that is still to do.
 func (w *worker) repeat() {
 	if w.unrepeated != nil {

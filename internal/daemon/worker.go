@@ -69,10 +69,8 @@ type worker struct {
 // which must end ctx, when it fails.
 func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 	w.recorder.start(windUp, stop)
-	// A file is known to be unchanged only once it has been read up to its place.
-	if file := w.source.State().File; file == nil || file.Unchecked {
-		w.repeat()
-	}
+	began := w.progress()
+	w.begin()
 	err := w.read(ctx)
 	exhausted := err == io.EOF //nolint:errorlint // a broken connection can wrap io.EOF
 	switch {
@@ -89,7 +87,7 @@ func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 	if err = errors.Join(err, w.recorder.finish()); err != nil {
 		return err
 	}
-	return w.verdict(exhausted)
+	return w.verdict(began, exhausted)
 }
 
 func (w *worker) read(ctx context.Context) error {
@@ -206,13 +204,16 @@ func (w *worker) snapshot(exact bool) {
 }
 
 // verdict fails a run that could use nothing. One that was stopped before
-// anything arrived has done no wrong.
-func (w *worker) verdict(exhausted bool) error {
+// anything arrived has done no wrong, nor has a resumed one that found only a
+// few stray records left.
+func (w *worker) verdict(began progress, exhausted bool) error {
+	const strays = 10
+	refused := w.rejected - began.rejected
 	switch {
-	case w.samples() > 0:
+	case w.samples() > began.samples, began.samples > 0 && (!exhausted || refused <= strays):
 		return nil
-	case w.refusals.first != "":
-		return fmt.Errorf("no record could be used, out of %d; the first was %s", w.rejected, w.refusals.first)
+	case refused > 0:
+		return fmt.Errorf("no record could be used, out of %d; the first was %s", refused, w.refusals.first)
 	case exhausted:
 		return errors.New("the input holds no samples")
 	default:
