@@ -24,6 +24,9 @@ const (
 	maxIdleConns = 4
 )
 
+// plainWarning is given once, though a daemon connects several times.
+var plainWarning sync.Once
+
 // Client holds connections to one cluster. It starts no goroutine of its own
 // and is safe for concurrent use.
 type Client struct {
@@ -47,7 +50,7 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 		log = zap.NewNop()
 	}
 	if config.SASLMechanism == Plain && !config.usesTLS() {
-		log.Warn("SASL PLAIN without TLS sends the password unencrypted")
+		plainWarning.Do(func() { log.Warn("SASL PLAIN without TLS sends the password unencrypted") })
 	}
 	c := &Client{config: config, log: log, known: config.addresses(), idle: map[string][]*conn{}}
 	members, err := c.greet(ctx)

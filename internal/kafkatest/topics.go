@@ -142,3 +142,16 @@ func (c *Cluster) Committed(group, topic string) map[int32]int64 {
 	}
 	return offsets
 }
+
+// Configure changes one of a topic's settings.
+func (c *Cluster) Configure(topic, key, value string) {
+	c.t.Helper()
+	request := kmsg.IncrementalAlterConfigsRequest{Resources: []kmsg.IncrementalAlterConfigsRequestResource{{
+		ResourceType: kmsg.ConfigResourceTypeTopic, ResourceName: topic,
+		Configs: []kmsg.IncrementalAlterConfigsRequestResourceConfig{{Name: key, Value: &value}},
+	}}}
+	response, err := request.RequestWith(c.context(), c.client)
+	c.must(err)
+	c.must(kerr.ErrorForCode(response.Resources[0].ErrorCode))
+	c.Await("the new "+key, func() bool { return c.Setting(topic, key) == value })
+}
