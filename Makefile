@@ -7,7 +7,7 @@ KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestIm
 RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka lint lint-python dist clean
+.PHONY: build test test-race test-kafka bench-kafka lint lint-python dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -21,6 +21,9 @@ test-race: ## the concurrent packages under the race detector; needs a C compile
 # One package at a time, because some tests restart the node that all share.
 test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
 	go run ./scripts/withkafka go test -count=1 -p 1 $(TEST_FLAGS) $(KAFKA_PACKAGES)
+
+bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 GB of temporary space
+	go run ./scripts/withkafka go run ./bench/kafka
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 	go vet ./...

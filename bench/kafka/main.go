@@ -1,0 +1,89 @@
+// Command kafka measures the daemon against a broker: its rate beside loops
+// that only fetch, the time from a record to the iterate that contains it, and
+// its cost when idle. It prints Markdown tables. "make bench-kafka" runs it
+// against a fresh Apache Kafka node, with which it shares the machine.
+//
+// It leaves its topics behind, so give it a broker that you can throw away.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+)
+
+const dim, rank = 200, 5
+
+type bench struct {
+	brokers, binary, dir string
+	records, repeats     int
+	idle                 time.Duration
+	client               *kafkaconn.Client
+}
+
+func main() {
+	var b bench
+	pflag.StringVar(&b.brokers, "brokers", os.Getenv("KAFKA_BROKERS"), "a broker without TLS or SASL")
+	pflag.StringVar(&b.binary, "binary", "bin/streamopt", "the program to measure")
+	pflag.IntVar(&b.records, "records", 1_000_000, "records in each topic of the rate measurement")
+	pflag.IntVar(&b.repeats, "repeats", 5, "timed passes, of which the median is shown")
+	pflag.DurationVar(&b.idle, "idle", 30*time.Second, "how long to watch an idle daemon")
+	pflag.Parse()
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	err := b.run(ctx)
+	stop()
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "bench/kafka:", err)
+		os.Exit(1)
+	}
+}
+
+func (b *bench) run(ctx context.Context) (err error) {
+	if b.records < 1 || b.repeats < 1 {
+		return errors.New("--records and --repeats must be positive")
+	}
+	if b.dir, err = os.MkdirTemp("", "bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(b.dir)
+	if b.client, err = kafkaconn.Connect(ctx, b.cluster(), nil); err != nil {
+		return err
+	}
+	defer b.client.Close()
+	for _, measure := range []func(context.Context) error{b.rates, b.latencies, b.idleCost} {
+		if err := measure(ctx); err != nil {
+			return err
+		}
+		fmt.Println()
+	}
+	return nil
+}
+
+func (b *bench) cluster() kafkaconn.Config {
+	return kafkaconn.Config{Brokers: strings.Split(b.brokers, ",")}
+}
+
+// name is new each time, for a topic or a checkpoint directory.
+func (b *bench) name() string { return fmt.Sprintf("bench-%x", time.Now().UnixNano()) }
+
+// daemon prepares a run with default settings and a new checkpoint directory.
+func (b *bench) daemon(ctx context.Context, topic, sink string, flags ...string) *exec.Cmd {
+	command := exec.CommandContext(ctx, b.binary, append([]string{
+		"run", "--brokers", b.brokers, "--topic", topic, "--sink-topic", sink, "--rank", fmt.Sprint(rank),
+		"--checkpoint-dir", filepath.Join(b.dir, b.name()), "--log-level", "warn",
+	}, flags...)...)
+	command.Stderr = os.Stderr
+	return command
+}
