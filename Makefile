@@ -4,7 +4,7 @@ GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
-RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status
+RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status ./iterate
 VENV := .cache/venv
 
 .PHONY: build test test-race test-kafka bench-kafka lint lint-python dist clean

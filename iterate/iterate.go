@@ -1,5 +1,6 @@
 // Package iterate defines the message that streamopt publishes, and what a
-// consumer does with it. It imports no Kafka code.
+// consumer does with it: project, reconstruct, fill in and score samples. It
+// imports no Kafka code; package sink subscribes to a topic of iterates.
 package iterate
 
 import "time"
@@ -20,7 +21,8 @@ const (
 // Iterate is one published estimate. It is self-contained: a consumer needs
 // no earlier message to use it.
 //
-// Components, variances and limits describe z = (x − Mean) / Scale.
+// Components, variances and limits describe z = (x − Mean) / Scale. The methods
+// only read, so any number of goroutines may share an Iterate.
 type Iterate struct {
 	Schema    string  `json:"schema"`
 	Name      string  `json:"name"`
@@ -52,8 +54,8 @@ type Iterate struct {
 	// Retries counts epochs that diverged and were repeated with a smaller step.
 	Retries uint64 `json:"retries"`
 
-	// HalfLife is the memory in use, in samples: nil when nothing is
-	// forgotten, and 0 when the estimate is the optimiser's bare iterate.
+	// HalfLife is the memory in use, in samples: nil when nothing of the present
+	// regime is forgotten, and 0 when the estimate is the optimiser's bare iterate.
 	HalfLife *float64 `json:"half_life"`
 	// Regime counts the abrupt changes seen so far, and RegimeChange marks the
 	// first iterate after one.

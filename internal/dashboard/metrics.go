@@ -120,7 +120,7 @@ func (s scrape) model(it *iterate.Iterate) {
 	if it.HalfLife != nil {
 		halfLife = *it.HalfLife
 	}
-	s.gauge("half_life_samples", "The memory in use; +Inf when nothing is forgotten.", halfLife)
+	s.gauge("half_life_samples", "The memory in use; +Inf when nothing of the present regime is forgotten.", halfLife)
 	if it.Problem != iterate.Karcher {
 		s.gauge("explained_variance_ratio", "The share of the variance that the components explain together.",
 			floats.Sum(it.ExplainedVarianceRatio))

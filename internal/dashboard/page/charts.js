@@ -86,7 +86,7 @@ function ticks({ value, zoomed, cap, ceiling = Infinity }) {
   const high = Math.min(largest + padding, ceiling) || 1;
   const rough = (high - low || high) / 4;
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((multiple) => multiple * power >= rough * (1 - 1e-9));
+  const step = power * [1, 2, 3, 5, 10].find((multiple) => multiple * power >= rough * (1 - 1e-9));
   const first = Math.floor(low / step);
   return Array.from({ length: Math.max(Math.ceil(high / step - 1e-9) - first, 1) + 1 }, (_, i) => (first + i) * step);
 }

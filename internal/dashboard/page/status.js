@@ -79,7 +79,7 @@ function samples({ model, accepted, refused }) {
 
 function memory({ model }) {
   if (!model) return ["Model memory", "–", "", "no iterate yet"];
-  if (model.half_life === null) return ["Model memory", "All", "", "nothing is forgotten"];
+  if (model.half_life === null) return ["Model memory", "All", "", model.regime ? "since the last change" : "nothing is forgotten"];
   if (model.half_life === 0) return ["Model memory", "None", "", "the bare iterate"];
   return ["Model memory", count(model.half_life), "", "half-life, in samples"];
 }
