@@ -41,7 +41,7 @@ func TestReadFileFindsTheLastWholeIterate(t *testing.T) {
 
 func TestReadFileDoesNotHideADamagedLastLine(t *testing.T) {
 	for text, want := range map[string]string{
-		" \n":                           "iterates.jsonl: it holds no iterate yet",
+		"\n\n":                          "iterates.jsonl: it holds no iterate yet",
 		"1,2,3\n":                       "iterates.jsonl: not an iterate",
 		subspaceMessage + "\n{\"sch\n":  "not an iterate",
 		subspaceMessage + "\n{\"a\":1}": `no "schema"`,

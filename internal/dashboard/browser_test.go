@@ -29,8 +29,7 @@ type object = map[string]any
 func startBrowser(t *testing.T) *browser {
 	t.Helper()
 	path := findTool(t, os.Getenv("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
-	// Not t.TempDir, which fails the test if a helper process is slow to leave.
-	profile, err := os.MkdirTemp("", "streamopt-chromium")
+	profile, err := os.MkdirTemp("", "streamopt-chromium") //nolint:usetesting // t.TempDir fails the test if a helper process is slow to leave
 	must(t, err)
 	command := exec.Command(path, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
 		"--disable-background-networking", "--disable-component-update", "--disable-sync", "--hide-scrollbars",
