@@ -97,6 +97,23 @@ func TestScoreResumesAtTheStartOfAnUnfinishedWindow(t *testing.T) {
 	}
 }
 
+func TestScoreRemembersATopicsHeaderWhenItResumes(t *testing.T) {
+	t.Parallel()
+	cluster := kafkatest.New(t)
+	samples := cluster.Topic(1)
+	it := lineModel("line", 1)
+	it.Features = []string{"a", "b", "c"}
+	model := writeFile(t, "model.json", encodeIterate(t, it))
+	cluster.Produce(samples, 0, "c,b,a")
+	for round := range 2 {
+		cluster.Produce(samples, 0, "0,4,3")
+		out := run(t, "score", "--brokers", cluster.Brokers, "--topic", samples, "--iterate", model, "--stop-at-end").expect(0)
+		if scores := parseScores(t, out.stdout); len(scores) != 1 || scores[0].Residual > 1e-9 {
+			t.Errorf("run %d scores:\n%s", round, out.stdout)
+		}
+	}
+}
+
 func TestScoreFollowsOneModel(t *testing.T) {
 	t.Parallel()
 	cluster := kafkatest.New(t)

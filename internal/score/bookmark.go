@@ -9,6 +9,7 @@ import (
 
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/input"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 )
 
@@ -32,6 +33,27 @@ func openBookmark(ctx context.Context, client *kafkaconn.Client, c *config.Score
 		log.Info("resuming; another --resume-as starts afresh", zap.String("group", group), zap.Any("offsets", offsets))
 	}
 	return bookmark{client.NewCommitter(group, topic)}, ingest.State{Topic: topic, Offsets: offsets}, nil
+}
+
+// headedSchema returns the schema of a topic that opens with a CSV header, and
+// otherwise nil. Resuming past the header without it would match the columns
+// by position. Errors are left for the real read to meet and report.
+func headedSchema(ctx context.Context, spec input.Spec) *ingest.Schema {
+	spec.Input.Start, spec.Input.StopAtEnd, spec.Log = config.Earliest, true, zap.NewNop()
+	source, err := input.Open(ctx, spec, ingest.State{})
+	if err != nil {
+		return nil
+	}
+	defer source.Close()
+	for source.Schema() == nil {
+		if _, err := source.Next(ctx); err != nil {
+			return nil
+		}
+	}
+	if schema := source.Schema(); schema.Format == ingest.CSV && schema.Features != nil {
+		return schema
+	}
+	return nil
 }
 
 func (b bookmark) set(state ingest.State) {

@@ -40,10 +40,14 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 	}
 	defer mark.close(ctx)
 
-	source, err := input.Open(ctx, input.Spec{
+	spec := input.Spec{
 		Input: c.Input, Cluster: c.Cluster, Log: log, NoResume: c.Input.Topic == "",
 		Features: model.first.Features, Dim: sampleWidth(model.first), Matrices: takesMatrices(model.first),
-	}, from)
+	}
+	if len(from.Offsets) > 0 {
+		from.Schema = headedSchema(ctx, spec)
+	}
+	source, err := input.Open(ctx, spec, from)
 	if err != nil {
 		return err
 	}
