@@ -157,6 +157,7 @@ func abridge(parts []string) string {
 
 var (
 	indexName     = regexp.MustCompile(`(?i)(^|[._ ])(id|index|idx|row|no|seq|sequence|step|ts|time|timestamp|date|datetime|epoch)([._ ]|$)`)
+	timeName      = regexp.MustCompile(`(?i)^(.*\.)?(ts|time|timestamp|date|datetime)$`)
 	dressedNumber = regexp.MustCompile(`^[^\pL\d]{0,2}\d+([.,]\d+)? ?[^\d\s]{0,6}$`)
 )
 
@@ -164,7 +165,7 @@ var (
 func (c *column) warning(usedByDefault, leftOutAsText bool) string {
 	const advice = ", yet it is used as a feature; --exclude %s leaves it out"
 	switch {
-	case usedByDefault && c.looksLikeTime():
+	case usedByDefault && (timeName.MatchString(c.name) || c.looksLikeTime()):
 		return "%s looks like a timestamp" + advice
 	case usedByDefault && c.counts() && (len(c.values) >= 8 || indexName.MatchString(c.name)):
 		return "%s looks like a row number or a time" + advice

@@ -96,9 +96,15 @@ func (d *Decoder) decodeLines(record []byte) {
 	}
 }
 
-// isComment leaves "#N/A" and "#12" to be cells.
+// isComment also knows a pasted code fence and Excel's hint, and leaves "#N/A"
+// and "#12" to be cells.
 func isComment(line []byte) bool {
-	return line[0] == '#' && (len(line) == 1 || line[1] == ' ' || line[1] == '#')
+	for _, opening := range [...]string{"# ", "##", "// ", "```", "sep="} {
+		if line[0] == opening[0] && bytes.HasPrefix(line, []byte(opening)) {
+			return true
+		}
+	}
+	return string(line) == "#"
 }
 
 func (d *Decoder) faultf(reason Reason, format string, args ...any) {

@@ -62,11 +62,15 @@ func (t *table) isSample(l line) bool {
 
 func (t *table) isUnits(l line) bool {
 	numbers, texts := t.tally(l.cells)
-	return l.width() == t.layout.Width && texts > numbers
+	dashes := slices.ContainsFunc(l.cells, func(cell []byte) bool { return string(cell) == "-" })
+	return l.width() == t.layout.Width && (texts > numbers || (numbers == 0 && dashes))
 }
 
 // asHeader returns the line's cells, one for each column, if it can be a header.
 func (t *table) asHeader(l line) [][]byte {
+	if isComment(l.text) && l.text[0] != '#' {
+		return nil
+	}
 	names := l.cells
 	if unmarked := bytes.TrimLeft(l.text, "# "); l.text[0] == '#' && len(unmarked) > 0 && unmarked[0] != t.layout.Delimiter {
 		if names = split(unmarked, t.layout.Delimiter); bytes.HasSuffix(names[0], []byte(":")) {

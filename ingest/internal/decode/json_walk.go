@@ -29,7 +29,7 @@ type walker struct {
 // walk visits every sample at root, and returns the syntax error if any.
 func (w *walker) walk(record []byte, root string) *Refusal {
 	w.text, w.at, w.depth, w.broken = record, 0, 0, nil
-	if w.peek(); bytes.HasPrefix(record[w.at:], []byte("//")) && bytes.IndexByte(record, '\n') < 0 {
+	if w.peek(); w.at < len(record) && isComment(record[w.at:]) && bytes.IndexByte(record, '\n') < 0 {
 		return nil
 	}
 	for first := w.peek(); w.at < len(record); first = w.peek() {

@@ -120,6 +120,14 @@ const (
 
 // Evidence tries a cell in every style.
 func Evidence(cell []byte) Clue {
+	// The usual cases need only one try.
+	if _, ok := whole(cell, '.'); ok {
+		if point := bytes.IndexByte(cell, '.'); point < 0 {
+			return Integer
+		} else if point != len(cell)-4 {
+			return DecimalPoint
+		}
+	}
 	reads := func(s Style) bool { _, ok := s.Parse(cell); return ok }
 	point, comma := reads(Style{}), reads(Style{Comma: true})
 	groupedPoint, groupedComma := reads(Style{Grouped: true}), reads(Style{Comma: true, Grouped: true})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"strings"
 )
 
 // Framing says where records end. The zero value means at the end of a line.
@@ -47,7 +48,7 @@ func frame(head []byte, matrices, final bool) (framing Framing, known bool) {
 		return Framing{}, final
 	}
 	if !isOpening(head[0]) {
-		return Framing{}, final || len(head) > 1 || head[0] != '/'
+		return Framing{}, true
 	}
 	first, rest, complete := cutLine(head)
 	if !complete && !final {
@@ -79,7 +80,7 @@ func frame(head []byte, matrices, final bool) (framing Framing, known bool) {
 func skipComments(text []byte) []byte {
 	for {
 		text = bytes.TrimLeft(text, " \t\r\n")
-		if !bytes.HasPrefix(text, []byte("//")) {
+		if len(text) == 0 || strings.IndexByte("/#`", text[0]) < 0 {
 			return text
 		}
 		_, text, _ = cutLine(text)
