@@ -15,6 +15,7 @@ func FuzzFile(f *testing.F) {
 	for _, form := range forms {
 		f.Add(form.content, uint8(2))
 	}
+	f.Add("\x10\x00rub\n"+table, uint8(0))
 	f.Fuzz(func(t *testing.T, content string, stop uint8) {
 		atOnce := readPipe(t, strings.NewReader(content), options{})
 		dripped := readPipe(t, iotest.OneByteReader(strings.NewReader(content)), options{})

@@ -67,6 +67,13 @@ func TestRefusalsWithinSparseAndNestedRecords(t *testing.T) {
 	readFile(t, "[[1,0],[0,1]]\n[[1,0],[0,1]]\n[[1],[0,0,1]]\n", options{Matrices: true}).expect(t, "[1 0 0 1] [1 0 0 1]", "not a square matrix")
 }
 
+func TestJoinedFilesWithAnotherHeader(t *testing.T) {
+	readFile(t, table+`"a", "b", "c"`+"\n1,2,3\n", options{}).expect(t, clean+" [1 2 3]")
+	out := readFile(t, table+"b,a,c\n", options{})
+	out.expect(t, clean, "line 6: malformed: the row is a header with the columns in another order")
+	out.expectLog(t, "still read in the first order", 1)
+}
+
 func TestLinesAreCountedAcrossLineEnds(t *testing.T) {
 	readFile(t, "n,a,b\r\n\r\n\"x\ny\",1,2\rx,3,4\nx,5\n", options{}).expect(t, "[1 2] [3 4]", "line 6:")
 }

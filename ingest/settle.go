@@ -36,9 +36,10 @@ type settling struct {
 const reminderDelay = 3 * time.Second
 
 func (f *feed) hold(ctx context.Context, b *Block) error {
-	if last := len(f.held) - 1; last >= 0 && len(f.held[last].records) == 0 && f.held[last].span.partition == b.span.partition {
-		f.held = f.held[:last] // b's position supersedes it
-	}
+	// A block that only moves the position is superseded by b, and need not pile up.
+	f.held = slices.DeleteFunc(f.held, func(earlier *Block) bool {
+		return earlier.span.partition == b.span.partition && earlier.onlyIgnored()
+	})
 	f.held = append(f.held, b)
 	for i := 0; i < len(b.records) && f.schema == nil; i++ {
 		record := &b.records[i]
@@ -191,5 +192,5 @@ func (b *Block) contains(record *Record) bool {
 }
 
 func (b *Block) onlyIgnored() bool {
-	return len(b.records) > 0 && !slices.ContainsFunc(b.records, func(r Record) bool { return !r.ignored })
+	return !slices.ContainsFunc(b.records, func(r Record) bool { return !r.ignored })
 }

@@ -36,7 +36,7 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 	d := &Decoder{Layout: l, gaps: newGaps(o.Missing), notices: notices, filled: l.Width}
 	d.walker = walker{visitor: d, matrices: o.Matrices, width: l.Width}
 	d.scanner.gaps = &d.gaps
-	if l.Objects {
+	if l.Names != nil {
 		d.fields = make(map[string]int, len(l.Names))
 		for column, name := range l.Names {
 			d.fields[name] = column

@@ -128,7 +128,29 @@ func (d *Decoder) decodeRow(line []byte) {
 	if column != d.Width && (used != d.filled || blanks > 0) {
 		d.fault = refusef(WrongLength, "the row has %d cells, not %d", column, d.Width)
 	}
+	if d.fault != nil && d.Names != nil && d.isHeaderAgain(line) {
+		d.fault = nil
+		return
+	}
 	d.emit(values)
+}
+
+// isHeaderAgain recognises the header in another spelling, as in joined files.
+// One with the names in another order stays refused, and earns a warning.
+func (d *Decoder) isHeaderAgain(line []byte) bool {
+	inPlace, moved := 0, 0
+	for column, name := range uniqueNames(split(line, d.Delimiter)) {
+		if i, known := d.fields[name]; known && i == column {
+			inPlace++
+		} else if known {
+			moved++
+		}
+	}
+	if moved > 1 {
+		d.fault = refusef(Malformed, "the row is a header with the columns in another order")
+		d.notices.once(line, "the header %s has the columns in another order, but the rows after it are still read in the first order")
+	}
+	return moved == 0 && inPlace >= d.filled
 }
 
 func (d *Decoder) readCell(cell []byte, column int) float64 {

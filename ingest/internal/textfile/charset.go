@@ -86,26 +86,26 @@ func Open(r *bufio.Reader, charset string) (io.Reader, error) {
 	return openUnmarked(r)
 }
 
+// openUnmarked lets only two bytes choose the encoding, so that it does not
+// depend on how much of a pipe has arrived.
 func openUnmarked(r *bufio.Reader) (io.Reader, error) {
 	if _, err := r.Peek(2); err != nil && !errors.Is(err, io.EOF) {
 		return nil, err
 	}
 	head, _ := r.Peek(r.Buffered())
-	var zeros [2]int
-	for i, c := range head {
-		if c == 0 {
-			zeros[i%2]++
-		}
+	guess := encoding.Nop
+	if len(head) >= 2 && head[0] != 0 && head[1] == 0 {
+		guess = utf16LE
+	} else if len(head) >= 2 && head[0] == 0 && head[1] != 0 {
+		guess = utf16BE
 	}
-	switch most := len(head) * 2 / 5; {
-	case zeros[1] > most && zeros[0] == 0:
-		return utf16LE.NewDecoder().Reader(r), nil
-	case zeros[0] > most && zeros[1] == 0:
-		return utf16BE.NewDecoder().Reader(r), nil
-	case controls(head) > max(len(head)/20, 4):
+	if text, _ := guess.NewDecoder().Bytes(head); controls(text) > max(len(text)/20, 4) {
 		return nil, errors.New("this is neither text nor .npy; for bare floats give --format float32 or float64, and --dim")
 	}
-	return r, nil
+	if guess == encoding.Nop {
+		return r, nil
+	}
+	return guess.NewDecoder().Reader(r), nil
 }
 
 func controls(text []byte) (n int) {
