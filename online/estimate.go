@@ -68,8 +68,25 @@ func (t *Tracker) Estimate() *Estimate {
 		e.describe(h.problem, &h.ladder.current().Summary, nil)
 	} else {
 		e.copyFrom(&h.estimate)
+		e.allowForLearning(h.ladder.current().Weight)
 	}
 	return e
+}
+
+// allowForLearning lowers the scores of a young model that forgets nothing. It
+// earned them when it knew less, so they overstate its residual on new samples,
+// as its residual on its own samples understates it: this goes half way. Learning
+// is worth a few times rank/samples, which bounds the correction.
+func (e *Estimate) allowForLearning(samples float64) {
+	rank := float64(len(e.Components))
+	if rank == 0 || !math.IsInf(e.HalfLife, 1) {
+		return
+	}
+	own := e.NoiseVariance * (float64(len(e.Mean)) - rank)
+	factor := max((1+own/meanLoss(e.scores))/2, 1-10*(rank+1)/samples)
+	for i := 0; factor < 1 && i < len(e.scores); i++ {
+		e.scores[i].Loss *= factor
+	}
 }
 
 // describe fills in the model that s holds, continuing previous components if there are any.

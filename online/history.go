@@ -73,36 +73,37 @@ func (h *history) window(samples uint64) float64 {
 	return min(h.ladder.current().halfLife, float64(samples-min(samples, max(h.regimeFrom, h.watch.since))))
 }
 
-// spread picks at most n samples, evenly spaced and ending with the newest.
-func (h *history) spread(batch []problem.Sample, n int) []problem.Sample {
-	if len(batch) <= n {
-		return batch
+// spread picks at most n samples into dst, evenly spaced and ending with the newest.
+func spread(dst, batch []problem.Sample, n int) []problem.Sample {
+	dst = linalg.Resize(dst, min(n, len(batch)))
+	for i := range dst {
+		dst[i] = batch[(i+1)*len(batch)/len(dst)-1]
 	}
-	h.part = linalg.Resize(h.part, n)
-	for i := range h.part {
-		h.part[i] = batch[(i+1)*len(batch)/n-1]
-	}
-	return h.part
+	return dst
 }
 
-// score rates s in the units of the chosen rung, into the given row of scores.
-func (h *history) score(row int, s *summary.Summary, part []problem.Sample) []summary.Score {
-	h.scores[row] = linalg.Resize(h.scores[row], len(part))
-	h.problem.Score(h.scores[row], s, &h.ladder.current().Summary, part)
+// score rates s on part, in the units of the chosen rung, into the given row of scores.
+func (h *history) score(row int, s *summary.Summary) []summary.Score {
+	h.scores[row] = linalg.Resize(h.scores[row], len(h.part))
+	h.problem.Score(h.scores[row], s, &h.ladder.current().Summary, h.part)
 	return h.scores[row]
 }
 
 // look counts a new sample, checks the latest ones when it is time, and reports an alarm.
 func (h *history) look(b *buffer, samples uint64, epochDue bool) bool {
 	w := &h.watch
-	if w.unseen++; w.unseen < watchEvery && !epochDue {
-		return false
-	}
+	w.unseen++
+	return (w.unseen >= watchEvery || epochDue) && h.lookNow(b, samples)
+}
+
+func (h *history) lookNow(b *buffer, samples uint64) bool {
+	w := &h.watch
 	unseen, current := b.newest(min(w.unseen, b.pending)), h.ladder.current()
 	if w.unseen = 0; len(unseen) < watchSamples || current.Weight == 0 || kWatch == 0 {
 		return false
 	}
-	if !w.surprised(h.score(0, &current.Summary, h.spread(unseen, watchSamples))) {
+	h.part = spread(h.part, unseen, watchSamples)
+	if !w.surprised(h.score(0, &current.Summary)) {
 		return false
 	}
 	w.raise(samples, h.ladder.chosen)
@@ -115,12 +116,12 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	l, w := &h.ladder, &h.watch
 	l.wake(len(batch))
 	if l.current().Weight > 0 {
-		part := h.spread(batch, int(kScored))
-		for i := l.awake; i < len(l.rungs); i++ {
-			h.score(i, &l.rungs[i].Summary, part)
+		h.part = spread(h.part, batch, int(kScored))
+		for i, r := range l.waking() {
+			h.score(i, &r.Summary)
 		}
 		if w.onTrial && w.challenger.Weight > 0 {
-			h.holdTrial(part, after)
+			h.holdTrial(after)
 		}
 		h.log.add(h.scores[l.chosen])
 	}
@@ -130,16 +131,16 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 }
 
 // holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
-func (h *history) holdTrial(part []problem.Sample, after uint64) {
+func (h *history) holdTrial(after uint64) {
 	l, w := &h.ladder, &h.watch
-	scores := h.score(len(l.rungs), &w.challenger, part)
-	if !beats(scores, h.scores[max(w.incumbent, l.awake)]) {
+	scores := h.score(len(l.rungs), &w.challenger)
+	if !beats(scores, h.scores[l.standIn(w.incumbent)]) {
 		w.onTrial = w.challenger.Weight < trialSamples
 		return
 	}
-	l.restart(&w.challenger)
-	for i := range l.rungs {
-		h.scores[i] = append(h.scores[i][:0], scores...)
+	l.newRegime(&w.challenger, l.standIn(w.incumbent))
+	for i, r := range l.waking() {
+		h.score(i, &r.Summary)
 	}
 	h.regimeFrom, h.log = after-uint64(w.challenger.Weight), scoreLog{scores: h.log.scores[:0]}
 	*w = watch{since: w.since, unseen: w.unseen, regimes: w.regimes + 1, challenger: w.challenger}
@@ -179,11 +180,11 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 		return
 	}
 	if !first {
-		for i := l.awake; i < len(l.rungs); i++ {
-			h.penalties[i] = spreadWeight * h.problem.Mismatch(&l.rungs[i].Summary, &h.block)
+		for i, r := range l.waking() {
+			h.penalties[i] = spreadWeight * h.problem.Mismatch(&r.Summary, &h.block)
 		}
 		l.weigh(h.scores, h.penalties, len(batch))
-		l.choose(w.onTrial)
+		l.choose(w.onTrial && kHurry == 1)
 	}
 	l.learn(h.problem, &h.block)
 	if w.onTrial && after >= w.trialFrom {

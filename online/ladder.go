@@ -1,6 +1,8 @@
 package online
 
 import (
+	"cmp"
+	"iter"
 	"math"
 	"slices"
 
@@ -26,7 +28,9 @@ var (
 type rung struct {
 	summary.Summary
 	halfLife float64
-	// excess is, per horizon, the evidence that it loses to the next longer rung.
+	// asleep rungs are out of date, and cost nothing.
+	asleep bool
+	// excess is, per horizon, the evidence that it loses to the next longer waking rung.
 	excess [len(horizons)]evidence
 }
 
@@ -37,11 +41,12 @@ type evidence struct{ sum, squares float64 }
 // before it learns them, and the best recent scorer is chosen. Which horizon
 // counts as recent is decided the same way, by how each one's choices fared.
 type ladder struct {
-	rungs []rung
-	// Rungs below awake are too short for the present batches, and cost nothing.
-	awake, chosen int
-	picks         [len(horizons)]int
-	regret        [len(horizons)]float64
+	rungs  []rung
+	chosen int
+	picks  [len(horizons)]int
+	// usualLoss is the running mean of the chosen rung's loss.
+	usualLoss float64
+	regret    [len(horizons)]float64
 }
 
 func newLadder(p summarizer, halfLives []float64) ladder {
@@ -71,7 +76,7 @@ func keep(n int, halfLife float64) float64 { return math.Exp2(-float64(n) / half
 func (r *rung) inherit(from *summary.Summary) {
 	r.Set(from)
 	r.Discount(min(1, r.halfLife/math.Ln2/max(r.Weight, 1)))
-	r.excess = [len(horizons)]evidence{}
+	r.asleep, r.excess = false, [len(horizons)]evidence{}
 }
 
 // restart makes every rung begin again from s.
@@ -79,31 +84,95 @@ func (l *ladder) restart(s *summary.Summary) {
 	for i := range l.rungs {
 		l.rungs[i].inherit(s)
 	}
-	l.awake, l.chosen, l.regret = 0, len(l.rungs)-1, [len(horizons)]float64{}
+	l.forgetEvidence()
+}
+
+func (l *ladder) forgetEvidence() {
+	for i := range l.rungs {
+		l.rungs[i].excess = [len(horizons)]evidence{}
+	}
+	l.chosen, l.regret, l.usualLoss = len(l.rungs)-1, [len(horizons)]float64{}, 0
 	for h := range l.picks {
 		l.picks[h] = l.chosen
 	}
 }
 
-// wake puts to sleep the rungs that a batch of n would all but replace, and wakes the others.
+// newRegime restarts from s the rungs that would be slow to forget the old
+// regime. The short ones keep it a while, in case it comes back. If a slow one
+// was in use, the evidence for it is void too.
+func (l *ladder) newRegime(s *summary.Summary, incumbent int) {
+	const slow = 800
+	settled := l.rungs[incumbent].Weight >= slow
+	for _, r := range l.waking() {
+		if r.halfLife >= slow {
+			r.Set(s)
+		}
+	}
+	if settled {
+		l.forgetEvidence()
+	}
+}
+
+// wake chooses the rungs to keep for a batch of n: every second one, all near
+// the chosen one, and none that the batch would all but replace.
 func (l *ladder) wake(n int) {
-	shortest := 0
-	for shortest < l.chosen && 3*l.rungs[shortest].halfLife < float64(n) {
-		shortest++
+	const near = 2
+	last := len(l.rungs) - 1
+	longer := &l.rungs[last]
+	for i := last - 1; i >= 0; i-- {
+		r := &l.rungs[i]
+		wanted := i == l.chosen || 3*r.halfLife >= float64(n) && (i%2 == 0 || l.chosen < last && max(i-l.chosen, l.chosen-i) <= near)
+		switch {
+		case wanted && r.asleep: // as a copy of the longer one, it takes that one's place in the evidence
+			r.inherit(&longer.Summary)
+		case !wanted && !r.asleep:
+			r.asleep = true
+			l.handDown(i)
+		}
+		if wanted {
+			longer = r
+		}
 	}
-	for i := l.awake - 1; i >= shortest; i-- {
-		l.rungs[i].inherit(&l.rungs[i+1].Summary)
-	}
-	l.awake = shortest
 	for h := range l.picks {
-		l.picks[h] = max(l.picks[h], shortest)
+		l.picks[h] = l.standIn(l.picks[h])
+	}
+}
+
+// handDown passes the evidence of a rung that falls asleep to the next shorter waking one.
+func (l *ladder) handDown(from int) {
+	for i, r := range l.waking() {
+		if i < from {
+			for h, e := range l.rungs[from].excess {
+				r.excess[h].sum += e.sum
+				r.excess[h].squares += e.squares
+			}
+			return
+		}
+	}
+}
+
+// standIn returns the first waking rung from i up.
+func (l *ladder) standIn(i int) int {
+	for l.rungs[i].asleep {
+		i++
+	}
+	return i
+}
+
+// waking yields the rungs that are awake, longest memory first.
+func (l *ladder) waking() iter.Seq2[int, *rung] {
+	return func(yield func(int, *rung) bool) {
+		for i := len(l.rungs) - 1; i >= 0; i-- {
+			if !l.rungs[i].asleep && !yield(i, &l.rungs[i]) {
+				return
+			}
+		}
 	}
 }
 
 // learn adds the summary of a batch to every waking rung.
 func (l *ladder) learn(p summarizer, batch *summary.Summary) {
-	for i := l.awake; i < len(l.rungs); i++ {
-		r := &l.rungs[i]
+	for _, r := range l.waking() {
 		r.Discount(keep(int(batch.Weight), r.halfLife))
 		p.Merge(&r.Summary, batch)
 	}
@@ -115,9 +184,12 @@ func (l *ladder) weigh(scores [][]summary.Score, penalties []float64, n int) {
 	if len(l.rungs) == 1 {
 		return
 	}
-	for i := l.awake; i+1 < len(l.rungs); i++ {
-		e := compare(scores[i], scores[i+1], 1+penalties[i], 1+penalties[i+1])
-		stands := float64(n) / float64(len(scores[i])) // samples that each scored one stands for
+	// Each scored sample stands for several, and counts for less in a lull.
+	stands := l.importance(scores[l.chosen], n) * float64(n) / float64(len(scores[l.chosen]))
+	longer := len(l.rungs) - 1
+	for i := range l.waking() {
+		e := compare(scores[i], scores[longer], 1+penalties[i], 1+penalties[longer])
+		longer = i
 		for h, horizon := range horizons {
 			old, k := &l.rungs[i].excess[h], keep(n, horizon)
 			old.sum, old.squares = k*old.sum+stands*e.sum, k*k*old.squares+stands*stands*e.squares
@@ -126,9 +198,36 @@ func (l *ladder) weigh(scores [][]summary.Score, penalties []float64, n int) {
 	longest := len(horizons) - 1
 	for h, pick := range l.picks {
 		e := compare(scores[pick], scores[l.chosen], 1+penalties[pick], 1+penalties[l.chosen])
-		l.regret[h] = keep(n, horizons[longest])*l.regret[h] + e.sum*float64(n)/float64(len(scores[pick]))
+		l.regret[h] = keep(n, horizons[longest])*l.regret[h] + stands*e.sum
 		l.picks[h] = l.best(h)
 	}
+}
+
+// importance is a batch's loss relative to the usual one, within bounds.
+func (l *ladder) importance(scores []summary.Score, n int) float64 {
+	least, most, horizon := kLeast, kMost, kUsual
+	loss := meanLoss(scores)
+	if usable := loss > 0 && loss <= math.MaxFloat64; !usable {
+		return 0
+	}
+	ratio := 1.0
+	if l.usualLoss > 0 {
+		ratio = max(least, min(loss/l.usualLoss, most))
+	}
+	k := keep(n, horizon)
+	l.usualLoss = cmp.Or(l.usualLoss, loss) * (k + (1-k)*ratio)
+	return ratio
+}
+
+// meanLoss is NaN if no score is finite.
+func meanLoss(scores []summary.Score) float64 {
+	sum, count := 0.0, 0.0
+	for _, s := range scores {
+		if linalg.Finite(s.Loss) {
+			sum, count = sum+s.Loss, count+1
+		}
+	}
+	return sum / count
 }
 
 // choose follows the horizon with the least regret, or the shortest one in a hurry.
@@ -145,8 +244,8 @@ func (l *ladder) choose(hurry bool) {
 // best returns the rung with the least loss over a horizon, giving longer ones the benefit of the doubt.
 func (l *ladder) best(h int) int {
 	best, least, loss := len(l.rungs)-1, 0.0, 0.0
-	for i := best - 1; i >= l.awake; i-- {
-		e := l.rungs[i].excess[h]
+	for i, r := range l.waking() {
+		e := r.excess[h]
 		if loss += e.sum + caution*math.Sqrt(e.squares); loss < least {
 			best, least = i, loss
 		}

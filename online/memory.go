@@ -53,7 +53,7 @@ func (m Memory) isHalfLife() bool { return m >= 1 && m <= math.MaxFloat64 }
 func (m Memory) halfLives() []float64 {
 	switch m {
 	case MemoryAuto:
-		return []float64{30, 100, 300, 1000, 3000, 10000, math.Inf(1)}
+		return []float64{25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, math.Inf(1)}
 	case MemoryAll:
 		return []float64{math.Inf(1)}
 	case MemoryNone:

@@ -43,6 +43,8 @@ type optimizer struct {
 
 	snapshot   problem.Evaluation
 	pool, mini []problem.Sample
+	// stageEpsilon is the ε of the restart scheme's stage, or 0.
+	stageEpsilon float64
 	// promised is the decrease that the epoch's steps would give without curvature.
 	promised float64
 }

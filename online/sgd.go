@@ -1,5 +1,7 @@
 package online
 
+import "cmp"
+
 // sgd takes m steps of R-SGD with ηₖ = η/(1 + η·λ·k), where k counts every step
 // so far. The snapshot serves as the first mini-batch.
 func (o *optimizer) sgd() (beta float64) {
@@ -7,6 +9,10 @@ func (o *optimizer) sgd() (beta float64) {
 	decay := eta * 0.01 // the paper's λ
 	if o.Step == 0 {
 		decay = 0.01 // the same without units: the step halves over the first 100
+	}
+	if o.stageEpsilon > 0 { // a constant step, whose noise η·L·σ²/b stays below the stage's ε²
+		quiet := o.stageEpsilon * o.stageEpsilon * float64(o.epoch.MiniBatch) / (o.variance() * o.snapshot.Smoothness)
+		eta, decay = min(eta, cmp.Or(finiteOrZero(quiet), eta)), 0
 	}
 	copy(o.v, o.v0)
 	for t := range m {

@@ -110,7 +110,7 @@ func (s *stored) fits(t *Tracker) bool {
 	holds := func(s *summary.Summary) bool { return len(s.Values) == size && p.Holds(s) }
 	return !slices.ContainsFunc(s.buffered, func(sample problem.Sample) bool { return !p.Admitted(sample) }) &&
 		!slices.ContainsFunc(l.rungs, func(r rung) bool { return !holds(&r.Summary) }) && holds(&h.watch.challenger) &&
-		l.awake <= min(l.chosen, slices.Min(l.picks[:])) && max(l.chosen, slices.Max(l.picks[:]), h.watch.incumbent) < len(l.rungs) &&
+		max(l.chosen, slices.Max(l.picks[:]), h.watch.incumbent) < len(l.rungs) && !l.current().asleep && !l.rungs[len(l.rungs)-1].asleep &&
 		h.log.next < keptScores && len(h.log.scores) <= keptScores &&
 		(l.current().Weight == 0 || describes(p, &h.estimate))
 }
@@ -220,17 +220,19 @@ func (h *history) pass(c *codec.Codec) {
 
 	passList(c, &l.rungs, func(r *rung) {
 		passSummary(c, &r.Summary)
+		c.Bool(&r.asleep)
 		for i := range r.excess {
 			c.Float(&r.excess[i].sum, &r.excess[i].squares)
 		}
 	})
-	c.Int(&l.awake, &l.chosen)
+	c.Int(&l.chosen)
+	c.Float(&l.usualLoss)
 	for i := range horizons {
 		c.Int(&l.picks[i])
 		c.Float(&l.regret[i])
 	}
 
-	c.Float(&w.level, &w.variance, &w.looks)
+	c.Float(&w.level, &w.variance, &w.looks, &w.suspicion)
 	c.Int(&w.unseen, &w.incumbent)
 	c.Uint(&w.since, &w.regimes, &w.trialFrom)
 	c.Bool(&w.onTrial)

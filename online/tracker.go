@@ -197,7 +197,19 @@ func (t *Tracker) settled() *Tracker {
 	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.epoch.Epoch > 0 {
 		return t
 	}
+	const shortStep = 16
 	c := t.fork(t.buffer.pending)
-	c.runEpoch(c.buffer.pending)
+	if t.options.Memory == MemoryAuto && c.history.lookNow(&c.buffer, c.samples) {
+		c.plan()
+	}
+	for c.buffer.pending > 0 {
+		n := min(c.buffer.pending, c.due.batch)
+		// After an alarm, short steps let the latest samples both teach and judge.
+		if c.options.Memory == MemoryAuto && c.history.watch.onTrial && n >= 2*shortStep && c.buffer.pending <= 2*watchEvery {
+			n = shortStep
+		}
+		c.runEpoch(n)
+		c.plan()
+	}
 	return c
 }

@@ -22,6 +22,7 @@ const (
 type watch struct {
 	// level and variance are running moments of the log loss, over looks looks.
 	level, variance, looks float64
+	suspicion              float64
 	unseen                 int
 
 	// since is the number of samples at the last alarm.
@@ -35,22 +36,20 @@ type watch struct {
 }
 
 // surprised learns from some scores, and reports whether they are out of the ordinary.
-func (w *watch) surprised(scores []summary.Score) bool {
-	const settled, memory, deviations, least = 3, 32, 4.5, 0.03
-	sum, count := 0.0, 0.0
-	for _, s := range scores {
-		if linalg.Finite(s.Loss) {
-			sum, count = sum+s.Loss, count+1
-		}
-	}
-	if count == 0 {
+func (w *watch) surprised(scores []summary.Score) (alarm bool) {
+	const settled, memory, threshold, least = 3, 32, 3.5, 0.005
+	excess := math.Log(meanLoss(scores)+1e-300) - w.level
+	if !linalg.Finite(excess) {
 		return false
 	}
-	excess := math.Log(min(sum/count, math.MaxFloat64)+1e-300) - w.level
-	bound := deviations*math.Sqrt(w.variance) + least
-	alarm := w.looks >= settled && (excess > bound || excess < -bound-1)
 	if w.looks >= settled {
-		excess = max(-2*bound, min(excess, 2*bound))
+		// A cumulative sum catches a small lasting rise as well as a large sudden one.
+		unit := math.Sqrt(w.variance) + least
+		w.suspicion = max(w.suspicion+excess/unit-1, 0)
+		if alarm = w.suspicion > threshold || excess < -threshold*unit-1; alarm {
+			w.suspicion = 0
+		}
+		excess = max(-2*threshold*unit, min(excess, 2*threshold*unit))
 	}
 	w.looks = min(w.looks+1, memory)
 	w.level += excess / w.looks
@@ -68,7 +67,7 @@ func (w *watch) raise(samples uint64, incumbent int) {
 
 // beats reports whether the challenger's losses are lower beyond doubt, and by enough to matter.
 func beats(challenger, incumbent []summary.Score) bool {
-	const standardErrors, margin = 3.5, 0.02
+	standardErrors, margin := kTrial, kMargin
 	e := compare(challenger, incumbent, 1, 1)
 	return e.sum < -standardErrors*math.Sqrt(e.squares) && e.sum < -margin*float64(len(challenger))
 }

@@ -1,10 +1,9 @@
 package problem
 
 import (
+	"cmp"
 	"fmt"
 	"math"
-	"os"
-	"strconv"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -41,18 +40,11 @@ func NewPCA(o SubspaceOptions) (Problem, error) {
 func newPCA(o SubspaceOptions) *pca {
 	rows := o.Rank
 	if !o.Plain {
-		rows = min(o.Rank+spareRows(o.Rank), o.Dim)
+		rows = min(o.Rank+cmp.Or(o.Spare, max(3, o.Rank/2)), o.Dim)
 	}
 	p := &pca{subspace: newSubspace("pca", o, rows), basis: make([]float64, rows*o.Dim), shift: make([]float64, rows)}
 	p.batch, p.merged = p.summaryOf(0), p.summaryOf(0)
 	return p
-}
-
-func spareRows(rank int) int {
-	if v, err := strconv.Atoi(os.Getenv("K_SPARE")); err == nil {
-		return v
-	}
-	return max(3, rank/2)
 }
 
 func (p *pca) Clone() summary.Summarizer[Sample] { return newPCA(p.SubspaceOptions) }

@@ -20,6 +20,10 @@ type SubspaceOptions struct {
 	Uncentered bool
 	// Standardize divides each feature by its standard deviation.
 	Standardize bool
+	// Spare is the number of directions that PCA carries beyond Rank. More cost
+	// time, and help where variances near the last component's are close.
+	// Default 3, or half the rank if that is more.
+	Spare int
 	// Plain asks for the paper's cost and nothing else: PCA then carries no
 	// spare directions beyond Rank, and completion uses no ridge.
 	Plain bool
@@ -33,6 +37,8 @@ func (o SubspaceOptions) validate() error {
 		return fmt.Errorf("a subspace needs at least 2 features, but the samples have %d", o.Dim)
 	case o.Rank < 1:
 		return fmt.Errorf("the rank must be at least 1, not %d", o.Rank)
+	case o.Spare < 0:
+		return fmt.Errorf("the number of spare directions cannot be %d", o.Spare)
 	case o.Rank >= o.Dim:
 		return fmt.Errorf("the rank (%d) must be smaller than the dimension of the samples (%d)", o.Rank, o.Dim)
 	}

@@ -52,12 +52,7 @@ func (m *Model) Init(from *iterate.Iterate) error {
 func (m *Model) OnEpoch(observe func(online.Epoch)) { m.tracker.OnEpoch(observe) }
 
 // Add copies a sample in. An error refuses it, and wraps one of package problem's causes.
-func (m *Model) Add(s problem.Sample) error {
-	if m.window.length == 0 {
-		return m.tracker.Add(s)
-	}
-	return m.window.add(s, m.tracker)
-}
+func (m *Model) Add(s problem.Sample) error { return m.window.add(s, m.tracker) }
 
 // Samples counts the samples accepted; with a covariance window, the raw ones.
 func (m *Model) Samples() uint64 {

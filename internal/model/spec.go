@@ -90,6 +90,9 @@ func (s shaped) newProblem(plain bool) (problem.Problem, error) {
 	subspace := problem.SubspaceOptions{
 		Dim: s.dim, Rank: s.Rank, Uncentered: !s.Center, Standardize: s.Standardize, Plain: plain, Geometry: s.Geometry,
 	}
+	if s.Memory != online.MemoryAuto { // one summary in place of a ladder can afford to be wider
+		subspace.Spare = max(3, min(max(7, s.Rank/2), s.dim-s.Rank-1))
+	}
 	switch s.Problem {
 	case iterate.PCA:
 		return problem.NewPCA(subspace)

@@ -18,7 +18,8 @@ type adder interface {
 	Add(sample problem.Sample) error
 }
 
-// window turns each run of length raw samples into their covariance matrix, by Welford's update.
+// window turns each run of length raw samples into their covariance matrix, by
+// Welford's update. With length 0 it passes samples on as they are.
 type window struct {
 	length, count int
 	accepted      uint64
@@ -53,6 +54,9 @@ func (w *window) pass(c *codec.Codec, width int) {
 // refused in that window's name, and the next sample starts a new one.
 func (w *window) add(s problem.Sample, to adder) error {
 	const maxMagnitude = 1e25 // so that the covariance stays within a sample's limit
+	if w.length == 0 {
+		return to.Add(s)
+	}
 	n := len(w.mean)
 	if s.Indices != nil || len(s.Values) != n {
 		return fmt.Errorf("%w: a covariance window needs a dense sample of %d values", problem.ErrShape, n)

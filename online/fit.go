@@ -1,0 +1,307 @@
+package online
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/manifold"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// tolerance is the length of a Newton-like step, in radians for a subspace, at which Fit has converged.
+const tolerance = 1e-8
+
+// FitOptions configures Fit. The zero value converges.
+type FitOptions struct {
+	// Parameters are as for a Tracker, but Bˢ = min(α₁σ²/βₛ, n), and Epsilon,
+	// if given, is the gradient norm at which to stop.
+	Parameters
+	// Restart runs the paper's scheme for gradient-dominated problems: stages
+	// that each halve ε, and set the batch or the step for that ε.
+	Restart bool
+	// StepDecay multiplies a given Step after every epoch, as the paper's
+	// experiments do for SPIDER. Default 1.
+	StepDecay float64
+	// MaxPasses bounds the work, in gradient evaluations per sample. Default 2000, and 30 for SGD.
+	MaxPasses float64
+	// Plain runs the algorithm and nothing else, as does a given Step. Otherwise
+	// Fit preconditions completion, and finishes by preconditioned conjugate
+	// gradient when the algorithm stalls or leaves a weak component unconverged.
+	Plain bool
+	// Observe, if set, is called after every epoch.
+	Observe func(Progress)
+}
+
+// Progress reports on a Fit under way.
+type Progress struct {
+	Epoch Epoch
+	// Point is the iterate, valid during the call only.
+	Point []float64
+	// Remaining is how many times its target the gradient was at the epoch's start.
+	Remaining float64
+}
+
+// Result is the outcome of a Fit.
+type Result struct {
+	Estimate
+	// Converged is false if the passes ran out or the context ended first.
+	Converged bool
+	// Remaining is how many times its target the last gradient was.
+	Remaining float64
+	// FinishIFO is the part of Epoch.IFO that conjugate gradient spent finishing.
+	FinishIFO uint64
+}
+
+// Fit minimises the mean cost of a dataset. When ctx ends it returns what it has.
+func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error) {
+	if data.Len() == 0 {
+		return nil, errors.New("there are no samples to fit")
+	}
+	if err := errors.Join(options.validate(), nonNegative("max-passes", options.MaxPasses), nonNegative("step decay", options.StepDecay)); err != nil {
+		return nil, err
+	}
+	f := newFit(data, options)
+	budget := f.MaxPasses * float64(data.Len())
+	for !f.result.Converged && float64(f.opt.epoch.IFO) < budget && ctx.Err() == nil {
+		f.advance()
+	}
+	return f.conclude(), nil
+}
+
+// fit is the finite-sum setting.
+type fit struct {
+	FitOptions
+	opt  *optimizer
+	cost *fitCost // nil for a problem that has no summary
+	// all is the samples in order, and shuffled the same in the order last drawn.
+	all, shuffled, batch []problem.Sample
+	// known is the evaluation of all samples at x, if that gradient is in v0.
+	known   *problem.Evaluation
+	descent *descent
+
+	// stage is the restart scheme's ε.
+	stage float64
+	// mark is the least Remaining when the passes since markIFO began.
+	mark    float64
+	markIFO uint64
+	// finishFrom is the IFO at which finishing began, or 0.
+	finishFrom uint64
+	result     Result
+}
+
+func newFit(data *Dataset, options FitOptions) *fit {
+	options.fillDefaults()
+	options.Plain = options.Plain || options.Step > 0
+	options.StepDecay = cmp.Or(options.StepDecay, 1)
+	if options.Algorithm == SGD {
+		options.MaxPasses = cmp.Or(options.MaxPasses, 30)
+	}
+	options.MaxPasses = cmp.Or(options.MaxPasses, 2000)
+	f := &fit{FitOptions: options, opt: newOptimizer(data.problem, options.Parameters), all: data.samples, mark: math.Inf(1), stage: math.Inf(1)}
+	if s, summarizes := data.problem.(summarizer); summarizes {
+		f.cost = newFitCost(s, data.samples)
+		f.all = f.cost.samples
+	}
+	f.shuffled = slices.Clone(f.all)
+	f.opt.problem.Start(f.opt.x, f.all, f.opt.rng)
+	if options.Algorithm.searchesLine() {
+		f.descent = newDescent(f.opt, options.Algorithm == CG)
+	}
+	if f.cost != nil && f.cost.provisional && !f.Plain {
+		f.refresh()
+	}
+	return f
+}
+
+// advance takes a snapshot, and runs an epoch from it unless it shows that a phase is over.
+func (f *fit) advance() {
+	o := f.opt
+	f.takeSnapshot()
+	f.result.Remaining = f.remaining()
+	if f.result.Remaining <= 1 {
+		f.result.Converged = f.nextPhase()
+		return
+	}
+	if f.stalled() {
+		f.finish()
+		return
+	}
+	if f.Restart {
+		f.advanceStage()
+	}
+	if f.descent != nil {
+		e := f.descent.step(f.all)
+		f.known = &e
+	} else {
+		f.runInnerLoop()
+	}
+	if f.cost != nil && !f.Plain && f.cost.stale(o.epoch.IFO, f.finishFrom > 0) {
+		f.refresh()
+	}
+	if f.Observe != nil {
+		f.Observe(Progress{Epoch: o.epoch, Point: o.x, Remaining: f.result.Remaining})
+	}
+}
+
+// takeSnapshot draws Bˢ samples without replacement.
+func (f *fit) takeSnapshot() {
+	o, n := f.opt, len(f.all)
+	ceiling := float64(n)
+	if f.Restart && f.descent == nil && o.epoch.Epoch > 0 {
+		ceiling = min(ceiling, o.Alpha2*o.variance()/(f.stage*f.stage))
+	}
+	size := o.batchRule(ceiling, n)
+	if size.epsilon, size.limited = cmp.Or(finiteOrZero(f.stage), o.Epsilon), false; f.descent != nil {
+		size.batch = n
+	}
+	if f.batch = f.all; size.batch < n {
+		for i := range size.batch {
+			j := i + o.rng.IntN(n-i)
+			f.shuffled[i], f.shuffled[j] = f.shuffled[j], f.shuffled[i]
+		}
+		f.batch = f.shuffled[:size.batch]
+	}
+	if size.batch == n && f.known != nil {
+		o.adoptSnapshot(f.all, *f.known)
+	} else {
+		o.takeSnapshot(f.batch)
+	}
+	f.known = nil
+	o.record(size)
+}
+
+func (f *fit) runInnerLoop() {
+	o, draws := f.opt, float64(len(f.batch))
+	if o.Algorithm == SGD {
+		draws = float64(len(f.all))
+	}
+	o.shapeLoop(draws)
+	if o.innerLoop(f.all, f) && len(f.batch) == len(f.all) {
+		copy(o.v0, o.v)
+	} else {
+		f.known = nil
+	}
+	o.Step *= f.StepDecay
+}
+
+// lossAt keeps its gradient, which is the next snapshot's once Bˢ has reached n.
+func (f *fit) lossAt(x []float64) float64 {
+	e := f.opt.gradient(f.opt.v, x, f.batch)
+	f.known = &e
+	return e.Loss
+}
+
+// bound is the root mean square norm of the full gradient, given the snapshot's.
+func (f *fit) bound() float64 {
+	o := f.opt
+	unseen := 1/float64(len(f.batch)) - 1/float64(len(f.all))
+	return math.Sqrt(o.manifold.Inner(o.x, o.v0, o.v0) + o.sigma2*unseen)
+}
+
+// remaining is how many times its target the gradient is.
+func (f *fit) remaining() float64 {
+	o, bound := f.opt, f.bound()
+	switch {
+	case bound == 0:
+		return 0
+	case o.Epsilon > 0:
+		return bound / o.Epsilon
+	case o.scaling != nil && o.epoch.GradNorm > 0:
+		o.scaling.Precondition(o.move, o.x, o.v0)
+		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / tolerance
+	default:
+		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / tolerance
+	}
+}
+
+// advanceStage is Algorithm 3, and its form for R-SD and R-SGD: once a stage has
+// reached its ε, the next begins afresh with half of it. R-SGD's step follows ε².
+func (f *fit) advanceStage() {
+	o, reached := f.opt, f.bound()
+	if o.Algorithm == SGD { // its small snapshot cannot tell
+		o.gradient(o.v, o.x, f.all)
+		reached = norm(o.manifold, o.x, o.v)
+	}
+	if reached <= f.stage {
+		f.stage, o.beta = cmp.Or(finiteOrZero(f.stage), reached)/2, unknownBeta
+		for f.stage >= reached && reached > 0 { // stages already met take no steps
+			f.stage /= 2
+		}
+		if f.descent != nil {
+			f.descent.restart()
+		}
+	}
+	o.epoch.Epsilon, o.stageEpsilon = f.stage, f.stage
+}
+
+// stalled reports that many passes have gained too little for the algorithm to finish the job.
+func (f *fit) stalled() bool {
+	const passes, gain = 30, 10
+	ifo := f.opt.epoch.IFO
+	if f.Plain || f.finishFrom > 0 || f.Algorithm == SGD {
+		return false
+	}
+	if f.result.Remaining < f.mark/gain {
+		f.mark, f.markIFO = f.result.Remaining, ifo
+	}
+	return float64(ifo-f.markIFO) > passes*float64(len(f.all))
+}
+
+// nextPhase follows a small gradient, and reports whether that was the end. It
+// was not if the cost has yet to catch up with x, or if a weak component may
+// hide behind a strong one's scale.
+func (f *fit) nextPhase() (converged bool) {
+	switch c := f.cost; {
+	case c == nil || f.Plain:
+		return true
+	case c.scaling != nil && f.opt.scaling == nil && f.Epsilon == 0:
+		f.finish()
+	case c.provisional && c.epoch != f.opt.epoch.Epoch:
+		f.refresh()
+	default:
+		return true
+	}
+	return false
+}
+
+// finish hands over to preconditioned conjugate gradient.
+func (f *fit) finish() {
+	f.finishFrom, f.descent, f.Restart = f.opt.epoch.IFO, newDescent(f.opt, true), false
+	if f.cost != nil {
+		f.refresh()
+	}
+}
+
+// refresh moves x to its summary's point, and derives cost and preconditioner from that summary.
+func (f *fit) refresh() {
+	o := f.opt
+	f.cost.refresh(o.x, o.epoch)
+	if o.scaling, f.known = stochasticScaling(o, true), nil; f.finishFrom > 0 {
+		o.scaling = f.cost.scaling
+	}
+	if f.descent != nil {
+		f.descent.restart()
+	}
+}
+
+func (f *fit) conclude() *Result {
+	o, r := f.opt, &f.result
+	r.Estimate = Estimate{Point: slices.Clone(o.x), Samples: uint64(len(f.all)), HalfLife: math.Inf(1), Epoch: o.epoch}
+	r.Epoch.Samples = r.Samples
+	if f.finishFrom > 0 {
+		r.FinishIFO = o.epoch.IFO - f.finishFrom
+	}
+	if !linalg.Finite(r.Remaining) {
+		r.Remaining = math.MaxFloat64
+	}
+	if f.cost != nil {
+		f.cost.describe(&r.Estimate, o.x)
+	}
+	return r
+}
+
+func norm(m manifold.Manifold, x, v []float64) float64 { return math.Sqrt(m.Inner(x, v, v)) }

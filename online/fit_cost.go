@@ -1,0 +1,87 @@
+package online
+
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// fitCost keeps a built-in problem's centre, scale, ridge and filled cells in step with a fit.
+type fitCost struct {
+	problem summarizer
+	scaling summary.Preconditioner // nil if the problem has none
+	// samples is the dataset, with copies of the samples at gaps, which Prepare fills.
+	samples, original []problem.Sample
+	gaps              []int
+
+	summary, block summary.Summary
+	provisional    bool
+	// epoch and ifo date the last refresh.
+	epoch, ifo uint64
+}
+
+func newFitCost(p summarizer, samples []problem.Sample) *fitCost {
+	c := &fitCost{problem: p, samples: slices.Clone(samples), original: samples, summary: p.NewSummary(), block: p.NewSummary()}
+	c.scaling, _ = p.(summary.Preconditioner)
+	for i, s := range samples {
+		if slices.ContainsFunc(s.Values, math.IsNaN) {
+			c.gaps, c.samples[i].Values = append(c.gaps, i), slices.Clone(s.Values)
+		}
+	}
+	c.prepare()
+	return c
+}
+
+func (c *fitCost) prepare() {
+	for _, i := range c.gaps {
+		copy(c.samples[i].Values, c.original[i].Values)
+	}
+	c.provisional = c.problem.Prepare(c.samples, &c.summary, 0, 0).Provisional
+}
+
+// summarize reports whether it could.
+func (c *fitCost) summarize(x []float64, samples []problem.Sample) bool {
+	if c.problem.Summarize(&c.block, x, samples); !linalg.Finite(c.block.Values...) {
+		return false
+	}
+	c.summary.Reset()
+	c.problem.Merge(&c.summary, &c.block)
+	return true
+}
+
+func (c *fitCost) refresh(x []float64, at Epoch) {
+	if c.epoch, c.ifo = at.Epoch, at.IFO; c.summarize(x, c.samples) {
+		c.problem.Point(x, &c.summary)
+		c.prepare()
+	}
+}
+
+// stale reports that enough has been done since the last refresh to pay for another.
+func (c *fitCost) stale(ifo uint64, finishing bool) bool {
+	passes := float64(ifo-c.ifo) / float64(len(c.samples))
+	switch {
+	case finishing && c.provisional:
+		return passes >= 10
+	case finishing:
+		return c.scaling != nil && passes >= 100
+	default:
+		return c.provisional && passes >= 1
+	}
+}
+
+// describe fills in the model at x, with limits from some of its own samples.
+func (c *fitCost) describe(e *Estimate, x []float64) {
+	const mostScored = 2048
+	samples := c.samples
+	if c.scaling == nil { // the summary of a mean is the point alone
+		samples = samples[:1]
+	}
+	c.summarize(x, samples)
+	c.summary.Count(len(c.samples))
+	c.problem.Confine(&c.summary, x)
+	e.describe(c.problem, &c.summary, nil)
+	e.scores = scoreAll(c.problem, &c.summary, spread(nil, c.original, mostScored))
+}
