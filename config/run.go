@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"path/filepath"
@@ -110,18 +111,27 @@ func (c *Run) checkTopics() error {
 }
 
 func (c *Run) chooseName() error {
-	switch {
-	case len(c.Name) > maxNameBytes || !utf8.ValidString(c.Name):
+	c.Name = cmp.Or(c.Name, c.Input.defaultName())
+	return checkName(c.Name)
+}
+
+func checkName(name string) error {
+	if len(name) > maxNameBytes || !utf8.ValidString(name) {
 		return errors.New("--name must be at most 255 bytes of UTF-8")
-	case c.Name != "":
-	case c.Input.Topic != "":
-		c.Name = c.Input.Topic
-	case c.Input.File == "-":
-		c.Name = "stdin"
-	default:
-		c.Name = stem(c.Input.File)
 	}
 	return nil
+}
+
+// defaultName names a model after its source.
+func (in *Input) defaultName() string {
+	switch {
+	case in.Topic != "":
+		return in.Topic
+	case in.File == "-":
+		return "stdin"
+	default:
+		return stem(in.File)
+	}
 }
 
 // stem is a file's name without its directory and extensions.

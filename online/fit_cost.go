@@ -74,7 +74,7 @@ func (c *fitCost) stale(ifo uint64, finishing bool) bool {
 
 // describe fills in the model at x, with limits from some of its own samples.
 func (c *fitCost) describe(e *Estimate, x []float64) {
-	const mostScored = 2048
+	const scored = 2048
 	samples := c.samples
 	if c.scaling == nil { // the summary of a mean is the point alone
 		samples = samples[:1]
@@ -83,5 +83,5 @@ func (c *fitCost) describe(e *Estimate, x []float64) {
 	c.summary.Count(len(c.samples))
 	c.problem.Confine(&c.summary, x)
 	e.describe(c.problem, &c.summary, nil)
-	e.scores = scoreAll(c.problem, &c.summary, spread(nil, c.original, mostScored))
+	e.scores = scoreAll(c.problem, &c.summary, spread(nil, c.original, scored))
 }

@@ -9,6 +9,12 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
+const (
+	// mostScored is how many samples of a batch the rungs are scored on.
+	mostScored  = 128
+	refinements = 3
+)
+
 // history is what a tracker remembers beyond the optimiser's iterate.
 type history struct {
 	problem    summarizer
@@ -99,7 +105,7 @@ func (h *history) look(b *buffer, samples uint64, epochDue bool) bool {
 func (h *history) lookNow(b *buffer, samples uint64) bool {
 	w := &h.watch
 	unseen, current := b.newest(min(w.unseen, b.pending)), h.ladder.current()
-	if w.unseen = 0; len(unseen) < watchSamples || current.Weight == 0 || kWatch == 0 {
+	if w.unseen = 0; len(unseen) < watchSamples || current.Weight == 0 {
 		return false
 	}
 	h.part = spread(h.part, unseen, watchSamples)
@@ -116,7 +122,7 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	l, w := &h.ladder, &h.watch
 	l.wake(len(batch))
 	if l.current().Weight > 0 {
-		h.part = spread(h.part, batch, int(kScored))
+		h.part = spread(h.part, batch, mostScored)
 		for i, r := range l.waking() {
 			h.score(i, &r.Summary)
 		}
@@ -127,7 +133,7 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	}
 	current := l.current()
 	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
-	h.spikes += uint64(report.Spikes) //nolint:gosec // a count
+	h.spikes += uint64(report.Spikes)
 }
 
 // holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
@@ -155,7 +161,7 @@ func (h *history) summarize(x []float64, batch []problem.Sample) float64 {
 // is for the batches that start far from their optimum: the first, and those after an alarm.
 func (h *history) refine(batch []problem.Sample, size int) {
 	h.point = linalg.Resize(h.point, size)
-	for range int(kRefine) {
+	for range refinements {
 		h.problem.Point(h.point, &h.block)
 		loss := h.problem.Summarize(&h.attempt, h.point, batch)
 		if helps := loss < h.loss && linalg.Finite(h.attempt.Values...); !helps {
@@ -184,7 +190,7 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 			h.penalties[i] = spreadWeight * h.problem.Mismatch(&r.Summary, &h.block)
 		}
 		l.weigh(h.scores, h.penalties, len(batch))
-		l.choose(w.onTrial && kHurry == 1)
+		l.choose(w.onTrial)
 	}
 	l.learn(h.problem, &h.block)
 	if w.onTrial && after >= w.trialFrom {

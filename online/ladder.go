@@ -16,12 +16,12 @@ type summarizer = summary.Summarizer[problem.Sample]
 // horizons are the half-lives, in samples, over which rungs are compared.
 var horizons = [...]float64{100, 1000, 10000}
 
-var (
+const (
 	// caution is how many standard errors a shorter memory must win by.
-	caution = knob("CAUTION", 1)
+	caution = 1
 	// spreadWeight is the share of the loss that a wholly wrong variance costs.
 	// It lets memory follow a change of amplitude that leaves the subspace alone.
-	spreadWeight = knob("SPREAD", 0.05)
+	spreadWeight = 0.05
 )
 
 // rung is a summary that forgets at one rate.
@@ -205,7 +205,7 @@ func (l *ladder) weigh(scores [][]summary.Score, penalties []float64, n int) {
 
 // importance is a batch's loss relative to the usual one, within bounds.
 func (l *ladder) importance(scores []summary.Score, n int) float64 {
-	least, most, horizon := kLeast, kMost, kUsual
+	const least, most, horizon = 0.03, 4, 1000
 	loss := meanLoss(scores)
 	if usable := loss > 0 && loss <= math.MaxFloat64; !usable {
 		return 0

@@ -52,7 +52,7 @@ type optimizer struct {
 func newOptimizer(p problem.Problem, parameters Parameters) *optimizer {
 	o := &optimizer{Parameters: parameters, problem: p, manifold: p.Manifold()}
 	o.random.Seed(parameters.Seed, 0x6f6e6c696e65)
-	o.beta, o.damping, o.rng = unknownBeta, 1, rand.New(&o.random) //nolint:gosec // runs must repeat
+	o.beta, o.damping, o.rng = unknownBeta, 1, rand.New(&o.random)
 	for _, vector := range []*[]float64{&o.x, &o.previous, &o.x0, &o.v, &o.v0, &o.correction, &o.move} {
 		*vector = make([]float64, o.manifold.Size())
 	}

@@ -99,7 +99,7 @@ func sameShape(stored, wanted summary.Shape) error {
 
 // fits reports whether t can run on s without indexing out of range or meeting a NaN.
 func (s *stored) fits(t *Tracker) bool {
-	if s.pending > len(s.buffered) || s.progress.epoch.Samples+uint64(s.pending) != s.samples || !linalg.Finite(s.x...) { //nolint:gosec // a count
+	if s.pending > len(s.buffered) || s.progress.epoch.Samples+uint64(s.pending) != s.samples || !linalg.Finite(s.x...) {
 		return false
 	}
 	if t.history == nil {

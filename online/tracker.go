@@ -117,10 +117,10 @@ func (t *Tracker) worthwhile() float64 {
 	if t.options.Memory == MemoryNone {
 		return 16384
 	}
-	learned := t.samples - uint64(t.buffer.pending) //nolint:gosec // a count
+	learned := t.samples - uint64(t.buffer.pending)
 	calm := float64(learned - min(learned, t.history.watch.since))
 	// Half a sample less keeps rounding from raising the rule's ceiling by one.
-	return max(math.Floor(min(t.history.ladder.current().halfLife/kGrain, calm/2)), 1) - 0.5
+	return max(math.Floor(min(t.history.ladder.current().halfLife/4, calm/2)), 1) - 0.5
 }
 
 // runEpoch learns the n oldest pending samples.
@@ -128,7 +128,7 @@ func (t *Tracker) runEpoch(n int) {
 	o, h := t.opt, t.history
 	remembers, window := t.options.Memory != MemoryNone, math.Inf(1)
 	if remembers {
-		window = h.window(o.epoch.Samples + uint64(n)) //nolint:gosec // a count
+		window = h.window(o.epoch.Samples + uint64(n))
 	}
 	batch, pool := t.buffer.take(n, window)
 	t.batch = batch
@@ -139,7 +139,7 @@ func (t *Tracker) runEpoch(n int) {
 	switch {
 	case h != nil && h.ladder.current().Weight == 0, h == nil && o.epoch.Epoch == 0:
 		o.problem.Start(o.x, batch, o.rng)
-	case remembers && kWarm == 1, o.epoch.Epoch == 0:
+	case remembers, o.epoch.Epoch == 0:
 		h.problem.Point(o.x, &h.ladder.current().Summary)
 		o.scaling = stochasticScaling(o, remembers)
 	}
@@ -150,19 +150,16 @@ func (t *Tracker) runEpoch(n int) {
 	o.record(t.due)
 	draws := float64(n)
 	if remembers { // the summary does the averaging, so fewer draws do
-		draws = max(draws*kDraws, min(draws, 16))
+		draws = max(draws/4, min(draws, 16))
 	}
 	o.shapeLoop(draws)
-	if kSteps == 0 {
-		o.damping = 0
-	}
 	if judged := o.innerLoop(pool, t); h != nil {
 		if !judged {
 			t.lossAt(o.x)
 		}
 		h.learn(batch, o.x, o.epoch.Samples)
 	}
-	o.epoch.Samples += uint64(n) //nolint:gosec // a count
+	o.epoch.Samples += uint64(n)
 }
 
 // lossAt also summarises the batch from x, since one pass gives both.

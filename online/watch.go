@@ -67,7 +67,7 @@ func (w *watch) raise(samples uint64, incumbent int) {
 
 // beats reports whether the challenger's losses are lower beyond doubt, and by enough to matter.
 func beats(challenger, incumbent []summary.Score) bool {
-	standardErrors, margin := kTrial, kMargin
+	const standardErrors, margin = 3.5, 0.02
 	e := compare(challenger, incumbent, 1, 1)
 	return e.sum < -standardErrors*math.Sqrt(e.squares) && e.sum < -margin*float64(len(challenger))
 }

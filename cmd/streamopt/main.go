@@ -35,6 +35,7 @@ var commands = []command{
 	{"demo", "watch it track a moving stream, with nothing to set up", demoCommand},
 	{"watch", "follow published iterates", watchCommand},
 	{"score", "apply published iterates to samples", scoreCommand},
+	{"fit", "optimise over a whole file, and print one iterate", fitCommand},
 	{"inspect", "print a checkpoint", inspectCommand},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
 	{"produce", "replay a file into a topic", produceCommand},

@@ -67,9 +67,9 @@ func (c *Codec) Uint(values ...*uint64) {
 // Int passes a size or an index, from 0 to 2³¹−1.
 func (c *Codec) Int(values ...*int) {
 	for _, v := range values {
-		wide := uint64(*v) //nolint:gosec // sizes are not negative
+		wide := uint64(*v)
 		if c.Uint(&wide); c.reading && c.Require(wide <= math.MaxInt32) {
-			*v = int(wide) //nolint:gosec // checked above
+			*v = int(wide)
 		}
 	}
 }
