@@ -49,7 +49,7 @@ func (f *feed) hold(ctx context.Context, b *Block) error {
 		f.witnesses, f.values = append(f.witnesses, record), append(f.values, record.content)
 		f.bytes += len(record.content)
 		full := decode.WindowFull(len(f.values), f.bytes)
-		if full || (!f.whole && decode.WorthTrying(len(f.values))) {
+		if full || (!f.whole && decode.WorthTrying(len(f.values), f.bytes)) {
 			if err := f.weigh(ctx, full); err != nil {
 				return err
 			}

@@ -21,7 +21,16 @@ const (
 
 // WorthTrying says after which records a stream calls Settle. Thinning out the
 // calls bounds their total cost.
-func WorthTrying(records int) bool { return records <= Patience || records%Patience == 0 }
+func WorthTrying(records, size int) bool {
+	switch {
+	case records > Patience:
+		return records%Patience == 0
+	case records > Quorum+1 && size > windowBytes:
+		return records%8 == 0
+	default:
+		return true
+	}
+}
 
 // WindowFull reports whether that many records and bytes are all that should
 // be examined.
