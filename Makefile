@@ -34,8 +34,8 @@ $(GOLANGCI_LINT):
 
 lint-python: $(VENV)/installed ## ruff on all Python, and mypy outside tests
 	$(VENV)/bin/ruff check --cache-dir .cache/ruff $(shell git ls-files '*.py')
-	$(VENV)/bin/mypy --cache-dir .cache/mypy --disallow-untyped-defs --ignore-missing-imports \
-		$(shell git ls-files '*.py' ':!*test_*.py' ':!*_test.py' ':!*testdata/*')
+	git ls-files '*.py' ':!*test_*.py' ':!*_test.py' ':!*testdata/*' | \
+		xargs -r $(VENV)/bin/mypy --cache-dir .cache/mypy --disallow-untyped-defs --ignore-missing-imports
 
 $(VENV)/installed: .ci/requirements.txt
 	python3 -m venv $(VENV)

@@ -57,6 +57,8 @@ func TestAMismatchIsRefusedByName(t *testing.T) {
 	s.again("--problem", "completion").expect(1, "pca", "completion").expectCounts("")
 	s.again("--standardize").expect(1, "standardize").expectCounts("")
 	s.again("--dim", "7").expect(1, "dimension 6, not 7").expectCounts("")
+	launch{stdin: strings.NewReader(asText(driftRows(100, 7)))}.
+		start(t, "run", "--input", "-", "--checkpoint-dir", s.dir).wait().expect(1, "dimension 6")
 
 	kafka := kafkatest.New(t)
 	first, second, dir := kafka.Topic(1), kafka.Topic(1), t.TempDir()

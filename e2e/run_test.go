@@ -115,8 +115,9 @@ func TestAResumedRunFailsOnNothingButBadRecordsUnlessTheyAreFew(t *testing.T) {
 func TestBadRecordsAreCountedAndLoggedSparingly(t *testing.T) {
 	t.Parallel()
 	rows := slices.Insert(driftRows(3000, 6), 2500, slices.Repeat([]string{"1,2,3"}, 500)...)
-	r := run(t, "run", "--input", rowsFile(t, rows)).expect(0, "line 2501", "too many to log each")
-	if it, logged := r.last(), strings.Count(r.stderr, "skipped a record"); it.Samples != 3000 || it.Rejected != 500 || logged > 20 {
+	rows = append(rows, "1,2,3,4,5,inf")
+	r := run(t, "run", "--input", rowsFile(t, rows)).expect(0, "line 2501", "line 3501", "too many to log each")
+	if it, logged := r.last(), strings.Count(r.stderr, "skipped a record"); it.Samples != 3000 || it.Rejected != 501 || logged > 20 {
 		t.Errorf("%d samples, %d refusals, %d of them logged", it.Samples, it.Rejected, logged)
 	}
 }

@@ -30,10 +30,11 @@ const (
 type refusals struct {
 	policy config.BadRecordPolicy
 	// origin names the source in dead letters; empty keeps none.
-	origin  string
-	board   *status.Board
-	log     *zap.Logger
-	limiter *rate.Limiter
+	origin string
+	board  *status.Board
+	log    *zap.Logger
+	// Each reason has its own limit, so that a flood hides no other fault.
+	limiters map[ingest.Reason]*rate.Limiter
 
 	first    string
 	unlogged int
@@ -43,7 +44,7 @@ type refusals struct {
 }
 
 func newRefusals(c *config.Run, board *status.Board, log *zap.Logger) *refusals {
-	r := &refusals{policy: c.OnBadRecord, board: board, log: log, limiter: rate.NewLimiter(rate.Every(refusalInterval), refusalBurst)}
+	r := &refusals{policy: c.OnBadRecord, board: board, log: log, limiters: map[ingest.Reason]*rate.Limiter{}}
 	if c.DeadLetterTopic != "" {
 		r.origin = describeSource(c)
 	}
@@ -60,7 +61,7 @@ func (r *refusals) refuse(record *ingest.Record, refusal *ingest.Refusal) error 
 		r.first = place + ": " + refusal.Message
 	}
 	r.board.Refuse(reason, place, refusal.Message)
-	if r.limiter.Allow() {
+	if r.mayLog(refusal.Reason) {
 		r.logUnlogged()
 		r.log.Warn("skipped a record", zap.String("place", place), zap.String("reason", reason), zap.String("cause", refusal.Message))
 	} else {
@@ -72,6 +73,13 @@ func (r *refusals) refuse(record *ingest.Record, refusal *ingest.Refusal) error 
 		r.keep(record, kafkaconn.DeadLetter{Reason: reason, Error: refusal.Message, Source: r.origin + " " + place})
 	}
 	return nil
+}
+
+func (r *refusals) mayLog(reason ingest.Reason) bool {
+	if r.limiters[reason] == nil {
+		r.limiters[reason] = rate.NewLimiter(rate.Every(refusalInterval), refusalBurst)
+	}
+	return r.limiters[reason].Allow()
 }
 
 // keep copies the record into the letter, since its block is recycled.

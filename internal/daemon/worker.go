@@ -81,6 +81,9 @@ func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 		err = nil
 	default:
 		stop()
+		if w.progress().equal(began) {
+			w.recorded = began // a source that is refused must leave no trace
+		}
 	}
 	w.refusals.logUnlogged()
 	w.snapshot(false)
