@@ -8,6 +8,10 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/twmb/franz-go/pkg/kerr"
+	"github.com/twmb/franz-go/pkg/kfake"
+	"github.com/twmb/franz-go/pkg/kmsg"
+
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafkatest"
 )
@@ -70,6 +74,26 @@ func TestKafkaSASLWorksAndShowsNoPassword(t *testing.T) {
 			k.expectFinal(100, 0, 100)
 		})
 	}
+}
+
+func TestKafkaNeedsOnlyToReadItsSourceAndWriteItsSink(t *testing.T) {
+	t.Parallel()
+	k := newKafkaRun(t, kafkatest.Fake(t), 1)
+	k.Produce(k.topic, 0, driftRows(100, 6)...)
+	forbid := func(topic string, err *kerr.Error, keys ...kmsg.Key) *kfake.FaultHandle {
+		return k.Fake.Fault(kfake.Fault{Keys: keys, Topic: topic, Err: err, Count: -1})
+	}
+	forbid("", kerr.GroupAuthorizationFailed, kmsg.FindCoordinator)
+	forbid("", kerr.TopicAuthorizationFailed, kmsg.DescribeConfigs, kmsg.CreateTopics)
+	k.toEnd().expect(1, "refused to create topic", "authorization failed")
+
+	noError(t, k.Fake.CreateTopic(k.sink, 1, nil))
+	k.Produce(k.sink, 0, "something to look at")
+	writeOnly := forbid(k.sink, kerr.TopicAuthorizationFailed, kmsg.Fetch)
+	k.toEnd().expect(0, "cannot read the sink's last sequence", "only lag monitors are affected")
+	writeOnly.Remove()
+	k.DeleteRecords(k.sink, 0, 1)
+	k.expectFinal(100, 0, 100)
 }
 
 // kafkaServedText joins what a daemon's HTTP routes say.

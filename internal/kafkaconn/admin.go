@@ -104,7 +104,7 @@ func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]str
 			{ResourceType: int8(kafka.ResourceTypeTopic), ResourceName: name},
 		}}
 		err := c.withAnyBroker(ctx, func(connection *conn) (err error) {
-			if _, offered := connection.newest[request.ApiKey()]; offered {
+			if connection.knows(request.ApiKey()) {
 				response, err = roundTrip[*describeconfigs.Response](connection, request)
 			}
 			return err

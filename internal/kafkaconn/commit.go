@@ -109,6 +109,7 @@ type Committer struct {
 
 	mu     sync.Mutex
 	latest Offsets
+	closed bool
 }
 
 // NewCommitter starts a Committer, which must be closed.
@@ -125,15 +126,20 @@ func (c *Client) NewCommitter(group, topic string) *Committer {
 // Set replaces the offsets to commit. It copies them and does not block.
 func (c *Committer) Set(offsets Offsets) {
 	c.mu.Lock()
-	c.latest = maps.Clone(offsets)
-	c.mu.Unlock()
-	signal(c.wake)
+	defer c.mu.Unlock()
+	if !c.closed {
+		c.latest = maps.Clone(offsets)
+		signal(c.wake)
+	}
 }
 
-// Close waits for the last commit until ctx ends. Set must not follow it.
+// Close waits for the last commit until ctx ends. A later Set does nothing.
 func (c *Committer) Close(ctx context.Context) {
 	defer c.cancel()
 	defer context.AfterFunc(ctx, c.cancel)()
+	c.mu.Lock()
+	c.closed = true
+	c.mu.Unlock()
 	close(c.wake)
 	<-c.done
 }

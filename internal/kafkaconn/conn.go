@@ -73,8 +73,18 @@ func (c *conn) version(key protocol.ApiKey) int16 {
 	return key.SelectVersion(0, c.newest[key])
 }
 
+// knows reports whether the broker takes a kind of request. Some that speak
+// the protocol leave out the administrative ones.
+func (c *conn) knows(key protocol.ApiKey) bool {
+	_, known := c.newest[key]
+	return known || key == protocol.ApiVersions
+}
+
 // send writes one of kafka-go's requests.
 func (c *conn) send(request protocol.Message) error {
+	if !c.knows(request.ApiKey()) {
+		return permanent(fmt.Errorf("it does not support %s requests", request.ApiKey()))
+	}
 	c.correlation++
 	c.request.Reset()
 	if err := protocol.WriteRequest(&c.request, c.version(request.ApiKey()), c.correlation, clientID, request); err != nil {

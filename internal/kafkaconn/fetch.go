@@ -16,7 +16,7 @@ const (
 
 	// fetchBytes bounds a response, except that a broker always sends the
 	// first record batch whole.
-	fetchBytes = 4 << 20
+	fetchBytes = 2 << 20
 	// minPartitionBytes fits the largest record batch of a default topic.
 	minPartitionBytes = 1<<20 + logOverhead
 	// closeSession asks for a full response and no fetch session.

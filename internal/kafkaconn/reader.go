@@ -13,8 +13,9 @@ import (
 	"go.uber.org/zap"
 )
 
-// queuedBatches bounds prefetching: when the queue is full, fetching waits.
-const queuedBatches = 8
+// queuedBatches holds one response, so that the next is fetched while it is
+// used. When the queue is full, fetching waits.
+const queuedBatches = fetchBytes / batchBytes
 
 // ReaderOptions say what to read. Only Topic is required.
 type ReaderOptions struct {

@@ -97,6 +97,20 @@ func TestEveryCodecIsRead(t *testing.T) {
 	r.read(options{Topic: topic, StopAtEnd: true, Offsets: kafkaconn.Offsets{0: 7}}).toEnd().expect(0, numbered(7, 12000)...)
 }
 
+// The broker compresses these itself, with Java's libraries and their framing.
+func TestJavasCodecsAreRead(t *testing.T) {
+	t.Parallel()
+	r := connect(t, kafkatest.Apache(t))
+	for i, codec := range []string{"gzip", "snappy", "lz4", "zstd"} {
+		topic := r.Topic(1, "compression.type="+codec)
+		r.Produce(topic, 0, numbered(0, 9000)...)
+		if stored := r.Read(topic)[0].Attrs.CompressionType(); int(stored) != i+1 {
+			t.Fatalf("%s was stored with codec %d", codec, stored)
+		}
+		r.read(options{Topic: topic, StopAtEnd: true}).toEnd().expect(0, numbered(0, 9000)...)
+	}
+}
+
 // Three producers interleave transactions at random. Reading from any offset
 // must give what the independent client gives.
 func TestOnlyCommittedRecordsAreRead(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
+	"github.com/twmb/franz-go/pkg/kversion"
 
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafkatest"
@@ -127,6 +128,19 @@ func TestATopicIsCreatedAsFarAsTheClusterAllows(t *testing.T) {
 	expectError(t, err, `refused to create topic "other": policy violation`)
 }
 
+func TestABrokerWithoutAdministrationIsStillWrittenTo(t *testing.T) {
+	t.Parallel()
+	versions := kversion.Stable()
+	versions.SetMaxKeyVersion(int16(kmsg.CreateTopics), -1)
+	versions.SetMaxKeyVersion(int16(kmsg.DescribeConfigs), -1)
+	r := connect(t, kafkatest.Fake(t, kfake.MaxVersions(versions), kfake.SeedTopics(1, "present")))
+	writer, err := r.client.NewWriter(r.ctx, "present", &kafkaconn.TopicSpec{})
+	must(t, err)
+	must(t, writer.Write(r.ctx, messages("x")...))
+	_, err = r.client.NewWriter(r.ctx, "absent", &kafkaconn.TopicSpec{})
+	expectError(t, err, "does not support CreateTopics")
+}
+
 func TestDeadLettersCarryTheirReasonAndAlwaysFit(t *testing.T) {
 	t.Parallel()
 	r := connect(t, kafkatest.New(t))
@@ -170,6 +184,7 @@ func TestCommittedOffsetsAreVisibleToMonitors(t *testing.T) {
 		committer.Set(kafkaconn.Offsets{0: offset, 2: 5})
 	}
 	committer.Close(r.ctx)
+	committer.Set(kafkaconn.Offsets{0: 1})
 	expectOffsets(t, r.Committed(group, topic), kafkaconn.Offsets{0: 99, 2: 5})
 
 	must(t, r.client.Commit(r.ctx, group, topic, kafkaconn.Offsets{1: 8}))
