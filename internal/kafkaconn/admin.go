@@ -75,18 +75,19 @@ func (c *Client) create(ctx context.Context, name string, partitions int, settin
 	if err != nil {
 		return err
 	}
-	controller, found := brokerAddresses(cluster)[cluster.ControllerID]
-	if !found {
-		return errors.New("the cluster has no controller")
-	}
 	wanted := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: -1}
 	for setting, value := range settings {
 		wanted.Configs = append(wanted.Configs, createtopics.RequestConfig{Name: setting, Value: value})
 	}
-	response, err := ask[*createtopics.Response](ctx, c, controller,
-		&createtopics.Request{Topics: []createtopics.RequestTopic{wanted}, TimeoutMs: brokerTimeoutMillis})
+	request := &createtopics.Request{Topics: []createtopics.RequestTopic{wanted}, TimeoutMs: brokerTimeoutMillis}
+	var response *createtopics.Response
+	if controller, named := brokerAddresses(cluster)[cluster.ControllerID]; named {
+		response, err = ask[*createtopics.Response](ctx, c, controller, request)
+	} else {
+		response, err = askAny[*createtopics.Response](ctx, c, request)
+	}
 	if err != nil {
-		return err
+		return fmt.Errorf("cannot create topic %q: %w", name, err)
 	}
 	if len(response.Topics) != 1 {
 		return errMalformed

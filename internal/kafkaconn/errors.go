@@ -43,6 +43,9 @@ type brokerError struct {
 }
 
 func (e *brokerError) Error() string {
+	if isPermanent(e.cause) {
+		return fmt.Sprintf("cannot use the Kafka broker at %s: %s", e.address, e.cause)
+	}
 	return fmt.Sprintf("cannot reach the Kafka broker at %s: %s", e.address, describe(e.cause))
 }
 
