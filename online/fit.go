@@ -111,7 +111,7 @@ func newFit(data *Dataset, options FitOptions) *fit {
 	if options.Algorithm.searchesLine() {
 		f.descent = newDescent(f.opt, options.Algorithm == CG)
 	}
-	if f.cost != nil && f.cost.provisional && !f.Plain {
+	if f.cost != nil && f.drifts() {
 		f.refresh()
 	}
 	return f
@@ -139,7 +139,7 @@ func (f *fit) advance() {
 	} else {
 		f.runInnerLoop()
 	}
-	if f.cost != nil && !f.Plain && f.cost.stale(o.epoch.IFO, f.finishFrom > 0) {
+	if f.stale() {
 		f.refresh()
 	}
 	if f.Observe != nil {
@@ -256,11 +256,11 @@ func (f *fit) stalled() bool {
 // hide behind a strong one's scale.
 func (f *fit) nextPhase() (converged bool) {
 	switch c := f.cost; {
-	case c == nil || f.Plain:
+	case c == nil:
 		return true
-	case c.scaling != nil && f.opt.scaling == nil && f.Epsilon == 0:
+	case !f.Plain && c.scaling != nil && f.opt.scaling == nil && f.Epsilon == 0:
 		f.finish()
-	case c.provisional && c.epoch != f.opt.epoch.Epoch:
+	case f.drifts() && c.epoch != f.opt.epoch.Epoch:
 		f.refresh()
 	default:
 		return true
@@ -276,11 +276,30 @@ func (f *fit) finish() {
 	}
 }
 
-// refresh moves x to its summary's point, and derives cost and preconditioner from that summary.
+// drifts reports whether the cost or its preconditioner follow x.
+func (f *fit) drifts() bool { return f.cost.provisional || stochasticScaling(f.opt, !f.Plain) != nil }
+
+// stale reports that enough has been done since the last refresh to pay for another.
+func (f *fit) stale() bool {
+	if f.cost == nil {
+		return false
+	}
+	passes := float64(f.opt.epoch.IFO-f.cost.ifo) / float64(len(f.all))
+	switch {
+	case f.finishFrom == 0:
+		return f.drifts() && passes >= 1
+	case f.drifts():
+		return passes >= 10
+	default:
+		return f.cost.scaling != nil && passes >= 100
+	}
+}
+
+// refresh derives the cost and the preconditioner from a summary at x.
 func (f *fit) refresh() {
 	o := f.opt
-	f.cost.refresh(o.x, o.epoch)
-	if o.scaling, f.known = stochasticScaling(o, true), nil; f.finishFrom > 0 {
+	f.cost.refresh(o.x, o.epoch, f.Plain)
+	if o.scaling, f.known = stochasticScaling(o, !f.Plain), nil; f.finishFrom > 0 {
 		o.scaling = f.cost.scaling
 	}
 	if f.descent != nil {

@@ -52,24 +52,17 @@ func (c *fitCost) summarize(x []float64, samples []problem.Sample) bool {
 	return true
 }
 
-func (c *fitCost) refresh(x []float64, at Epoch) {
-	if c.epoch, c.ifo = at.Epoch, at.IFO; c.summarize(x, c.samples) {
+// refresh moves x on to the summary's own point, unless it must stay.
+func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
+	if c.epoch, c.ifo = at.Epoch, at.IFO; !c.summarize(x, c.samples) {
+		return
+	}
+	if stay {
+		c.problem.Confine(&c.summary, x)
+	} else {
 		c.problem.Point(x, &c.summary)
-		c.prepare()
 	}
-}
-
-// stale reports that enough has been done since the last refresh to pay for another.
-func (c *fitCost) stale(ifo uint64, finishing bool) bool {
-	passes := float64(ifo-c.ifo) / float64(len(c.samples))
-	switch {
-	case finishing && c.provisional:
-		return passes >= 10
-	case finishing:
-		return c.scaling != nil && passes >= 100
-	default:
-		return c.provisional && passes >= 1
-	}
+	c.prepare()
 }
 
 // describe fills in the model at x, with limits from some of its own samples.

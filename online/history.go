@@ -134,17 +134,24 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	current := l.current()
 	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
 	h.spikes += uint64(report.Spikes)
+	if report.Bootstrapped && h.memory == MemoryAll && after > 0 { // sample t weighs t³
+		current.Discount(math.Pow(float64(after)/float64(after+uint64(len(batch))), 3))
+	}
 }
 
 // holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
 func (h *history) holdTrial(after uint64) {
 	l, w := &h.ladder, &h.watch
 	scores := h.score(len(l.rungs), &w.challenger)
-	if !beats(scores, h.scores[l.standIn(w.incumbent)]) {
+	incumbent, handicap := l.standIn(w.incumbent), 0.0
+	if r := &l.rungs[incumbent]; r.Weight >= slow { // a new amplitude would take it too long to follow
+		handicap = 5 * spreadWeight * h.problem.Mismatch(&r.Summary, &w.challenger)
+	}
+	if !beats(scores, h.scores[incumbent], handicap) {
 		w.onTrial = w.challenger.Weight < trialSamples
 		return
 	}
-	l.newRegime(&w.challenger, l.standIn(w.incumbent))
+	l.newRegime(&w.challenger, incumbent)
 	for i, r := range l.waking() {
 		h.score(i, &r.Summary)
 	}

@@ -22,6 +22,8 @@ const (
 	// spreadWeight is the share of the loss that a wholly wrong variance costs.
 	// It lets memory follow a change of amplitude that leaves the subspace alone.
 	spreadWeight = 0.05
+	// slow is the half-life, or the weight, from which a rung cannot follow a jump by itself.
+	slow = 800
 )
 
 // rung is a summary that forgets at one rate.
@@ -101,7 +103,6 @@ func (l *ladder) forgetEvidence() {
 // regime. The short ones keep it a while, in case it comes back. If a slow one
 // was in use, the evidence for it is void too.
 func (l *ladder) newRegime(s *summary.Summary, incumbent int) {
-	const slow = 800
 	settled := l.rungs[incumbent].Weight >= slow
 	for _, r := range l.waking() {
 		if r.halfLife >= slow {

@@ -162,9 +162,9 @@ func (o *optimizer) solve() (beta float64) {
 
 // diverged reports whether the snapshot's loss rose by more than sampling noise and rounding explain.
 func (o *optimizer) diverged(loss float64) bool {
-	noise := 0.05 * o.promised
+	noise := min(0.05*o.promised, 0.02*math.Abs(o.snapshot.Loss))
 	if o.Algorithm == SGD { // its steps follow other samples than the snapshot's
-		noise = o.promised
+		noise *= 20
 	}
 	acceptable := loss <= o.snapshot.Loss+noise+rounding(o.snapshot)
 	return !acceptable

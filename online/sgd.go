@@ -8,7 +8,8 @@ func (o *optimizer) sgd() (beta float64) {
 	m, eta := o.epoch.Inner, o.epoch.Step
 	decay := eta * 0.01 // the paper's λ
 	if o.Step == 0 {
-		decay = 0.01 // the same without units: the step halves over the first 100
+		// Without units: the step halves over the first 100, or as fast as convexity allows.
+		decay = max(0.01, eta*o.snapshot.Convexity/2)
 	}
 	if o.stageEpsilon > 0 { // a constant step, whose noise η·L·σ²/b stays below the stage's ε²
 		quiet := o.stageEpsilon * o.stageEpsilon * float64(o.epoch.MiniBatch) / (o.variance() * o.snapshot.Smoothness)

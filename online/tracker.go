@@ -119,8 +119,13 @@ func (t *Tracker) worthwhile() float64 {
 	}
 	learned := t.samples - uint64(t.buffer.pending)
 	calm := float64(learned - min(learned, t.history.watch.since))
+	// A summary that only fades keeps less than it has seen, and must not be swamped either.
+	current := t.history.ladder.current()
+	if t.options.Memory == MemoryAll {
+		calm = min(calm, current.Weight)
+	}
 	// Half a sample less keeps rounding from raising the rule's ceiling by one.
-	return max(math.Floor(min(t.history.ladder.current().halfLife/4, calm/2)), 1) - 0.5
+	return max(math.Floor(min(current.halfLife/4, calm/2)), 1) - 0.5
 }
 
 // runEpoch learns the n oldest pending samples.

@@ -66,8 +66,8 @@ func (w *watch) raise(samples uint64, incumbent int) {
 }
 
 // beats reports whether the challenger's losses are lower beyond doubt, and by enough to matter.
-func beats(challenger, incumbent []summary.Score) bool {
+func beats(challenger, incumbent []summary.Score, handicap float64) bool {
 	const standardErrors, margin = 3.5, 0.02
-	e := compare(challenger, incumbent, 1, 1)
+	e := compare(challenger, incumbent, 1, 1+handicap)
 	return e.sum < -standardErrors*math.Sqrt(e.squares) && e.sum < -margin*float64(len(challenger))
 }

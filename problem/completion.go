@@ -11,11 +11,12 @@ import (
 
 const completionName = "completion"
 
-// completion minimises the mean of min_w ‖(z − Uᵀw)_Ω‖² + ridge·‖w‖² over
+// completion minimises the mean of min_w ‖(z − Uᵀw)_Ω‖² + Σ ridgeⱼ·wⱼ² over
 // subspaces U, where Ω is a sample's observed entries.
 type completion struct {
 	subspace
-	ridge float64
+	// ridge is per row, so the rows of x must be near the past principal axes.
+	ridge []float64
 	// batch holds the observed moments of the prepared batch.
 	batch summary.Summary
 	// often is the share of the samples in which each feature is observed,
@@ -39,7 +40,7 @@ func NewCompletion(o SubspaceOptions) (Problem, error) {
 func newCompletion(o SubspaceOptions) *completion {
 	p := &completion{
 		subspace: newSubspace(completionName, o, o.Rank),
-		often:    make([]float64, o.Dim), density: 1, peak: 1, energy: make([]float64, o.Rank),
+		often:    make([]float64, o.Dim), density: 1, peak: 1, ridge: make([]float64, o.Rank), energy: make([]float64, o.Rank),
 	}
 	p.batch = p.summaryOf(0)
 	return p
@@ -57,13 +58,14 @@ func (p *completion) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	clear(p.energy)
 	var loss, squares float64
 	for _, sample := range batch {
-		misfit, size := p.fit(dst, x, sample)
-		loss += misfit + p.ridge*size
-		// The normal equations give U·residual = ridge·w for the part that is not tangent.
-		squares += size * max(misfit-p.ridge*p.ridge*size, 0)
+		misfit, size, penalty := p.fit(dst, x, sample)
+		loss += misfit + penalty
 		for j, w := range p.regression.weights {
 			p.energy[j] += w * w
+			// The normal equations give U·residual = ridge∘w for the part that is not tangent.
+			misfit -= p.ridge[j] * p.ridge[j] * w * w
 		}
+		squares += size * max(misfit, 0)
 	}
 	n := float64(len(batch))
 	floats.Scale(-2/n, dst)
@@ -78,17 +80,24 @@ func (p *completion) Gradient(dst, x []float64, batch []Sample) Evaluation {
 }
 
 // fit regresses a sample on x, and adds w·residualᵀ to sum.
-func (p *completion) fit(sum, x []float64, sample Sample) (misfit, size float64) {
+func (p *completion) fit(sum, x []float64, sample Sample) (misfit, size, penalty float64) {
 	r := &p.regression
 	misfit, size = r.solve(x, sample, p.center, p.inverse, p.ridge)
 	residual := r.residual[:len(r.features)]
 	for j, w := range r.weights {
+		penalty += p.ridge[j] * w * w
 		row := linalg.Row(sum, j, p.Dim)
 		for i, feature := range r.features {
 			row[feature] += w * residual[i]
 		}
 	}
-	return misfit, size
+	return misfit, size, penalty
+}
+
+// Confine also turns x to the principal axes, which leaves the subspace as it is.
+func (p *completion) Confine(s *summary.Summary, x []float64) {
+	p.subspace.Confine(s, x)
+	p.Point(x, s)
 }
 
 // Precondition divides by the Hessian's scale: 2λⱼ times how often each feature is observed.

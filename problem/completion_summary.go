@@ -42,13 +42,14 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 		p.often[j] = max(often, p.density)
 	}
 	p.peak = floats.Max(p.often)
-	p.ridge = p.ridgeFor(*before.noise)
-	return summary.Preparation{Spikes: spikes, Provisional: true}
+	for j, strength := range p.strength {
+		p.ridge[j] = p.ridgeFor(*before.noise, strength)
+	}
+	return summary.Preparation{Spikes: spikes, Provisional: !p.Plain, Bootstrapped: true}
 }
 
 // ridgeFor is noise over signal variance, which makes w its posterior mean.
-func (p *completion) ridgeFor(noise float64) float64 {
-	strength := floats.Sum(p.strength) / float64(p.Rank)
+func (p *completion) ridgeFor(noise, strength float64) float64 {
 	switch {
 	case p.Plain:
 		return 0
@@ -86,14 +87,16 @@ func (p *completion) measure(batch []Sample) {
 type weightMoments struct {
 	sum, products []float64 // Σ w and Σ w·wᵀ
 	residuals     []float64 // per feature
-	// shrinkage sums the squared factor by which the ridge shortens w, and
-	// freedom the entries left over after fitting it.
-	count, shrinkage, freedom, misfit, loss float64
+	// shrinkage sums the squared factors by which the ridge shortens each weight.
+	shrinkage []float64
+	// freedom sums the entries left over after fitting the weights.
+	count, freedom, misfit, loss float64
 }
 
 // Summarize takes one Gauss–Newton step from x in each feature, and pairs the
 // result with the covariance S = Q·Λ·Qᵀ of the weights. With R = Σ w·residualᵀ and
-// nⱼ observations of feature j, its column of the factor is Λ^½·Qᵀ·(Uⱼ + S⁻¹·Rⱼ/nⱼ).
+// nⱼ observations of feature j, its column of the factor is
+// Λ^½·Qᵀ·D·(Uⱼ + S⁻¹·Rⱼ/nⱼ), where the diagonal D undoes the shrinkage.
 func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
 	m, own, k, d, n := p.view(dst), p.view(&p.batch), p.rows, p.Dim, float64(len(batch))
 	p.stack = linalg.Resize(p.stack, 2*k*d)
@@ -110,20 +113,12 @@ func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample
 	p.grassmann.Project(correction, x, correction)
 	for j, seen := range own.seen {
 		for i := j; i < len(correction); i += d {
-			correction[i] /= max(seen*n, 1)
+			if correction[i] /= max(seen*n, 1); seen == 0 { // or a direction could hide where no sample objects
+				correction[i], p.stack[i] = 0, 0
+			}
 		}
 	}
-	floats.Scale(1/count, w.products)
-	p.eigen.Decompose(w.products, k)
-	p.mix = linalg.Resize(p.mix, 2*k*k)
-	clear(p.mix)
-	lengthen := math.Sqrt(count / max(w.shrinkage, 1e-3*count))
-	for j, value := range p.eigen.Values {
-		if value > 1e-14*p.eigen.Values[0] && value > 0 {
-			floats.ScaleTo(linalg.Row(p.mix, 2*j, k), lengthen*math.Sqrt(value), linalg.Row(p.eigen.Vectors, j, k))
-			floats.ScaleTo(linalg.Row(p.mix, 2*j+1, k), lengthen/math.Sqrt(value), linalg.Row(p.eigen.Vectors, j, k))
-		}
-	}
+	p.mixFor(w)
 	dst.Count(len(batch))
 	copy(dst.Values, p.batch.Values[:3*d])
 	kernel.Product(m.factor, p.mix, p.stack, d)
@@ -139,15 +134,36 @@ func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample
 	return w.loss / n
 }
 
+// mixFor sets mix to Λ^½·Qᵀ·D·[I S⁻¹].
+func (p *completion) mixFor(w weightMoments) {
+	k, count := p.rows, max(w.count, 1)
+	floats.Scale(1/count, w.products)
+	p.eigen.Decompose(w.products, k)
+	p.eigen.Apply(w.products, func(value float64) float64 {
+		if value > 1e-14*p.eigen.Values[0] && value > 1e-290 {
+			return 1 / value
+		}
+		return 0
+	})
+	p.mix = linalg.Resize(p.mix, 2*k*k)
+	for j, value := range p.eigen.Values {
+		left := linalg.Row(p.mix, 2*j, k)
+		for i, v := range linalg.Row(p.eigen.Vectors, j, k) {
+			left[i] = v * math.Sqrt(max(value, 0)*count/max(w.shrinkage[i], 1e-3*count))
+		}
+		kernel.Inner(linalg.Row(p.mix, 2*j+1, k), left, w.products, k)
+	}
+}
+
 // fitAll fits every sample, and sets correction to Σ w·residualᵀ.
 func (p *completion) fitAll(correction, x []float64, batch []Sample) weightMoments {
 	k, r := p.rows, &p.regression
-	p.coords = linalg.Resize(p.coords, k+k*k+p.Dim)
+	p.coords = linalg.Resize(p.coords, 2*k+k*k+p.Dim)
 	clear(p.coords)
 	clear(correction)
-	w := weightMoments{sum: p.coords[:k], products: p.coords[k : k+k*k], residuals: p.coords[k+k*k:]}
+	w := weightMoments{sum: p.coords[:k], shrinkage: p.coords[k : 2*k], products: p.coords[2*k:][:k*k], residuals: p.coords[2*k+k*k:]}
 	for _, sample := range batch {
-		misfit, size := p.fit(correction, x, sample)
+		misfit, _, penalty := p.fit(correction, x, sample)
 		observed := float64(len(r.features))
 		if observed == 0 {
 			continue
@@ -157,12 +173,15 @@ func (p *completion) fitAll(correction, x []float64, batch []Sample) weightMomen
 		}
 		floats.Add(w.sum, r.weights)
 		kernel.AddProduct(w.products, r.weights, r.weights, k)
-		kept := observed / (observed + p.ridge*float64(p.Dim))
+		for j, ridge := range p.ridge {
+			kept := observed / (observed + ridge*float64(p.Dim))
+			w.shrinkage[j] += kept * kept
+			w.freedom -= kept * min(observed/float64(k), 1)
+		}
 		w.count++
-		w.shrinkage += kept * kept
-		w.freedom += observed - min(observed, float64(k))*kept
+		w.freedom += observed
 		w.misfit += misfit
-		w.loss += misfit + p.ridge*size
+		w.loss += misfit + penalty
 	}
 	return w
 }

@@ -3,6 +3,8 @@ package problem
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
@@ -25,7 +27,8 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 	running := p.view(&p.merged)
 	copy(p.merged.Values, past.Values[:3*p.Dim])
 	weight := keep * past.Weight
-	mergeMoments(running, own, weight/(weight+float64(len(batch))), p.unit)
+	shift := floats.SubTo(p.unit, own.mean, running.mean)
+	mergeMoments(running, own, weight/(weight+float64(len(batch))), shift, shift)
 	copy(p.center, p.origin(running))
 	p.rescales, p.size = false, 0
 	for j, center := range p.center {
@@ -60,7 +63,7 @@ func (p *pca) measure(batch []Sample) {
 func (p *pca) fillGaps(batch []Sample, past moments) {
 	inverse := p.inverseScale(past)
 	factor := p.standardizedFactor(past, p.rows, inverse)
-	noise, origin := p.noiseBeside(factor, past, inverse), p.center
+	noise, origin := p.evenRidge(p.noiseBeside(factor, past, inverse)), p.center
 	if p.Uncentered {
 		origin = p.zeros
 	}

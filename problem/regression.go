@@ -18,9 +18,9 @@ type regression struct {
 	design, gram, normal []float64
 }
 
-// solve minimises ‖z − wᵀ·basis‖² + ridge·‖w‖² over the observed entries of
+// solve minimises ‖z − wᵀ·basis‖² + Σ ridgeⱼ·wⱼ² over the observed entries of
 // z = (sample − center)∘inverse. It returns the squared norms of the residual and of w.
-func (r *regression) solve(basis []float64, sample Sample, center, inverse []float64, ridge float64) (misfit, size float64) {
+func (r *regression) solve(basis []float64, sample Sample, center, inverse, ridge []float64) (misfit, size float64) {
 	d := len(center)
 	k := len(basis) / d
 	r.design = linalg.Resize(r.design, (k+1)*len(sample.Values))
@@ -44,8 +44,9 @@ func (r *regression) solve(basis []float64, sample Sample, center, inverse []flo
 	for j := range k {
 		r.weights[j] = r.gram[j*(k+1)]
 		copy(linalg.Row(r.normal, j, k), r.gram[j*(k+1)+1:])
+		r.normal[j*k+j] += ridge[j]
 	}
-	factorWithRidge(r.normal, k, ridge)
+	factorGram(r.normal, k)
 	linalg.Solve(r.normal, r.weights)
 	for j, w := range r.weights {
 		r.gram[j] = -w
@@ -74,11 +75,11 @@ func (r *regression) observe(sample Sample, center, inverse []float64) {
 	r.features = r.observed
 }
 
-// factorWithRidge overwrites a Gram matrix with the Cholesky factor of
-// gram + ridge·I. A trace of extra ridge makes a singular one solvable.
-func factorWithRidge(gram []float64, n int, ridge float64) {
+// factorGram overwrites a Gram matrix with its Cholesky factor. A trace of
+// ridge makes a singular one solvable.
+func factorGram(gram []float64, n int) {
 	for j := range n {
-		gram[j*n+j] += ridge + 1e-12*gram[j*n+j] + 1e-290
+		gram[j*n+j] += 1e-12*gram[j*n+j] + 1e-290
 	}
 	if !linalg.Cholesky(gram, n, 0) {
 		linalg.Fill(gram, math.NaN())

@@ -64,7 +64,7 @@ type subspace struct {
 	gram, mix, small  []float64
 	coords, sizes     []float64
 	headers           [][]float64
-	sorted            []float64
+	sorted, even      []float64
 	eigen             linalg.Eigen
 	regression        regression
 }
@@ -196,6 +196,13 @@ func (p *subspace) noiseBeside(factor []float64, m moments, inverse []float64) f
 	}
 	left := p.totalVariance(m, inverse) - floats.Dot(factor, factor)
 	return max(left, 0) / float64(max(p.Dim-len(factor)/p.Dim, 1))
+}
+
+// evenRidge returns the same ridge for every row, until the next call.
+func (p *subspace) evenRidge(ridge float64) []float64 {
+	p.even = linalg.Resize(p.even, p.rows)
+	linalg.Fill(p.even, ridge)
+	return p.even
 }
 
 // measureStrength records past's variances for Precondition.

@@ -23,10 +23,11 @@ func (p *subspace) Merge(dst, src *summary.Summary) {
 	shift, ofA, ofB := p.stack[:d], p.stack[d:d+len(a.factor)], p.stack[d+len(a.factor):]
 	copy(ofA, a.factor)
 	copy(ofB, b.factor)
+	apart := floats.SubTo(shift, b.mean, a.mean)
 	if alpha > 0 && alpha < 1 && !floats.Equal(a.seen, b.seen) {
-		p.balance(ofA, ofB, a, b, alpha)
+		apart = p.balance(ofA, ofB, shift, a, b, alpha)
 	}
-	mergeMoments(a, b, alpha, shift)
+	mergeMoments(a, b, alpha, shift, apart)
 	if p.Uncentered {
 		clear(shift)
 	}
@@ -84,37 +85,40 @@ func lean(alpha, seenA, seenB float64) (ofA, ofB float64) {
 	return max(alpha-fair, 0) / alpha, max(fair-alpha, 0) / (1 - alpha)
 }
 
-// mergeMoments mixes b's moments into a's, and writes the shift of the means.
-func mergeMoments(a, b moments, alpha float64, shift []float64) {
+// mergeMoments mixes b's moments into a's. shift comes as b's mean less a's,
+// and apart as the part of it that leaning may close; they may be one slice.
+func mergeMoments(a, b moments, alpha float64, shift, apart []float64) {
 	beta := 1 - alpha
-	for j := range shift {
-		delta := b.mean[j] - a.mean[j]
+	for j, delta := range shift {
+		a.mean[j] = b.mean[j] - alpha*delta
 		share := beta
 		if a.seen[j] != b.seen[j] {
 			ofA, ofB := lean(alpha, a.seen[j], b.seen[j])
-			share = beta*(1-ofB) + alpha*ofA
+			share += alpha*ofA - beta*ofB
+			a.mean[j] += (share - beta) * apart[j]
 			a.seen[j] = alpha*a.seen[j] + beta*b.seen[j]
-			shift[j] = delta * (1 - ofA - ofB)
-		} else {
-			shift[j] = delta
+			shift[j] -= (ofA + ofB) * apart[j]
 		}
-		a.mean[j] = b.mean[j] - (1-share)*delta
-		a.variance[j] = (1-share)*(a.variance[j]+share*delta*delta) + share*b.variance[j]
+		a.variance[j] = max((1-share)*(a.variance[j]+share*delta*delta)+share*b.variance[j], 0)
 	}
 	*a.noise = alpha**a.noise + beta**b.noise
 }
 
 // balance applies lean to the factors. Each is regressed on the other, over
-// the features that both saw, to say what the other side would hold.
-func (p *subspace) balance(ofA, ofB []float64, a, b moments, alpha float64) {
+// the features that both saw, to say what the other side would hold. It returns
+// the part of shift outside a's factor: leaning by the rest would take an exact
+// mean out of its subspace.
+func (p *subspace) balance(ofA, ofB, shift []float64, a, b moments, alpha float64) (apart []float64) {
 	d := p.Dim
-	p.coords = linalg.Resize(p.coords, len(ofA)+len(ofB)+d)
-	asA, asB, weight := p.coords[:len(ofA)], p.coords[len(ofA):len(ofA)+len(ofB)], p.coords[len(ofA)+len(ofB):]
+	p.coords = linalg.Resize(p.coords, len(ofA)+len(ofB)+2*d)
+	asA, asB := p.coords[2*d:][:len(ofA)], p.coords[2*d+len(ofA):]
+	weight, apart := p.coords[:d], p.coords[d:2*d]
 	for j, inverse := range p.inverseScale(a) {
 		weight[j] = min(a.seen[j], b.seen[j]) * inverse * inverse
 	}
 	p.predict(asA, ofA, ofB, weight)
 	p.predict(asB, ofB, ofA, weight)
+	p.predict(apart, shift, ofA, weight)
 	for j := range d {
 		leanA, leanB := lean(alpha, a.seen[j], b.seen[j])
 		for i := j; i < len(ofA); i += d {
@@ -124,6 +128,7 @@ func (p *subspace) balance(ofA, ofB []float64, a, b moments, alpha float64) {
 			ofB[i] += leanB * (asB[i] - ofB[i])
 		}
 	}
+	return floats.SubTo(apart, shift, apart)
 }
 
 // predict sets dst to the combinations of source's rows nearest to target's rows.
@@ -133,7 +138,7 @@ func (p *subspace) predict(dst, target, source, weight []float64) {
 	linalg.ScaleColumns(p.scaled, source, weight)
 	kernel.Inner(p.gram, p.scaled, source, d)
 	kernel.Inner(p.mix, target, p.scaled, d)
-	factorWithRidge(p.gram, n, 0)
+	factorGram(p.gram, n)
 	for i := range len(target) / d {
 		linalg.Solve(p.gram, linalg.Row(p.mix, i, n))
 	}

@@ -19,14 +19,13 @@ func (p *subspace) Score(dst []summary.Score, s, judge *summary.Summary, batch [
 	if complete {
 		p.scoreComplete(dst, m, inverse, batch)
 	}
-	var factor []float64
-	var noise float64
+	var factor, noise []float64
 	for i, sample := range batch {
 		if complete && !math.IsNaN(dst[i].Loss) {
 			continue
 		}
 		if factor == nil {
-			noise = p.noiseBeside(p.standardizedFactor(units, p.Rank, inverse), units, inverse)
+			noise = p.evenRidge(p.noiseBeside(p.standardizedFactor(units, p.Rank, inverse), units, inverse))
 			factor = p.standardizedFactor(m, p.Rank, inverse)
 		}
 		misfit, size := p.regression.solve(factor, sample, origin, inverse, noise)

@@ -91,6 +91,9 @@ type Preparation struct {
 	// Provisional means that the cost depends on the past summary, through
 	// filled cells or a ridge, and would change with a better one.
 	Provisional bool
+	// Bootstrapped means that a summary is only as good as the estimate it was
+	// made from, so early ones must not count in full for ever.
+	Bootstrapped bool
 }
 
 // Summarizer is a problem over samples of type S that keeps summaries. All of
@@ -119,7 +122,7 @@ type Summarizer[S any] interface {
 	Merge(dst, src *Summary)
 	// Pool merges the summaries of several streams at once.
 	Pool(parts []Summary) Summary
-	// Confine makes s's estimate the point x.
+	// Confine makes s's estimate the point x. It may choose another basis for x.
 	Confine(s *Summary, x []float64)
 	// Point sets dst to s's estimate as a point of the manifold.
 	Point(dst []float64, s *Summary)
