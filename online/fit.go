@@ -23,16 +23,17 @@ type FitOptions struct {
 	// Restart runs the paper's scheme for gradient-dominated problems: stages
 	// that each halve ε, and set the batch or the step for that ε.
 	Restart bool
-	// StepDecay multiplies a given Step after every epoch, as the paper's
+	// StepDecay multiplies a given Step after every m steps, as the paper's
 	// experiments do for SPIDER. Default 1.
 	StepDecay float64
 	// MaxPasses bounds the work, in gradient evaluations per sample. Default 2000, and 30 for SGD.
 	MaxPasses float64
-	// Plain runs the algorithm and nothing else, as does a given Step. Otherwise
+	// Plain runs the algorithm and nothing else, as does a given Step; m and b
+	// then default to min(Bˢ, √n), as in the paper's experiments. Otherwise
 	// Fit preconditions completion, and finishes by preconditioned conjugate
 	// gradient when the algorithm stalls or leaves a weak component unconverged.
 	Plain bool
-	// Observe, if set, is called after every epoch.
+	// Observe, if set, is called at the start, as epoch 0, and after every epoch.
 	Observe func(Progress)
 }
 
@@ -65,6 +66,9 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 		return nil, err
 	}
 	f := newFit(data, options)
+	if f.Observe != nil {
+		f.Observe(Progress{Point: f.opt.x, Remaining: math.Inf(1)})
+	}
 	budget := f.MaxPasses * float64(data.Len())
 	for !f.result.Converged && float64(f.opt.epoch.IFO) < budget && ctx.Err() == nil {
 		f.advance()
@@ -179,13 +183,20 @@ func (f *fit) runInnerLoop() {
 	if o.Algorithm == SGD {
 		draws = float64(len(f.all))
 	}
-	o.shapeLoop(draws)
+	root := int(math.Sqrt(float64(len(f.all))))
+	if o.shapeLoop(draws); f.Plain && o.Algorithm != SGD {
+		size := min(len(f.batch), root)
+		o.epoch.Inner, o.epoch.MiniBatch = cmp.Or(o.Inner, size), cmp.Or(o.MiniBatch, size)
+	}
 	if o.innerLoop(f.all, f) && len(f.batch) == len(f.all) {
 		copy(o.v0, o.v)
 	} else {
 		f.known = nil
 	}
-	o.Step *= f.StepDecay
+	if o.Step > 0 { // at 0 it would count as not given
+		share := float64(o.epoch.Inner) / float64(cmp.Or(o.Inner, root))
+		o.Step = max(o.Step*math.Pow(f.StepDecay, share), 1e-300)
+	}
 }
 
 // lossAt keeps its gradient, which is the next snapshot's once Bˢ has reached n.

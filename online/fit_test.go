@@ -88,6 +88,9 @@ func TestFiniteBatchesFollowTheRuleWithoutReplacement(t *testing.T) {
 	var sizes []int
 	fit(t, recorded, online.FitOptions{Parameters: online.Parameters{MinBatch: 10}, Observe: func(p online.Progress) {
 		e := p.Epoch
+		if e.Epoch == 0 {
+			return
+		}
 		if want := max(10, min(math.Ceil(4*e.Sigma2/e.Beta), 2000)); e.Batch != int(want) && e.Epoch < 8 {
 			t.Errorf("%+v: want a batch of %g", e, want)
 		}
@@ -109,12 +112,12 @@ func TestRestartHalvesEpsilonDownToTheOneGiven(t *testing.T) {
 	c := fitCases()["pca"]
 	data := online.NewDataset(c.problem(manifold.Retraction))
 	feed(t, data, c.rows)
-	var stages []float64
+	var stages []float64 // after the 0 of the start
 	result, err := online.Fit(t.Context(), data, online.FitOptions{Restart: true, Parameters: online.Parameters{Epsilon: 1e-3}, Observe: func(p online.Progress) {
 		stages = slices.Compact(append(stages, p.Epoch.Epsilon))
 	}})
 	check(t, err)
-	for i := 1; i < len(stages); i++ {
+	for i := 2; i < len(stages); i++ {
 		if fraction, exponent := math.Frexp(stages[i-1] / stages[i]); fraction != 0.5 || exponent < 2 {
 			t.Fatalf("ε went from %g to %g", stages[i-1], stages[i])
 		}
@@ -137,7 +140,7 @@ func TestFitConvergesWhereGradientStepsCrawl(t *testing.T) {
 func TestFitSaysWhenItStopsShort(t *testing.T) {
 	c := fitCases()["pca"]
 	if r := fit(t, c.problem(manifold.Retraction), online.FitOptions{MaxPasses: 1}, c.rows); r.Converged || r.Remaining <= 1 {
-		t.Errorf("one pass gave %+v", r)
+		t.Errorf("one pass left %g of the target", r.Remaining)
 	}
 	data := online.NewDataset(c.problem(manifold.Retraction))
 	if _, err := online.Fit(t.Context(), data, online.FitOptions{}); err == nil {
@@ -146,7 +149,12 @@ func TestFitSaysWhenItStopsShort(t *testing.T) {
 	feed(t, data, c.rows)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	if r, err := online.Fit(ctx, data, online.FitOptions{Observe: func(online.Progress) { cancel() }}); err != nil || r.Converged || r.Epoch.Epoch != 1 {
-		t.Errorf("a cancelled fit gave %+v, %v", r, err)
+	r, err := online.Fit(ctx, data, online.FitOptions{Observe: func(p online.Progress) {
+		if p.Epoch.Epoch == 2 {
+			cancel()
+		}
+	}})
+	if check(t, err); r.Converged || r.Epoch.Epoch != 2 {
+		t.Errorf("a cancelled fit went on to epoch %d", r.Epoch.Epoch)
 	}
 }

@@ -113,7 +113,7 @@ func checkSound(t testing.TB, e *online.Estimate) {
 		all = append(all, l.Residual.Upper, l.Residual.Mean, l.Residual.Std, l.T2.Upper)
 	}
 	if !linalg.Finite(all...) {
-		t.Fatalf("after %d samples, something is not finite: %+v", e.Samples, e)
+		t.Fatalf("after %d samples, something is not finite: %v", e.Samples, all)
 	}
 	for i, a := range e.Components {
 		for j, b := range e.Components[:i+1] {

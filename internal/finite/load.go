@@ -17,7 +17,7 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-// loggedRefusals is how many refusals are logged one by one.
+// loggedRefusals is how many refusals of each reason are logged one by one.
 const loggedRefusals = 10
 
 // Loaded is a file in memory.
@@ -27,6 +27,8 @@ type Loaded struct {
 	Rejected uint64
 
 	firstRefusal string
+	byReason     map[ingest.Reason]int
+	unlogged     int
 }
 
 // Load reads every usable sample of a file. paper is as for model.NewFinite.
@@ -37,7 +39,7 @@ func Load(ctx context.Context, in config.Input, spec model.Spec, paper bool, log
 		return nil, err
 	}
 	defer source.Close()
-	l := new(Loaded)
+	l := &Loaded{byReason: map[ingest.Reason]int{}}
 	for {
 		block, err := source.Next(ctx)
 		if errors.Is(err, io.EOF) {
@@ -60,22 +62,25 @@ func Load(ctx context.Context, in config.Input, spec model.Spec, paper bool, log
 
 func (l *Loaded) add(item *ingest.Item, log *zap.Logger) {
 	var err error
+	var reason ingest.Reason // empty for the model's own
 	if item.Refusal != nil {
-		err = item.Refusal
+		err, reason = item.Refusal, item.Refusal.Reason
 	} else if err = l.Model.Add(problem.Sample(item.Sample)); err == nil {
 		return
 	}
 	if l.Rejected++; l.Rejected == 1 {
 		l.firstRefusal = fmt.Sprintf("%v: %v", item.Record.Place, err)
 	}
-	if l.Rejected <= loggedRefusals {
-		log.Warn("skipped a record", zap.Stringer("place", item.Record.Place), zap.String("cause", err.Error()))
+	if l.byReason[reason]++; l.byReason[reason] > loggedRefusals {
+		l.unlogged++
+		return
 	}
+	log.Warn("skipped a record", zap.Stringer("place", item.Record.Place), zap.String("cause", err.Error()))
 }
 
 func (l *Loaded) verdict(spec model.Spec, log *zap.Logger) error {
-	if l.Rejected > loggedRefusals {
-		log.Warn("skipped more records, too many to log each", zap.Uint64("count", l.Rejected-loggedRefusals))
+	if l.unlogged > 0 {
+		log.Warn("skipped more records, too many to log each", zap.Int("count", l.unlogged))
 	}
 	switch {
 	case l.Model != nil && l.Model.Dataset().Len() > 0:

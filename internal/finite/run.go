@@ -48,7 +48,7 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 	bar := newBar(os.Stderr, logging.IsTerminal(os.Stderr), n)
 	var traceErr error
 	it, result, err := loaded.Model.Fit(ctx, online.FitOptions{Restart: c.Restart, MaxPasses: c.MaxPasses, Observe: func(p online.Progress) {
-		if bar.show(p, time.Now()); trace != nil && traceErr == nil {
+		if bar.show(p, time.Now()); trace != nil && traceErr == nil && p.Epoch.Epoch > 0 {
 			traceErr = json.NewEncoder(trace).Encode(p.Epoch)
 		}
 	}})
