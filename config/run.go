@@ -37,10 +37,16 @@ type Run struct {
 	PublishSamples  uint64
 	Trace           string
 
-	// CheckpointDir is empty when none was given.
+	// CheckpointDir is empty when none was given. CheckpointTopic replaces it,
+	// and is always set in a Group.
 	CheckpointDir   string
+	CheckpointTopic string
 	OnBadRecord     BadRecordPolicy
 	DeadLetterTopic string
+
+	// Group names the consumer group whose instances share the topic.
+	Group          string
+	SessionTimeout time.Duration
 
 	HTTP HTTP
 }
@@ -69,6 +75,7 @@ func ParseRun(args []string) (*Run, error) {
 	c.Model.registerStream(p)
 	p.group("Model", text(&c.Init, "init", "FILE", "", "start a new model from the last iterate in this file, as fit writes it"))
 	c.Cluster.register(p)
+	c.registerGroup(p)
 	c.HTTP.register(p, "")
 	p.check(c.checkTopics)
 	p.check(c.chooseName)
@@ -89,6 +96,7 @@ func (c *Run) registerOutput(p *parser) {
 func (c *Run) registerRecovery(p *parser) {
 	p.group("Checkpoints and bad records",
 		text(&c.CheckpointDir, "checkpoint-dir", "DIR", "", "resume from and save to this directory; for a topic, by default streamopt/NAME in the user's state directory"),
+		text(&c.CheckpointTopic, "checkpoint-topic", "NAME", "", "keep checkpoints in this compacted Kafka topic, which is created if missing; for a group, by default GROUP-checkpoints"),
 		choice(&c.OnBadRecord, "on-bad-record", SkipBadRecords, "count a record that cannot be used and go on, or stop before it", SkipBadRecords, FailOnBadRecord),
 		text(&c.DeadLetterTopic, "dead-letter-topic", "NAME", "", "keep skipped records in this Kafka topic, with the reason in a header"),
 	)

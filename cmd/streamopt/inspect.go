@@ -10,20 +10,12 @@ import (
 	"github.com/streamopt/streamopt/internal/logging"
 )
 
-func inspectCommand(_ context.Context, args []string) error {
+func inspectCommand(ctx context.Context, args []string) error {
 	c, err := config.ParseInspect(args)
 	if err != nil {
 		return err
 	}
-	path, err := daemon.CheckpointDir(c.CheckpointDir, c.Name)
-	if err != nil {
-		return err
-	}
-	saved, err := inspect.Load(path, logging.New(c.Log))
-	if err != nil {
-		return err
-	}
-	report, err := inspect.NewReport(saved)
+	report, err := readCheckpoint(ctx, c)
 	if err != nil {
 		return err
 	}
@@ -31,4 +23,20 @@ func inspectCommand(_ context.Context, args []string) error {
 		return report.WriteJSON(os.Stdout)
 	}
 	return report.WriteText(os.Stdout)
+}
+
+func readCheckpoint(ctx context.Context, c *config.Inspect) (*inspect.Report, error) {
+	log := logging.New(c.Log)
+	if c.CheckpointTopic != "" {
+		return inspect.ReadTopic(ctx, c, log)
+	}
+	path, err := daemon.CheckpointDir(c.CheckpointDir, c.Name)
+	if err != nil {
+		return nil, err
+	}
+	saved, err := inspect.Load(path, log)
+	if err != nil {
+		return nil, err
+	}
+	return inspect.NewReport(saved)
 }

@@ -12,14 +12,19 @@ import (
 	"github.com/streamopt/streamopt/internal/status"
 )
 
+func sourceSpec(c *config.Run, log *zap.Logger) input.Spec {
+	return input.Spec{
+		Input: c.Input, Cluster: c.Cluster, Log: log,
+		Matrices: c.Model.Problem == config.Karcher && c.Model.CovarianceWindow == 0,
+	}
+}
+
 // openSource opens the source at the worker's place.
 func (d *Daemon) openSource(ctx context.Context) error {
 	c, w := d.config, d.worker
-	source, err := input.Open(ctx, input.Spec{
-		Input: c.Input, Cluster: c.Cluster, Log: d.log,
-		Matrices: c.Model.Problem == config.Karcher && c.Model.CovarianceWindow == 0,
-		NoResume: w.recorder.store == nil,
-	}, w.place)
+	spec := sourceSpec(c, d.log)
+	spec.NoResume = w.recorder.store == nil
+	source, err := input.Open(ctx, spec, w.place)
 	if err != nil {
 		return err
 	}
@@ -40,12 +45,7 @@ func (d *Daemon) openOutputs(ctx context.Context) error {
 		return err
 	}
 	w.recorder.writeLetters = d.outputs.letters.Write
-	published, err := d.outputs.lastSequence(ctx, c)
-	if err != nil {
-		// The right to write a topic does not bring the right to read it.
-		d.log.Warn("cannot read the sink's last sequence; if it is above this model's, consumers will drop its iterates", zap.Error(err))
-	}
-	w.rejoin(published)
+	w.rejoin(d.outputs.lastSequenceOrZero(ctx, c))
 
 	if err := d.models.prepare(w.model != nil); err != nil {
 		return err
@@ -54,7 +54,7 @@ func (d *Daemon) openOutputs(ctx context.Context) error {
 	switch {
 	case w.model != nil:
 		d.models.observe(w.model)
-		return d.checkSize(w.model, w.place.Schema)
+		return d.checkSize(w.model, w.place.Schema, w.source.State().Offsets)
 	case c.Input.Topic != "" && c.Input.Start == config.Latest:
 		return w.pin(ctx)
 	default:
@@ -67,15 +67,15 @@ func (d *Daemon) newModel(schema *ingest.Schema) (*model.Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return m, d.checkSize(m, schema)
+	return m, d.checkSize(m, schema, d.worker.source.State().Offsets)
 }
 
 // checkSize finds out now, and not hours later, that the sink is too small.
-func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema) error {
+func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema, offsets map[int32]int64) error {
 	if d.outputs.topic == nil {
 		return nil
 	}
 	shape := m.Iterate(nil)
-	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, d.worker.source.State().Offsets
+	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, offsets
 	return d.outputs.topic.Check(shape)
 }

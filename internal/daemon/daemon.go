@@ -12,6 +12,7 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/cluster"
 	"github.com/streamopt/streamopt/internal/dashboard"
 	"github.com/streamopt/streamopt/internal/status"
 	"github.com/streamopt/streamopt/internal/version"
@@ -54,7 +55,9 @@ type Daemon struct {
 	url     string
 	models  *models
 	outputs *outputs
-	worker  *worker
+	// One of these is set: instance in a group, and otherwise worker.
+	worker   *worker
+	instance *instance
 	// closers are closed in reverse order.
 	closers []io.Closer
 }
@@ -78,21 +81,18 @@ func (d *Daemon) open(ctx context.Context) (err error) {
 	if d.models, err = newModels(c, d.log); err != nil {
 		return err
 	}
-	store, where, err := d.openStore()
+	if c.Group != "" {
+		return d.openInstance(ctx)
+	}
+	store, where, err := d.openStore(ctx)
 	if err != nil {
 		return err
 	}
 	if err := d.serve(); err != nil {
 		return err
 	}
-	d.worker = &worker{
-		schedule: schedule{c.PublishInterval, c.PublishSamples},
-		refusals: newRefusals(c, d.board, d.log),
-		recorder: &recorder{name: c.Name, store: store, publish: d.outputs.publish, board: d.board, log: d.log},
-		board:    d.board,
-		newModel: d.newModel,
-		onTick:   d.models.flushTrace,
-	}
+	d.worker = d.newWorker(store, d.log)
+	d.worker.recorder.publish, d.worker.newModel, d.worker.onTick = d.outputs.publish, d.newModel, d.models.flushTrace
 	if err := d.worker.restore(ctx, d.models.spec, where); err != nil {
 		return err
 	}
@@ -103,16 +103,31 @@ func (d *Daemon) open(ctx context.Context) (err error) {
 	return d.openOutputs(ctx)
 }
 
-// openStore returns nil for a file that is read without checkpoints.
-func (d *Daemon) openStore() (store checkpoint.Store, where string, err error) {
+func (d *Daemon) newWorker(store checkpoint.Store, log *zap.Logger) *worker {
 	c := d.config
-	if c.CheckpointDir == "" && c.Input.Topic == "" {
+	return &worker{
+		schedule: schedule{c.PublishInterval, c.PublishSamples},
+		refusals: newRefusals(c, d.board, log),
+		recorder: &recorder{name: c.Name, store: store, board: d.board, log: log},
+		board:    d.board,
+	}
+}
+
+// openStore returns nil for a file that is read without checkpoints.
+func (d *Daemon) openStore(ctx context.Context) (store checkpoint.Store, where string, err error) {
+	c := d.config
+	switch {
+	case c.CheckpointTopic != "":
+		where = "topic " + c.CheckpointTopic
+		store, err = checkpoint.OpenTopic(ctx, cluster.Config(c.Cluster), c.CheckpointTopic, c.Name, d.log)
+	case c.CheckpointDir == "" && c.Input.Topic == "":
 		return nil, "", nil
+	default:
+		if where, err = CheckpointDir(c.CheckpointDir, c.Name); err == nil {
+			store, err = checkpoint.OpenDir(where)
+		}
 	}
-	if where, err = CheckpointDir(c.CheckpointDir, c.Name); err != nil {
-		return nil, "", err
-	}
-	if store, err = checkpoint.OpenDir(where); err != nil {
+	if err != nil {
 		return nil, "", err
 	}
 	d.closers = append(d.closers, store)
@@ -152,14 +167,26 @@ func (d *Daemon) Run(ctx context.Context) error {
 	defer cancel()
 	context.AfterFunc(ctx, func() { d.board.SetPhase(status.Stopping) })
 
-	w := d.worker
-	err := w.run(ctx, windUp, stop)
+	samples, rejected, err := d.work(ctx, windUp, stop)
 	if err = errors.Join(err, d.close(windUp)); err != nil {
 		return err
 	}
-	d.log.Info("stopped", zap.Uint64("samples", w.samples()), zap.Uint64("rejected", w.rejected),
+	d.log.Info("stopped", zap.Uint64("samples", samples), zap.Uint64("rejected", rejected),
 		zap.Duration("after", time.Since(started).Round(time.Millisecond)))
 	return nil
+}
+
+// work returns the counts at its end; in a group, those of the last merge seen.
+func (d *Daemon) work(ctx, windUp context.Context, stop func()) (samples, rejected uint64, err error) {
+	if w := d.worker; w != nil {
+		err = w.run(ctx, windUp, stop)
+		return w.samples(), w.rejected, err
+	}
+	err = d.instance.run(ctx, stop)
+	if merged := d.instance.merged.Load(); merged != nil {
+		samples, rejected = merged.Samples, merged.Rejected
+	}
+	return samples, rejected, err
 }
 
 func (d *Daemon) close(ctx context.Context) error {

@@ -9,4 +9,7 @@
 // The recorder runs beside it and does the slow work, always in the order
 // drawn. That order is the exactly-once promise: a model and its place are
 // saved as one, and nothing is published that a crash could take back.
+//
+// In a consumer group an instance runs such a worker for each partition that it
+// owns, whose recorder reports to the merger of package group in place of a sink.
 package daemon

@@ -76,7 +76,7 @@ func (o *outputs) openKafka(ctx context.Context, c *config.Run) (err error) {
 	if o.client, err = kafkaconn.Connect(ctx, settings, o.log); err != nil {
 		return err
 	}
-	if c.Input.Topic != "" {
+	if c.Input.Topic != "" && c.Group == "" { // a group commits under its own name
 		o.committer = o.client.NewCommitter("streamopt-"+c.Name, c.Input.Topic)
 	}
 	if c.DeadLetterTopic != "" {
@@ -109,6 +109,15 @@ func (o *outputs) lastSequence(ctx context.Context, c *config.Run) (last uint64,
 		}
 	}
 	return last, nil
+}
+
+func (o *outputs) lastSequenceOrZero(ctx context.Context, c *config.Run) uint64 {
+	last, err := o.lastSequence(ctx, c)
+	if err != nil && ctx.Err() == nil {
+		// The right to write a topic does not bring the right to read it.
+		o.log.Warn("cannot read the sink's last sequence; if it is above this model's, consumers will drop its iterates", zap.Error(err))
+	}
+	return last
 }
 
 // publish delivers an iterate and then commits its offsets, for lag monitors.

@@ -44,8 +44,10 @@ type recorder struct {
 	store        checkpoint.Store
 	writeLetters func(context.Context, ...kafkaconn.DeadLetter) error
 	publish      func(context.Context, *iterate.Iterate) error
-	board        *status.Board
-	log          *zap.Logger
+	// report takes the place of publish for one partition of a group.
+	report func(context.Context, *state, *iterate.Iterate) error
+	board  *status.Board
+	log    *zap.Logger
 
 	// sequence is the last one spent.
 	sequence uint64
@@ -80,9 +82,16 @@ func (r *recorder) unfinished(cause error) error {
 	if r.store == nil {
 		return fmt.Errorf("the last iterate was not published: %w", cause)
 	}
+	if r.partial() {
+		r.log.Warn("the last checkpoint may not have been saved; the next owner reads on from the one before", zap.Error(cause))
+		return nil
+	}
 	r.log.Warn("the last iterate was not published; the next start makes up for it", zap.Error(cause))
 	return nil
 }
+
+// partial reports whether the model is only a part of the one that is published.
+func (r *recorder) partial() bool { return r.report != nil }
 
 func (r *recorder) idle() bool { return len(r.jobs) == 0 }
 
@@ -153,6 +162,9 @@ func (r *recorder) record(ctx context.Context, j job) error {
 		if err := r.save(ctx, c); err != nil {
 			return fmt.Errorf("cannot save the checkpoint: %w", err)
 		}
+	}
+	if r.partial() {
+		return r.report(ctx, j.state, it)
 	}
 	if it != nil {
 		r.waiting = publication{it, j.exact}

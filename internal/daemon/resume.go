@@ -32,7 +32,7 @@ func (w *worker) restore(ctx context.Context, spec model.Spec, where string) err
 		return fmt.Errorf("cannot resume from %s: %w", where, err)
 	}
 	w.floor, r.sequence, r.previous = loaded.Newest.Samples, loaded.Newest.Sequence, saved.Iterate
-	if saved.Iterate != nil {
+	if saved.Iterate != nil && !r.partial() {
 		w.board.Restored(saved.Iterate)
 	}
 	r.log.Info("resuming", zap.String("checkpoints", where), zap.Uint64("sequence", saved.Sequence), zap.Uint64("samples", saved.Samples))

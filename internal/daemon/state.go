@@ -19,6 +19,8 @@ type state struct {
 	model    *model.Model
 	place    ingest.State
 	rejected uint64
+	// latest is the timestamp of the last record read. It is not saved.
+	latest time.Time
 }
 
 // restoreState returns the state in a checkpoint, or the empty one for nil.

@@ -87,7 +87,7 @@ func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 	}
 	w.refusals.logUnlogged()
 	w.snapshot(false)
-	if err = errors.Join(err, w.recorder.finish()); err != nil {
+	if err = errors.Join(err, w.recorder.finish()); err != nil || w.recorder.partial() {
 		return err
 	}
 	return w.verdict(began, exhausted)
@@ -122,7 +122,9 @@ func (w *worker) readForAnInterval(ctx context.Context) error {
 		w.repeat()
 		before := w.samples()
 		used, err := w.consume(ctx, block.Items)
-		w.report(before)
+		if w.report(before); used > 0 {
+			w.latest = block.Items[used-1].Record.Time
+		}
 		if err != nil {
 			w.place = w.source.StateAt(used)
 			return err
@@ -199,7 +201,7 @@ func (w *worker) snapshot(exact bool) {
 	j := job{letters: w.refusals.take(), exact: exact}
 	if now := w.progress(); now.samples >= max(w.floor, 1) && !now.equal(w.recorded) {
 		w.recorded = now
-		j.state = &state{model: w.model.Clone(), place: w.place, rejected: w.rejected}
+		j.state = &state{model: w.model.Clone(), place: w.place, rejected: w.rejected, latest: w.latest}
 	}
 	if j.state != nil || len(j.letters) > 0 {
 		w.recorder.submit(j)

@@ -56,6 +56,9 @@ type Report struct {
 	Line   int64         `json:"line,omitempty"`
 	Format ingest.Format `json:"format,omitempty"`
 
+	// Partitions is set for the merged state of a group.
+	Partitions []Partition `json:"partitions,omitempty"`
+
 	ModelBytes int             `json:"model_bytes"`
 	Iterate    json.RawMessage `json:"iterate"`
 
@@ -108,6 +111,7 @@ func (r *Report) WriteText(w io.Writer) error {
 			row("explained", abridge(percentages(it.ExplainedVarianceRatio)))
 		}
 	}
+	writePartitions(&b, r.Partitions)
 	_, err := io.WriteString(w, b.String())
 	return err
 }

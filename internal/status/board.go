@@ -141,6 +141,14 @@ func (b *Board) Restored(it *iterate.Iterate) {
 	b.latest = it
 }
 
+// Followed shows an iterate that another instance of the group made.
+func (b *Board) Followed(it *iterate.Iterate) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.latest = it
+	b.history.add(newPoint(b.now(), it))
+}
+
 // Saved records that a checkpoint was written.
 func (b *Board) Saved() {
 	b.mu.Lock()

@@ -1,0 +1,91 @@
+package checkpoint
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/shelf"
+)
+
+// topicItem names a single daemon's checkpoint among the topic's keys.
+const topicItem = "checkpoint"
+
+// Cluster says how to reach Kafka: the brokers, TLS and SASL. It is the same
+// type as sink.Cluster, whose documentation lists the fields.
+type Cluster = kafkaconn.Config
+
+// Topic is a Store that keeps the newest checkpoint in a compacted Kafka
+// topic, in as many records as it takes. Models of different names can share
+// one. Its methods ride out an outage until their context ends.
+type Topic struct {
+	client       *kafkaconn.Client
+	shelf        *shelf.Shelf
+	topic, model string
+}
+
+// OpenTopic connects, and creates the topic if it is missing. A nil logger discards.
+//
+// There is no lock. If two stores save the same sequence of one model, the
+// second one's Save fails and changes nothing.
+func OpenTopic(ctx context.Context, cluster Cluster, topic, model string, log *zap.Logger) (*Topic, error) {
+	if log == nil {
+		log = zap.NewNop()
+	}
+	client, err := kafkaconn.Connect(ctx, cluster, log)
+	if err != nil {
+		return nil, err
+	}
+	shelves, err := shelf.Create(ctx, client, topic, 1, log)
+	if err != nil {
+		client.Close()
+		return nil, err
+	}
+	return &Topic{client: client, shelf: shelves.Shelf(0, model, nil), topic: topic, model: model}, nil
+}
+
+// Load implements [Store].
+func (t *Topic) Load(ctx context.Context) (Loaded, error) {
+	if err := t.shelf.Refresh(ctx); errors.Is(err, shelf.ErrNewer) {
+		return Loaded{}, fmt.Errorf("%w: %w", ErrNewer, err)
+	} else if err != nil {
+		return Loaded{}, err
+	}
+	data, _, err := t.shelf.Get(topicItem)
+	switch {
+	case err != nil:
+		return Loaded{}, fmt.Errorf("%w: %w", ErrDamaged, err)
+	case data == nil && len(t.shelf.Items("")) > len(t.shelf.Items(topicItem)):
+		return Loaded{}, fmt.Errorf("in topic %q, model %q belongs to a group: give --group, or another --name", t.topic, t.model)
+	case data == nil:
+		return Loaded{}, nil
+	}
+	c, err := Decode(bytes.Clone(data))
+	if err != nil {
+		return Loaded{}, fmt.Errorf("topic %q: %w", t.topic, err)
+	}
+	return Loaded{Checkpoint: c, Newest: c.Mark}, nil
+}
+
+// Save implements [Store]. Each sequence must be above the last.
+func (t *Topic) Save(ctx context.Context, c *Checkpoint) error {
+	var data bytes.Buffer
+	if err := c.Encode(&data); err != nil {
+		return err
+	}
+	won, err := t.shelf.Claim(ctx, topicItem, shelf.Rank{2: c.Sequence}, data.Bytes())
+	if err == nil && !won {
+		err = fmt.Errorf("another streamopt is saving model %q to topic %q; to share the work, use --group", t.model, t.topic)
+	}
+	return err
+}
+
+// Close drops the connections.
+func (t *Topic) Close() error {
+	t.client.Close()
+	return nil
+}

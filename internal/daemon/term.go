@@ -1,0 +1,177 @@
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"go.uber.org/zap"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+)
+
+// loadsAtOnce bounds the memory that resuming many partitions takes.
+const loadsAtOnce = 8
+
+var errGoalReached = errors.New("the group has read to the end")
+
+// A term is an instance's work between two rebalances: a worker for each of
+// its partitions, and the merger if partition 0 is among them.
+type term struct {
+	*instance
+	assignment *kafkaconn.Assignment
+	// partitions is the size of the topic.
+	partitions int
+	loading    chan struct{}
+	// windUp outlives the term, for the last saves.
+	windUp context.Context
+	// drained is closed when every worker has ended.
+	drained chan struct{}
+
+	mu      sync.Mutex
+	workers map[int32]*worker
+	// saved holds the offsets that are not yet committed.
+	saved kafkaconn.Offsets
+}
+
+// serveTerm returns nil once ctx has ended and the partitions are saved.
+// stopping returns an error if the whole instance is ending.
+func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stopping func() error) error {
+	spans, err := in.client.Spans(ctx, in.config.Input.Topic)
+	if err != nil {
+		return unlessEnded(ctx, err)
+	}
+	in.log.Info("took partitions", zap.Int32s("partitions", a.Partitions), zap.Int32("generation", a.Generation),
+		zap.Bool("publishing", slices.Contains(a.Partitions, 0)))
+	ctx, end := context.WithCancel(ctx)
+	defer end()
+	windUp, cancel := outlive(ctx, grace)
+	defer cancel()
+	t := &term{
+		instance: in, assignment: a, partitions: len(spans), loading: make(chan struct{}, loadsAtOnce),
+		windUp: windUp, drained: make(chan struct{}), workers: map[int32]*worker{}, saved: kafkaconn.Offsets{},
+	}
+	in.term.Store(t)
+	defer in.term.Store(nil)
+
+	var failure error
+	go func() {
+		defer close(t.drained)
+		failure = t.runPartitions(ctx, end)
+	}()
+	var committing sync.WaitGroup
+	committing.Go(func() { t.commitUntil(ctx) })
+
+	p := &publisher{term: t}
+	err = unlessEnded(ctx, p.run(ctx))
+	end()
+	<-t.drained
+	if err == nil && (stopping() != nil || failure != nil) {
+		err = p.finish()
+	}
+	committing.Wait()
+	t.commit()
+	return cmp.Or(failure, err)
+}
+
+// unlessEnded drops an error that only says that ctx has ended.
+func unlessEnded(ctx context.Context, err error) error {
+	if errors.Is(err, ctx.Err()) {
+		return nil
+	}
+	return err
+}
+
+// runPartitions calls end when one of them fails.
+func (t *term) runPartitions(ctx context.Context, end func()) error {
+	var running errgroup.Group
+	for _, number := range t.assignment.Partitions {
+		running.Go(func() error {
+			err := t.runPartition(ctx, number)
+			if err != nil {
+				end()
+			}
+			return err
+		})
+	}
+	return running.Wait()
+}
+
+func (t *term) commitUntil(ctx context.Context) {
+	ticker := time.NewTicker(max(t.config.PublishInterval, time.Second))
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ticker.C:
+			t.commit()
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// commit serves lag monitors only, so it neither fails nor holds a rebalance up for long.
+func (t *term) commit() {
+	t.mu.Lock()
+	offsets := t.saved
+	t.saved = kafkaconn.Offsets{}
+	t.mu.Unlock()
+	if len(offsets) == 0 {
+		return
+	}
+	done := make(chan error, 1)
+	go func() { done <- t.assignment.Commit(offsets) }()
+	select {
+	case err := <-done:
+		if err != nil {
+			t.log.Debug("offsets were not committed; only lag monitors are affected", zap.Error(err))
+		}
+	case <-time.After(commitPatience):
+	case <-t.windUp.Done():
+	}
+}
+
+func (t *term) noteSaved(partition int32, offset int64) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.saved[partition] = offset
+}
+
+func (t *term) noteWorker(partition int32, w *worker) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.workers[partition] = w
+}
+
+// lag has an entry for each partition owned. Like health it takes the nil term of a rebalance.
+func (t *term) lag() map[int32]int64 {
+	lag := map[int32]int64{}
+	if t == nil {
+		return lag
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, partition := range t.assignment.Partitions {
+		if lag[partition] = 0; t.workers[partition] != nil {
+			maps.Copy(lag, t.workers[partition].lag())
+		}
+	}
+	return lag
+}
+
+func (t *term) health() (err error) {
+	if t == nil {
+		return nil
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, w := range t.workers {
+		err = cmp.Or(err, w.source.Health())
+	}
+	return err
+}

@@ -1,0 +1,185 @@
+package group
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"sync"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/shelf"
+)
+
+const (
+	charterItem  = "charter"
+	featuresItem = "features"
+	mergedItem   = "merged"
+	reportPrefix = "report-"
+	statePrefix  = "state-"
+	// singleItem is the checkpoint of a daemon without a group.
+	singleItem = "checkpoint"
+
+	// sharedPartitions of the checkpoint topic come before those for states.
+	sharedPartitions = 2
+)
+
+// charter is what the first instance decided for all.
+type charter struct {
+	Topic string `json:"topic"`
+	// Partitions is the size of the checkpoint topic. Growing it moves nothing.
+	Partitions int32 `json:"partitions"`
+	// Start is where partitions begin under --start latest.
+	Start kafkaconn.Offsets `json:"start,omitempty"`
+}
+
+// Options name a group's model and its topics.
+type Options struct {
+	Model, Topic, CheckpointTopic string
+	// Spans is what Topic holds now, and Latest begins a new model at their ends.
+	Spans  map[int32]kafkaconn.Span
+	Latest bool
+}
+
+// Store is a group's checkpoint topic. It is safe for concurrent use.
+type Store struct {
+	topic   *shelf.Topic
+	model   string
+	charter charter
+
+	mu     sync.Mutex
+	common *shelf.Shelf
+	// merged is decoded from common, and has mergedRank.
+	merged     *Merged
+	mergedRank shelf.Rank
+}
+
+// Open creates the checkpoint topic if need be, and founds the model or joins it.
+func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Logger) (*Store, error) {
+	topic, err := shelf.Create(ctx, client, o.CheckpointTopic, sharedPartitions+len(o.Spans), log)
+	if err != nil {
+		return nil, err
+	}
+	s, err := read(ctx, topic, o.Model)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.common.Items(singleItem)) > 0 {
+		return nil, fmt.Errorf("in topic %q, model %q belongs to a single daemon, and cannot be split into partitions: "+
+			"give the group another --name or --checkpoint-topic", o.CheckpointTopic, o.Model)
+	}
+	proposed := charter{Topic: o.Topic, Partitions: int32(topic.Partitions()), Start: kafkaconn.Offsets{}}
+	for partition, span := range o.Spans {
+		if o.Latest {
+			proposed.Start[partition] = span.End
+		}
+	}
+	agreed, err := agree(ctx, s, charterItem, &proposed)
+	if err != nil {
+		return nil, err
+	}
+	if s.charter = *agreed; agreed.Topic != o.Topic {
+		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
+	}
+	return s, nil
+}
+
+func read(ctx context.Context, topic *shelf.Topic, model string) (*Store, error) {
+	s := &Store{topic: topic, model: model}
+	s.common = topic.Shelf(0, model, func(item string) bool {
+		return item == charterItem || item == featuresItem || item == mergedItem || item == singleItem
+	})
+	return s, s.common.Refresh(ctx)
+}
+
+// agree returns an item that is written once. If there is none yet, the first
+// proposal to reach the log becomes it; with none proposed, the result is nil.
+func agree[T charter | Features](ctx context.Context, s *Store, item string, proposed *T) (*T, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	data, _, err := s.common.Get(item)
+	if err == nil && data == nil && proposed != nil {
+		if data, err = json.Marshal(proposed); err != nil {
+			return nil, err
+		}
+		if _, err = s.common.Claim(ctx, item, shelf.Rank{}, data); err != nil {
+			return nil, err
+		}
+		data, _, err = s.common.Get(item)
+	}
+	if err != nil || data == nil && proposed == nil {
+		return nil, err
+	}
+	agreed := new(T)
+	if err := json.Unmarshal(data, agreed); err != nil {
+		return nil, s.unreadable(item, err)
+	}
+	return agreed, nil
+}
+
+func (s *Store) unreadable(item string, cause error) error {
+	return fmt.Errorf("cannot read the %s of %q in checkpoint topic %q: %w", item, s.model, s.topic.Name(), cause)
+}
+
+// Features returns the group's features. While it has none, proposed, which
+// may be nil, stands for them, unless another instance proposes first.
+func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, error) {
+	return agree(ctx, s, featuresItem, proposed)
+}
+
+// Start returns the offset at which a partition without a checkpoint begins,
+// if that is not its earliest.
+func (s *Store) Start(partition int32) (offset int64, pinned bool) {
+	offset, pinned = s.charter.Start[partition]
+	return offset, pinned
+}
+
+// Health returns why writing is being retried, or nil.
+func (s *Store) Health() error { return s.topic.Health() }
+
+// Merged reads the newest merged state, or returns nil. The result is shared,
+// and is the same pointer until there is a newer one.
+func (s *Store) Merged(ctx context.Context) (*Merged, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.common.Refresh(ctx); err != nil {
+		return nil, err
+	}
+	data, rank, err := s.common.Get(mergedItem)
+	if err != nil || data == nil || s.merged != nil && rank == s.mergedRank {
+		return s.merged, err
+	}
+	merged, err := decodeMerged(data)
+	if err != nil {
+		return nil, s.unreadable(mergedItem, err)
+	}
+	s.merged, s.mergedRank = merged, rank
+	return merged, nil
+}
+
+// claim saves a merged state, and reports whether it was the first of its sequence.
+func (s *Store) claim(ctx context.Context, merged *Merged) (bool, error) {
+	data, err := merged.encode(s.charter.Topic)
+	if err != nil {
+		return false, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	rank := shelf.Rank{2: merged.Sequence}
+	won, err := s.common.Claim(ctx, mergedItem, rank, data)
+	if won {
+		s.merged, s.mergedRank = merged, rank
+	}
+	return won, err
+}
+
+// reportPartition and statePartition make do with a topic of any size.
+func (c charter) reportPartition() int32 { return min(1, max(c.Partitions-1, 0)) }
+
+func (c charter) statePartition(partition int32) int32 {
+	if c.Partitions <= sharedPartitions {
+		return c.reportPartition()
+	}
+	return sharedPartitions + partition%(c.Partitions-sharedPartitions)
+}
