@@ -36,6 +36,7 @@ var commands = []command{
 	{"watch", "follow published iterates", watchCommand},
 	{"score", "apply published iterates to samples", scoreCommand},
 	{"fit", "optimise over a whole file, and print one iterate", fitCommand},
+	{"compare", "run several algorithms on one problem, for a table and a plot", compareCommand},
 	{"inspect", "print a checkpoint", inspectCommand},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
 	{"produce", "replay a file into a topic", produceCommand},
