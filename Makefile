@@ -7,7 +7,7 @@ KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestIm
 RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status ./iterate
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka bench-kafka lint lint-python dist clean
+.PHONY: build test test-race test-kafka test-geometry bench-kafka bench-completion lint lint-python dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -21,6 +21,12 @@ test-race: ## the concurrent packages under the race detector; needs a C compile
 # One package at a time, because some tests restart the node that all share.
 test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
 	go run ./scripts/withkafka go test -count=1 -p 1 $(TEST_FLAGS) $(KAFKA_PACKAGES)
+
+test-geometry: build $(VENV)/installed ## the manifolds and the Karcher means against Pymanopt and pyRiemann
+	$(VENV)/bin/python bench/peers/check_geometry.py bin/streamopt
+
+bench-completion: build $(VENV)/installed ## streaming completion beside tuned GROUSE and PETRELS; JESTER=FILE adds that data set
+	$(VENV)/bin/python bench/peers/completion.py bin/streamopt $(if $(JESTER),--jester $(JESTER))
 
 bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka
