@@ -7,7 +7,7 @@ KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestIm
 RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status ./iterate
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka test-geometry bench-kafka bench-completion lint lint-python dist clean
+.PHONY: build test test-race test-kafka test-geometry bench-kafka bench-group bench-completion lint lint-python dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -30,6 +30,9 @@ bench-completion: build $(VENV)/installed ## streaming completion beside tuned G
 
 bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka
+
+bench-group: build ## a consumer group's rate, takeover and costs against Apache Kafka; needs 6 GB of temporary space
+	go run ./scripts/withkafka go run ./bench/kafka --group --repeats 3
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 	go vet ./...

@@ -34,9 +34,7 @@ func TestVersion1CheckpointsStillResume(t *testing.T) {
 		noError(t, os.MkdirAll(fixtureRoot, 0o750))
 		overwrite(t, filepath.Join(fixtureRoot, "samples.csv"), asText(driftRows(fixtureRows, 4)))
 	}
-	text, err := os.ReadFile(filepath.Join(fixtureRoot, "samples.csv"))
-	noError(t, err)
-	rows := strings.Fields(string(text))
+	rows := fixtureSamples(t)
 
 	for name, flags := range map[string][]string{
 		"topic":      {"--rank", "2"},
@@ -73,6 +71,12 @@ func TestVersion1CheckpointsStillResume(t *testing.T) {
 			expectWithinRounding(t, final, want)
 		})
 	}
+}
+
+func fixtureSamples(t *testing.T) []string {
+	text, err := os.ReadFile(filepath.Join(fixtureRoot, "samples.csv"))
+	noError(t, err)
+	return strings.Fields(string(text))
 }
 
 // newFixtureSource returns a function that extends a file or a topic to the

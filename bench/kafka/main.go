@@ -3,6 +3,9 @@
 // its cost when idle. It prints Markdown tables. "make bench-kafka" runs it
 // against a fresh Apache Kafka node, with which it shares the machine.
 //
+// With --group, as in "make bench-group", it measures a consumer group: its
+// rate, the time of a takeover, and the cost of a partition and of a merge.
+//
 // It leaves its topics behind, so give it a broker that you can throw away.
 package main
 
@@ -28,6 +31,7 @@ const dim, rank = 200, 5
 type bench struct {
 	brokers, binary, dir string
 	records, repeats     int
+	group                bool
 	idle                 time.Duration
 	client               *kafkaconn.Client
 }
@@ -39,6 +43,7 @@ func main() {
 	pflag.IntVar(&b.records, "records", 1_000_000, "records in each topic of the rate measurement")
 	pflag.IntVar(&b.repeats, "repeats", 5, "timed passes, of which the median is shown")
 	pflag.DurationVar(&b.idle, "idle", 30*time.Second, "how long to watch an idle daemon")
+	pflag.BoolVar(&b.group, "group", false, "measure a consumer group in place of a single daemon")
 	pflag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -62,7 +67,11 @@ func (b *bench) run(ctx context.Context) (err error) {
 		return err
 	}
 	defer b.client.Close()
-	for _, measure := range []func(context.Context) error{b.rates, b.latencies, b.idleCost} {
+	measures := []func(context.Context) error{b.rates, b.latencies, b.idleCost}
+	if b.group {
+		measures = []func(context.Context) error{b.groupRates, b.takeovers, b.partitionCost, b.mergeCost}
+	}
+	for _, measure := range measures {
 		if err := measure(ctx); err != nil {
 			return err
 		}

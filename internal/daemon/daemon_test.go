@@ -59,11 +59,7 @@ func TestADaemonStoppedHalfWayCountsEachRecordOnce(t *testing.T) {
 		done := make(chan error)
 		go func() { done <- d.Run(ctx) }()
 		for partition := range int32(partitions) {
-			var records []string
-			for _, values := range drift.Take(each) {
-				records = append(records, strings.ReplaceAll(fmt.Sprint(values), " ", ","))
-			}
-			kafka.Produce(topic, partition, append(records, "[1]")...)
+			kafka.Produce(topic, partition, append(jsonRecords(drift, each), "[1]")...)
 		}
 		var now status.Snapshot
 		kafka.Await("every record in an iterate, and no lag", func() bool {
@@ -79,6 +75,48 @@ func TestADaemonStoppedHalfWayCountsEachRecordOnce(t *testing.T) {
 	if letters := kafka.Read(c.DeadLetterTopic); len(letters) != 2*partitions {
 		t.Errorf("%d dead letters, want %d", len(letters), 2*partitions)
 	}
+}
+
+// This is the same for the goroutines of a group, through two rebalances.
+func TestInstancesThatComeAndGoCountEachRecordOnce(t *testing.T) {
+	const partitions, each = 3, 500
+	kafka := kafkatest.New(t)
+	topic, drift := kafka.Topic(partitions), synth.NewDrift(testDim, 2, 1)
+	c, err := config.ParseRun([]string{
+		"--brokers", kafka.Brokers, "--topic", topic, "--sink-topic", kafka.Name("iterates"),
+		"--group", kafka.Name("group"), "--memory", "100", "--publish-interval", "10ms",
+	})
+	must(t, err)
+	join := func() (*status.Board, func()) {
+		ctx, stop := context.WithCancel(t.Context())
+		d, err := Open(ctx, c, zap.NewNop())
+		must(t, err)
+		done := make(chan error)
+		go func() { done <- d.Run(ctx) }()
+		kafka.Await("a partition", func() bool { return len(d.Board().Snapshot().Lag) > 0 })
+		return d.Board(), func() { stop(); must(t, <-done) }
+	}
+	leaveEarlier := func() {}
+	for round := uint64(1); round <= 2; round++ {
+		board, leave := join()
+		for partition := range int32(partitions) {
+			kafka.Produce(topic, partition, jsonRecords(drift, each)...)
+		}
+		leaveEarlier()
+		leaveEarlier = leave
+		kafka.Await("every record in an iterate", func() bool {
+			now := board.Snapshot()
+			return now.Latest != nil && now.Latest.Samples == round*partitions*each && len(now.Lag) == partitions && now.Ready()
+		})
+	}
+	leaveEarlier()
+}
+
+func jsonRecords(drift *synth.Drift, n int) (records []string) {
+	for _, values := range drift.Take(n) {
+		records = append(records, strings.ReplaceAll(fmt.Sprint(values), " ", ","))
+	}
+	return records
 }
 
 func TestAFailedOpenReleasesTheCheckpointDirectory(t *testing.T) {

@@ -196,18 +196,17 @@ func (m *Member) newAssignment(generation *kafka.Generation) *Assignment {
 }
 
 // Hold runs work with a context that also ends when the partitions are revoked.
-// The rebalance waits for work to return, up to the session timeout.
+// The rebalance waits for work to return, up to the session timeout. If work
+// returns before they are revoked, the member must Leave.
 func (a *Assignment) Hold(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	returned := make(chan struct{})
 	defer close(returned)
 	a.generation.Start(func(generation context.Context) {
-		select {
-		case <-generation.Done():
-			cancel()
-		case <-returned:
-		}
+		// Returning sooner would make a member that is about to leave join again.
+		<-generation.Done()
+		cancel()
 		<-returned
 	})
 	return work(ctx)
