@@ -190,6 +190,7 @@ func TestCompareRefusesWithTheCause(t *testing.T) {
 	}
 	run(t, "compare", "--plot", "absent/plot.png").expect(1, "--plot", "no such file")
 	run(t, "compare", "--dim", "4", "--rank", "4").expect(1, "rank (4) must be smaller")
+	run(t, strings.Fields("compare --problem karcher --samples 100 --dim 2 --condition 1")...).expect(1, "already optimal")
 	alike := writeFile(t, "alike.csv", strings.Repeat("1,2,3\n", 20))
 	run(t, "compare", "--input", alike).expect(1, "already optimal")
 	run(t, "compare", "--input", alike, "--trace", alike).expect(1, "would overwrite --input")

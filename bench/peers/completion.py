@@ -86,10 +86,10 @@ def grids(stream: Stream) -> list[dict[str, Maker]]:
     """The settings to try for GROUSE and for PETRELS, in units of a whole sample's squared norm."""
     energy = DIM * float(np.nanmean(np.square(stream.samples)))
     constant: dict[str, Maker] = {f"step {c}": partial(Grouse, step=c / energy) for c in (math.inf, 1, 0.3, 0.1, 0.03, 0.01)}
-    decaying: dict[str, Maker] = {f"step {c}/t": partial(Grouse, step=c / energy, decaying=True) for c in (30, 100, 300, 1000)}
+    decaying: dict[str, Maker] = {f"step {c}/t": partial(Grouse, step=c / energy, decaying=True) for c in (30, 100, 300, 1000, 3000)}
     discounted: dict[str, Maker] = {
         f"discount {keep}, prior {prior}": partial(Petrels, keep=keep, prior=prior * energy)
-        for keep in (0.98, 0.995, 0.998, 0.9995, 1)
+        for keep in (0.95, 0.98, 0.995, 0.998, 0.9995, 1)
         for prior in (0.01, 1)
     }
     return [constant | decaying, discounted]

@@ -28,13 +28,18 @@ type arena struct {
 
 	// optimum is the least loss known. Every curve points at it.
 	optimum float64
+	// negligible is a loss that rounding alone can explain.
+	negligible float64
 	// starts holds the measurement of each seed's first point.
 	starts map[uint64]measurement
 }
 
 // findOptimum converges by conjugate gradient, and returns the model there.
 func (a *arena) findOptimum(ctx context.Context, spec model.Spec) (*online.Estimate, error) {
-	a.starts = map[uint64]measurement{}
+	a.starts, a.negligible = map[uint64]measurement{}, 1e-200
+	if spec.Problem == iterate.Karcher { // its loss has no units
+		a.negligible = 1e-20
+	}
 	// Left alone, Fit would also refine completion's centre and scale, which is another cost.
 	plain := spec.Problem == iterate.Completion && (spec.Center || spec.Standardize)
 	options := online.FitOptions{Parameters: online.Parameters{Algorithm: online.CG, Seed: spec.Seed}, Plain: plain}
@@ -96,7 +101,7 @@ func (a *arena) run(ctx context.Context, s setting, seed uint64, maxPasses float
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	if start := c.points[0].loss; start-a.optimum <= 1e-9*start || start < 1e-200 {
+	if start := c.points[0].loss; start-a.optimum <= 1e-9*start || start < a.negligible {
 		return nil, errors.New("the first point is already optimal, so there is nothing to compare: the samples are too few or all alike")
 	}
 	return c, nil
