@@ -77,6 +77,9 @@ func (f fleet) missedVariance(t *testing.T, it *iterate.Iterate) float64 {
 		u := mat.NewVecDense(fleetDim, component)
 		explained += mat.Inner(u, &covariance, u)
 	}
+	if told := floats.Sum(it.ExplainedVariance); it.Problem == iterate.PCA && math.Abs(told/explained-1) > 0.005 {
+		t.Errorf("the components explain a variance of %.4g, and the iterate says %.4g", explained, told)
+	}
 	return 1 - explained/floats.Sum(values[fleetDim-len(it.Components):])
 }
 

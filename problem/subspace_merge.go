@@ -40,12 +40,44 @@ func (p *subspace) Merge(dst, src *summary.Summary) {
 
 // Pool merges into a wider summary, so that a direction that is weak in every
 // part but strong in their sum survives.
+//
+// A part also has variance outside its factor, along the other parts'
+// directions. So it is taken as C = FᵀF − νP + νI, where P projects on the
+// factor and ν is the mean of what is left; the νI is pooled on its own.
 func (p *subspace) Pool(parts []summary.Summary) summary.Summary {
 	pooled := p.summaryOf(min(4*p.rows, p.Dim))
+	floor := make([]float64, p.Dim) // Σ weight·ν, in the samples' units
 	for i := range parts {
-		p.Merge(&pooled, &parts[i])
+		part := parts[i].Clone()
+		m := p.view(&part)
+		if inverse := p.inverseScale(m); *m.noise == 0 && part.Weight > 0 {
+			left := p.noiseBeside(p.standardized(m.factor, inverse), m, inverse)
+			p.shiftVariances(m.factor, inverse, -left)
+			for j := range floor {
+				if inverse[j] > 0 {
+					floor[j] += part.Weight * left / (inverse[j] * inverse[j])
+				}
+			}
+		}
+		p.Merge(&pooled, &part)
+	}
+	if m := p.view(&pooled); pooled.Weight > 0 {
+		inverse := p.inverseScale(m)
+		floats.Mul(floor, inverse)
+		p.shiftVariances(m.factor, inverse, floats.Dot(floor, inverse)/pooled.Weight/float64(p.Dim))
 	}
 	return pooled
+}
+
+// shiftVariances adds to the standardised variance along each row of a factor.
+func (p *subspace) shiftVariances(factor, inverse []float64, by float64) {
+	judged := p.standardized(factor, inverse)
+	for j := range len(factor) / p.Dim {
+		row := linalg.Row(judged, j, p.Dim)
+		if variance := floats.Dot(row, row); variance > 0 {
+			floats.Scale(math.Sqrt(max(variance+by, 0))/math.Sqrt(variance), linalg.Row(factor, j, p.Dim))
+		}
+	}
 }
 
 // truncate sets dst to the best approximation, with its number of rows, of

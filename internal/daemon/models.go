@@ -32,6 +32,7 @@ func newModels(c *config.Run, log *zap.Logger) (*models, error) {
 		return nil, err
 	}
 	spec, err := Spec(c.Model)
+	spec.Partial = c.Group != ""
 	return &models{config: c, spec: spec, log: log}, err
 }
 

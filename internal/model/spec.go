@@ -45,6 +45,9 @@ type Spec struct {
 	Seed           uint64
 	SpikeLimit     float64
 	FalseAlarmRate float64
+
+	// Partial marks a model of one of several streams that will be merged.
+	Partial bool
 }
 
 // Parameters returns the optimiser's settings.
@@ -92,6 +95,9 @@ func (s shaped) newProblem(plain bool) (problem.Problem, error) {
 	}
 	if s.Memory != online.MemoryAuto { // one summary in place of a ladder can afford to be wider
 		subspace.Spare = max(3, min(max(7, s.Rank/2), s.dim-s.Rank-1))
+	}
+	if s.Memory == online.MemoryAll && s.Partial { // what is weak here may be strong in the sum
+		subspace.Spare = max(3, min(max(15, s.Rank), s.dim-s.Rank-1))
 	}
 	switch s.Problem {
 	case iterate.PCA:
