@@ -198,7 +198,8 @@ func TestASilentBrokerHoldsNothingUp(t *testing.T) {
 		if kmsg.Key(request.Key()) == kmsg.Produce {
 			cancel()
 		}
-		return nil, nil, true
+		// The write may need a new connection before it can go unanswered.
+		return nil, nil, kmsg.Key(request.Key()) != kmsg.ApiVersions
 	})
 	committer.Set(kafkaconn.Offsets{0: 1})
 	if err := writer.Write(ctx, messages("x")...); !errors.Is(err, context.Canceled) {
