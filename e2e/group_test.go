@@ -69,6 +69,29 @@ func TestGroupAlignsFeaturesByNameAndRefusesOthers(t *testing.T) {
 	}
 }
 
+func TestGroupRefusesPartitionsThatNumberFeaturesDifferently(t *testing.T) {
+	t.Parallel()
+	g := newGroupRun(t, 2)
+	g.Produce(g.topic, 0, slices.Repeat([]string{"0 1:4 3:1", "0 2:1 3:5"}, 20)...)
+	g.toEnd("--dim", "4").expect(0)
+	g.Produce(g.topic, 1, slices.Repeat([]string{"0 0:4 3:1", "0 2:1 3:5"}, 20)...)
+	g.toEnd("--dim", "4").expect(1, "count from 0, and those of partition 0 from 1", "--zero-based")
+	g.toEnd("--dim", "4", "--zero-based", "--name", "again").expect(0, `"samples":80`)
+}
+
+func TestGroupCountsAnInitialIterateOnce(t *testing.T) {
+	t.Parallel()
+	g, rows := newGroupRun(t, 3), driftRows(900, 4)
+	initial := run(t, "run", "--input", rowsFile(t, rows), "--rank", "2", "--memory", "all").expect(0)
+	for p := range int32(3) {
+		g.Produce(g.topic, p, slices.Repeat([]string{"8,0,0,0"}, 300)...)
+	}
+	last := g.toEnd("--memory", "all", "--init", writeFile(t, "initial.json", initial.stdout)).expect(0).last()
+	if want := (initial.last().Mean[0] + 8) / 2; last.Rank != 2 || math.Abs(last.Mean[0]-want) > 1e-6 {
+		t.Errorf("rank %d and a mean of %g, want 2 and %g", last.Rank, last.Mean[0], want)
+	}
+}
+
 func TestGroupShowsItsPartitionsAndFollowsNewOnes(t *testing.T) {
 	t.Parallel()
 	g := newGroupRun(t, 1)
@@ -82,6 +105,7 @@ func TestGroupShowsItsPartitionsAndFollowsNewOnes(t *testing.T) {
 	}
 	b.awaitAnswer("/metrics", 200, `partitions_owned{name="plant"} 0`)
 	b.awaitAnswer("/readyz", 200, "ready")
+	b.awaitAnswer("/page/state.json", 200, `"published":`) // or its alerts would fire
 
 	g.GrowTopic(g.topic, 4)
 	g.Produce(g.topic, 3, append(driftRows(300, 6), "1,2")...)

@@ -22,6 +22,9 @@ type Schema struct {
 	choice choice
 }
 
+// ZeroBased reports whether the input is LIBSVM whose indices count from 0.
+func (s *Schema) ZeroBased() bool { return s.Format == LIBSVM && s.layout != nil && s.layout.Base == 0 }
+
 // choice is the part of the options that decided what the features mean.
 type choice struct {
 	Columns []string `json:"columns,omitempty"`

@@ -79,8 +79,7 @@ func (in *instance) prepareModels(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The instances of a new group start one by one, and each needs --init.
-	if err := in.models.prepare(false); err != nil {
+	if err := in.models.prepare(merged != nil && merged.Samples > 0); err != nil {
 		return err
 	}
 	if start := in.models.start; start != nil {

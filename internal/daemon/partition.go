@@ -69,14 +69,16 @@ func (p *partition) run(ctx context.Context) error {
 
 func (p *partition) open(ctx context.Context) (err error) {
 	t, c := p.term, p.term.config
-	t.loading <- struct{}{}
-	defer func() { <-t.loading }()
+	if err := t.transfers.Acquire(ctx, 1); err != nil {
+		return err
+	}
+	defer t.transfers.Release(1)
 
 	p.store, p.models = t.store.Partition(p.number), *t.models
 	p.models.log, p.models.limitNoted = p.log, p.number != 0 // once is enough for the whole group
 	p.models.spec.Memory = p.memory()
 	w := t.newWorker(p.store, p.log)
-	w.recorder.report, w.recorder.writeLetters = p.report, t.outputs.letters.Write
+	w.recorder.report, w.recorder.turns, w.recorder.writeLetters = p.report, t.transfers, t.outputs.letters.Write
 	w.newModel = func(schema *ingest.Schema) (*model.Model, error) { return p.newModel(ctx, schema) }
 	if err := w.restore(ctx, p.models.spec, "topic "+c.CheckpointTopic); err != nil {
 		return err
@@ -110,6 +112,10 @@ func (p *partition) newModel(ctx context.Context, schema *ingest.Schema) (*model
 	if err := checkLastingTerms(t.config, features); err != nil {
 		return nil, err
 	}
+	if ours, theirs := firstIndex(schema), features.FirstIndex; ours != nil && theirs != nil && *ours != *theirs {
+		return nil, fmt.Errorf("its indices seem to count from %d, and those of partition %d from %d; "+
+			"if all count from 0, give --zero-based and begin a new model with another --name", *ours, features.Partition, *theirs)
+	}
 	difference, reordered := features.Difference(schema.Dim, schema.Features), features.Reordered(schema.Features)
 	if reordered && p.names == nil && (difference == "" || t.config.Input.Dim == features.Width) {
 		p.names = features.Names
@@ -121,6 +127,17 @@ func (p *partition) newModel(ctx context.Context, schema *ingest.Schema) (*model
 	}
 	p.models.spec.Rank = features.Rank
 	return p.models.create(schema)
+}
+
+func firstIndex(schema *ingest.Schema) *int {
+	switch {
+	case schema.Format != ingest.LIBSVM:
+		return nil
+	case schema.ZeroBased():
+		return new(0)
+	default:
+		return new(1)
+	}
 }
 
 // propose offers only features that a model can be made of, and published with.
@@ -137,7 +154,8 @@ func (p *partition) propose(ctx context.Context, schema *ingest.Schema) (*group.
 		return nil, err
 	}
 	return p.term.store.Features(ctx, &group.Features{
-		Partition: p.number, Width: schema.Dim, Names: schema.Features, Rank: trial.Iterate(nil).Rank, Terms: lastingTerms(p.term.config),
+		Partition: p.number, Width: schema.Dim, Names: schema.Features, FirstIndex: firstIndex(schema),
+		Rank: trial.Iterate(nil).Rank, Terms: lastingTerms(p.term.config),
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
@@ -46,8 +47,10 @@ type recorder struct {
 	publish      func(context.Context, *iterate.Iterate) error
 	// report takes the place of publish for one partition of a group.
 	report func(context.Context, *state, *iterate.Iterate) error
-	board  *status.Board
-	log    *zap.Logger
+	// turns, if set, is shared with other recorders, and held for each save.
+	turns *semaphore.Weighted
+	board *status.Board
+	log   *zap.Logger
 
 	// sequence is the last one spent.
 	sequence uint64
@@ -151,6 +154,12 @@ func (r *recorder) record(ctx context.Context, j job) error {
 	}
 	if j.state == nil {
 		return nil
+	}
+	if r.turns != nil {
+		if err := r.turns.Acquire(ctx, 1); err != nil {
+			return err
+		}
+		defer r.turns.Release(1)
 	}
 	r.sequence++
 	it := j.state.iterate(r.name, r.sequence, r.previous)

@@ -11,12 +11,14 @@ import (
 
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 )
 
-// loadsAtOnce bounds the memory that resuming many partitions takes.
-const loadsAtOnce = 8
+// transfersAtOnce bounds the memory of loading and saving, which takes several
+// copies of a model, and which all partitions want at the same moment.
+const transfersAtOnce = 4
 
 var errGoalReached = errors.New("the group has read to the end")
 
@@ -27,7 +29,7 @@ type term struct {
 	assignment *kafkaconn.Assignment
 	// partitions is the size of the topic.
 	partitions int
-	loading    chan struct{}
+	transfers  *semaphore.Weighted
 	// windUp outlives the term, for the last saves.
 	windUp context.Context
 	// drained is closed when every worker has ended.
@@ -53,7 +55,7 @@ func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stop
 	windUp, cancel := outlive(ctx, grace)
 	defer cancel()
 	t := &term{
-		instance: in, assignment: a, partitions: len(spans), loading: make(chan struct{}, loadsAtOnce),
+		instance: in, assignment: a, partitions: len(spans), transfers: semaphore.NewWeighted(transfersAtOnce),
 		windUp: windUp, drained: make(chan struct{}), workers: map[int32]*worker{}, saved: kafkaconn.Offsets{},
 	}
 	in.term.Store(t)

@@ -39,7 +39,9 @@ type Features struct {
 	Partition int32    `json:"partition"`
 	Width     int      `json:"width"`
 	Names     []string `json:"names,omitempty"`
-	Rank      int      `json:"rank"`
+	// FirstIndex is what LIBSVM indices count from, or nil for another format.
+	FirstIndex *int `json:"first_index,omitempty"`
+	Rank       int  `json:"rank"`
 	// Terms holds the flags that give the model its meaning.
 	Terms Terms `json:"terms"`
 }

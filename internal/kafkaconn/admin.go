@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"strconv"
 
 	"github.com/segmentio/kafka-go"
@@ -29,10 +30,13 @@ type TopicSpec struct {
 	// MaxRecordBytes asks for a max.message.bytes. If the cluster will not
 	// allow that, the topic is created with the cluster's default.
 	MaxRecordBytes int
+	// Tuning holds further settings, which are left out in the same case.
+	Tuning map[string]string
 }
 
 func (s TopicSpec) settings() map[string]string {
 	settings := map[string]string{}
+	maps.Copy(settings, s.Tuning)
 	if s.Compacted {
 		settings["cleanup.policy"] = "compact"
 	}
@@ -56,11 +60,9 @@ func (c *Client) lookUpOrCreate(ctx context.Context, name string, spec TopicSpec
 	if !isMissing(err) {
 		return topic, err
 	}
-	settings := spec.settings()
-	err = c.create(ctx, name, max(spec.Partitions, 1), settings)
-	if spec.MaxRecordBytes > 0 && (errors.Is(err, kafka.PolicyViolation) || errors.Is(err, kafka.InvalidConfiguration)) {
-		delete(settings, maxRecordSetting)
-		err = c.create(ctx, name, max(spec.Partitions, 1), settings)
+	err = c.create(ctx, name, max(spec.Partitions, 1), spec.settings())
+	if (spec.MaxRecordBytes > 0 || len(spec.Tuning) > 0) && (errors.Is(err, kafka.PolicyViolation) || errors.Is(err, kafka.InvalidConfiguration)) {
+		err = c.create(ctx, name, max(spec.Partitions, 1), TopicSpec{Compacted: spec.Compacted}.settings())
 	}
 	if err == nil {
 		c.log.Info("created a topic", zap.String("topic", name), zap.Bool("compacted", spec.Compacted))

@@ -1,5 +1,5 @@
 // Package kafkaconn is streamopt's Kafka client: it connects, reads committed
-// records, writes, creates topics and commits offsets.
+// records, writes, creates topics, commits offsets and joins consumer groups.
 //
 // Messages, SASL, codecs and partitioning come from kafka-go. Its Reader and
 // Transport are not used, because exactly-once reading needs what they hide:

@@ -23,6 +23,12 @@ func (c *Client) Spans(ctx context.Context, name string) (map[int32]Span, error)
 	return spans, err
 }
 
+// Span returns what one partition holds, and the topic that it is part of.
+func (c *Client) Span(ctx context.Context, name string, partition int32) (Topic, Span, error) {
+	topic, spans, err := c.survey(ctx, name, []int32{partition})
+	return topic, spans[partition], err
+}
+
 // survey describes a topic and the given partitions of it; nil means all.
 func (c *Client) survey(ctx context.Context, name string, partitions []int32) (topic Topic, spans map[int32]Span, err error) {
 	err = c.retry(ctx, fmt.Sprintf("listing the offsets of topic %q", name), func() (err error) {

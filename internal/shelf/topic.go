@@ -46,9 +46,9 @@ func Open(ctx context.Context, client *kafkaconn.Client, name string) (*Topic, e
 
 // Create makes the topic if it is missing, and refuses one that would lose values.
 func Create(ctx context.Context, client *kafkaconn.Client, name string, partitions int, log *zap.Logger) (*Topic, error) {
-	topic, err := client.EnsureTunedTopic(ctx, name, kafkaconn.TopicSpec{Partitions: partitions, Compacted: true}, map[string]string{
+	topic, err := client.EnsureTopic(ctx, name, kafkaconn.TopicSpec{Partitions: partitions, Compacted: true, Tuning: map[string]string{
 		"segment.bytes": strconv.Itoa(segmentBytes), "delete.retention.ms": "3600000",
-	})
+	}})
 	if err != nil {
 		return nil, err
 	}

@@ -141,12 +141,12 @@ func (b *Board) Restored(it *iterate.Iterate) {
 	b.latest = it
 }
 
-// Followed shows an iterate that another instance of the group made.
+// Followed shows an iterate that another instance of the group published.
 func (b *Board) Followed(it *iterate.Iterate) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.latest = it
-	b.history.add(newPoint(b.now(), it))
+	b.latest, b.published = it, b.now()
+	b.history.add(newPoint(b.published, it))
 }
 
 // Saved records that a checkpoint was written.
@@ -188,7 +188,7 @@ type Snapshot struct {
 	// Lag has an entry per partition owned; it is nil for a file source.
 	Lag map[int32]int64 `json:"lag"`
 
-	// Saved and Published are zero until this process has done so.
+	// Saved and Published are zero until this process has done so, or seen its group publish.
 	Saved     time.Time        `json:"saved,omitzero"`
 	Published time.Time        `json:"published,omitzero"`
 	History   []Point          `json:"history"`
