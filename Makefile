@@ -31,7 +31,7 @@ bench-completion: build $(VENV)/installed ## streaming completion beside tuned G
 bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka
 
-bench-group: build ## a consumer group's rate, takeover and costs against Apache Kafka; needs 6 GB of temporary space
+bench-group: build ## a consumer group's rate, takeover and costs against Apache Kafka; needs Linux and 6 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka --group --repeats 3
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint

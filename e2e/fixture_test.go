@@ -60,17 +60,22 @@ func TestVersion1CheckpointsStillResume(t *testing.T) {
 			dir := adoptFixture(t, stored)
 			expectWithinRounding(t, resume(dir, fixtureSaved, "--name", "renamed"), newestCheckpoint(t, stored).Iterate)
 
-			final, recorded := resume(dir, fixtureRows), filepath.Join(stored, "resumed.json")
-			if *update || *updateFixture {
-				line, err := final.Encode()
-				noError(t, err)
-				overwrite(t, recorded, string(line)+"\n")
-			}
-			want, err := iterate.ReadFile(recorded)
-			noError(t, err)
-			expectWithinRounding(t, final, want)
+			expectRecorded(t, resume(dir, fixtureRows), filepath.Join(stored, "resumed.json"))
 		})
 	}
+}
+
+// expectRecorded compares an iterate with the one in a file, which the update flags rewrite.
+func expectRecorded(t *testing.T, got *iterate.Iterate, path string) {
+	t.Helper()
+	if *update || *updateFixture {
+		line, err := got.Encode()
+		noError(t, err)
+		overwrite(t, path, string(line)+"\n")
+	}
+	want, err := iterate.ReadFile(path)
+	noError(t, err)
+	expectWithinRounding(t, got, want)
 }
 
 func fixtureSamples(t *testing.T) []string {

@@ -41,15 +41,7 @@ func TestVersion1CheckpointTopicsStillResume(t *testing.T) {
 			}
 			f := newTopicFixture(t, flags)
 			f.load(stored)
-			final, recorded := f.resume(rows[:fixtureSaved/2], rows[fixtureSaved/2:], fixtureSaved), filepath.Join(topicFixtureRoot, name+"-resumed.json")
-			if *update || *updateFixture {
-				line, err := final.Encode()
-				noError(t, err)
-				overwrite(t, recorded, string(line)+"\n")
-			}
-			want, err := iterate.ReadFile(recorded)
-			noError(t, err)
-			expectWithinRounding(t, final, want)
+			expectRecorded(t, f.resume(rows[:fixtureSaved/2], rows[fixtureSaved/2:], fixtureSaved), filepath.Join(topicFixtureRoot, name+"-resumed.json"))
 		})
 	}
 }

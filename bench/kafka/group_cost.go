@@ -4,8 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
-	"syscall"
+	"os"
+	"strings"
 	"time"
 
 	"go.uber.org/zap"
@@ -69,16 +69,21 @@ func (b *bench) trickle(ctx context.Context, partitions int) (footprint, error) 
 	if err := b.awaitSamples(ctx, topic, topic, sent); err != nil {
 		return footprint{}, err
 	}
+	peak, peakErr := peakMB(in.Process.Pid)
 	used, err := in.stop()
-	return footprint{used.Seconds() / time.Since(start).Seconds(), peakMB(in)}, err
+	return footprint{used.Seconds() / time.Since(start).Seconds(), peak}, errors.Join(peakErr, err)
 }
 
-func peakMB(in *instance) float64 {
-	usage, _ := in.ProcessState.SysUsage().(*syscall.Rusage)
-	if runtime.GOOS == "darwin" {
-		return float64(usage.Maxrss) / 1e6
+// peakMB needs Linux. The figure in a child's rusage would include its parent's.
+func peakMB(pid int) (float64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	if err != nil {
+		return 0, err
 	}
-	return float64(usage.Maxrss) * 1024 / 1e6
+	var kibibytes float64
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	_, err = fmt.Sscan(rest, &kibibytes)
+	return kibibytes * 1024 / 1e6, err
 }
 
 // mergeCost times the group's own merger, in this process.
