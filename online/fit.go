@@ -184,7 +184,7 @@ func (f *fit) runInnerLoop() {
 		draws = float64(len(f.all))
 	}
 	root := int(math.Sqrt(float64(len(f.all))))
-	if o.shapeLoop(draws); f.Plain && o.Algorithm != SGD {
+	if o.shapeLoop(draws, math.Inf(1)); f.Plain && o.Algorithm != SGD {
 		size := min(len(f.batch), root)
 		o.epoch.Inner, o.epoch.MiniBatch = cmp.Or(o.Inner, size), cmp.Or(o.MiniBatch, size)
 	}

@@ -153,11 +153,11 @@ func (t *Tracker) runEpoch(n int) {
 		t.due.epsilon = t.epsilon()
 	}
 	o.record(t.due)
-	draws := float64(n)
-	if remembers { // the summary does the averaging, so fewer draws do
-		draws = max(draws/4, min(draws, 16))
+	if remembers { // the summary does the averaging, so a short loop will do
+		o.shapeLoop(max(float64(n)/8, min(float64(n), 16)), 4)
+	} else {
+		o.shapeLoop(float64(n), math.Inf(1))
 	}
-	o.shapeLoop(draws)
 	if judged := o.innerLoop(pool, t); h != nil {
 		if !judged {
 			t.lossAt(o.x)

@@ -49,11 +49,13 @@ func (o *optimizer) record(s sizing) {
 
 // shapeLoop chooses m and b for an inner loop of about the given number of
 // draws, in the corollaries' proportions: b = m, and b = m² for R-SVRG.
-func (o *optimizer) shapeLoop(draws float64) {
+// Where mostSteps cuts m short, b grows instead.
+func (o *optimizer) shapeLoop(draws, mostSteps float64) {
 	m := math.Sqrt(draws)
 	if o.Algorithm.estimator() == SVRG {
 		m = math.Cbrt(draws)
 	}
+	m = min(m, mostSteps)
 	b := draws / m
 	if mu := o.snapshot.Convexity; mu > 0 { // more steps than this gain nothing
 		m = min(m, 4*o.snapshot.Smoothness/mu)

@@ -1,6 +1,8 @@
 package problem
 
 import (
+	"slices"
+
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/internal/kernel"
@@ -14,16 +16,17 @@ type pcaWork int
 const (
 	scatter    pcaWork = iota // Σ (U·z)·zᵀ and the sums of pcaShard
 	project                   // coords = U·z
+	measure                   // sizes, and Σ (x − center) and its square
 	accumulate                // Σ coords·(x − center)ᵀ
 )
 
 // pcaPass is a pass over a batch, cut into shards.
 type pcaPass struct {
-	pca    *pca
-	work   pcaWork
-	rowsOf [][]float64
-	count  int
-	shards [parallel.MaxShards]pcaShard
+	pca         *pca
+	work        pcaWork
+	rowsOf      [][]float64
+	size, count int // of the product, and of the shards
+	shards      [parallel.MaxShards]pcaShard
 }
 
 // pcaShard holds one shard's sums.
@@ -43,22 +46,27 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 		}
 		kernel.Inner(p.shift, p.basis, p.center, p.Dim)
 	}
-	pass := &p.pass
-	pass.pca, pass.work, pass.rowsOf = p, work, p.valuesOf(batch)
-	pass.count = parallel.Shards(len(batch), 4*len(x))
-	total := &pass.shards[0]
-	total.product = dst
-	parallel.Run(pass, pass.count)
+	total := p.pass.run(p, work, dst, batch)
 	if work == project {
 		return total
-	}
-	for i := 1; i < pass.count; i++ {
-		total.add(&pass.shards[i])
 	}
 	floats.Scale(-1, total.weight)
 	kernel.AddProduct(dst, total.weight, p.center, p.Dim)
 	if p.rescales {
 		p.finishScaling(dst, work)
+	}
+	return total
+}
+
+// run sums the shards in order, with the product in dst.
+func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
+	pass.pca, pass.work, pass.rowsOf, pass.size = p, work, p.valuesOf(batch), len(dst)
+	pass.count = parallel.Shards(len(batch), 4*len(p.basis))
+	total := &pass.shards[0]
+	total.product = dst
+	parallel.Run(pass, pass.count)
+	for i := 1; i < pass.count; i++ {
+		total.add(&pass.shards[i])
 	}
 	return total
 }
@@ -88,47 +96,51 @@ func (pass *pcaPass) RunShard(shard int) {
 	p, s, n := pass.pca, &pass.shards[shard], len(pass.rowsOf)
 	from, to := parallel.Bounds(n, shard, pass.count)
 	rows := pass.rowsOf[from:to]
-	if pass.work == project {
-		kernel.Project(p.coords[from:], n, p.basis, rows)
-		for j, shift := range p.shift {
-			floats.AddConst(-shift, p.coords[j*n+from:j*n+to])
-		}
-		return
-	}
-	s.product, s.weight, s.energy = linalg.Resize(s.product, len(p.basis)), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
+	s.product, s.weight, s.energy = linalg.Resize(s.product, pass.size), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
 	clear(s.product)
 	clear(s.weight)
 	clear(s.energy)
 	s.size, s.loss, s.squares = 0, 0, 0
-	if pass.work == accumulate {
+	switch pass.work {
+	case measure:
+		kernel.Moments(p.sizes[from:], s.product[:p.Dim], s.product[p.Dim:], rows, p.center, p.inverse)
+	case project:
+		kernel.Project(p.coords[from:], n, p.basis, rows)
+		for j, shift := range p.shift {
+			floats.AddConst(-shift, p.coords[j*n+from:j*n+to])
+		}
+	case accumulate:
 		kernel.Accumulate(s.product, p.coords[from:], n, rows)
 		for j := range s.weight {
 			s.weight[j] = floats.Sum(p.coords[j*n+from : j*n+to])
 		}
-		return
-	}
-	const cached = 64 // samples that are still in cache when their sizes are taken
-	for ; len(rows) > 0; rows = rows[min(cached, len(rows)):] {
-		s.scatter(p, rows[:min(cached, len(rows))])
+	case scatter:
+		const cached = 64 // samples that are still in cache when their sizes are taken
+		for part := range slices.Chunk(rows, cached) {
+			s.scatter(p, part)
+		}
 	}
 }
 
 func (s *pcaShard) scatter(p *pca, rows [][]float64) {
 	n := len(rows)
-	s.coords = linalg.Resize(s.coords, p.rows*n)
+	s.coords = linalg.Resize(s.coords, (p.rows+2)*n)
+	wholes, insides := linalg.Row(s.coords, p.rows, n), linalg.Row(s.coords, p.rows+1, n)
 	kernel.Scatter(s.product, s.coords, p.basis, p.shift, rows)
-	var size, loss, squares float64
-	for i, row := range rows {
-		inside := 0.0
-		for j := range s.weight {
-			y := s.coords[j*n+i]
-			s.weight[j] += y
-			s.energy[j] += y * y
-			inside += y * y
+	kernel.Distances(wholes, rows, p.center, p.inverse)
+	clear(insides)
+	for j := range s.weight {
+		var weight, energy float64
+		for i, y := range linalg.Row(s.coords, j, n) {
+			weight, energy, insides[i] = weight+y, energy+y*y, insides[i]+y*y
 		}
-		whole := kernel.Distance(row, p.center, p.inverse)
-		outside := max(whole-inside, 0)
-		size, loss, squares = size+whole, loss+outside, squares+inside*outside
+		s.weight[j] += weight
+		s.energy[j] += energy
+	}
+	var size, loss, squares float64
+	for i, whole := range wholes {
+		outside := max(whole-insides[i], 0)
+		size, loss, squares = size+whole, loss+outside, squares+insides[i]*outside
 	}
 	s.size, s.loss, s.squares = s.size+size, s.loss+loss, s.squares+squares
 }

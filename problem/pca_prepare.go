@@ -5,7 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
 )
@@ -46,12 +45,8 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 // measure takes the batch's moments, and each sample's squared distance from the reference.
 func (p *pca) measure(batch []Sample) {
 	own, share := p.view(&p.batch), 1/float64(len(batch))
-	clear(own.mean)
-	clear(own.variance)
 	p.sizes = linalg.Resize(p.sizes, len(batch))
-	for i := range batch {
-		p.sizes[i] = kernel.Moments(own.mean, own.variance, batch[i].Values, p.center, p.inverse)
-	}
+	p.pass.run(p, measure, p.batch.Values[:2*p.Dim], batch)
 	for j, center := range p.center {
 		offset := own.mean[j] * share
 		own.mean[j], own.variance[j] = center+offset, max(own.variance[j]*share-offset*offset, 0)

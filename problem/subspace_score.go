@@ -39,7 +39,7 @@ func (p *subspace) Score(dst []summary.Score, s, judge *summary.Summary, batch [
 // scoreComplete scores dense samples, and gives NaN for those with gaps.
 func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float64, batch []Sample) {
 	r, d, n, origin := p.Rank, p.Dim, len(batch), p.origin(m)
-	p.sizes, p.small, p.coords = linalg.Resize(p.sizes, r), linalg.Resize(p.small, r), linalg.Resize(p.coords, r*n)
+	p.sizes, p.small, p.coords = linalg.Resize(p.sizes, r), linalg.Resize(p.small, r), linalg.Resize(p.coords, (r+1)*n)
 	rows := p.standardizedFactor(m, r, inverse)
 	for j := range r {
 		p.sizes[j] = floats.Dot(linalg.Row(rows, j, d), linalg.Row(rows, j, d))
@@ -49,10 +49,11 @@ func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float
 		linalg.Orthonormalize(rows, p.small, d)
 		linalg.ScaleColumns(rows, rows, inverse)
 	}
-	kernel.Project(p.coords, n, rows, p.valuesOf(batch))
+	values, totals := p.valuesOf(batch), p.coords[r*n:]
+	kernel.Project(p.coords, n, rows, values)
+	kernel.Distances(totals, values, origin, inverse)
 	kernel.Inner(p.small, rows, origin, d)
-	for i, sample := range batch {
-		total := kernel.Distance(sample.Values, origin, inverse)
+	for i, total := range totals {
 		explained, t2 := 0.0, 0.0
 		for j, variance := range p.sizes {
 			if variance == 0 {

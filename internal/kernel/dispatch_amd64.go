@@ -72,24 +72,17 @@ func copySquares(dst, x []float64) float64 {
 	}
 }
 
-func distance(x, center, scale []float64) float64 {
-	switch active {
-	case avx512:
-		return distanceAVX512(&x[0], &center[0], &scale[0], len(x))
-	case avx2:
-		return distanceAVX2(&x[0], &center[0], &scale[0], len(x))
+func moments(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
+	switch n := len(center); {
+	case active == plainGo:
+		momentsGo(first, second, out, rows, center, scale)
+	case active == avx512 && first == nil:
+		distancesAVX512(out, rows, &center[0], &scale[0], n)
+	case active == avx512:
+		momentsAVX512(&first[0], &second[0], out, rows, &center[0], &scale[0], n)
+	case first == nil:
+		distancesAVX2(out, rows, &center[0], &scale[0], n)
 	default:
-		return distanceGo(x, center, scale)
-	}
-}
-
-func moments(first, second, x, center, scale []float64) float64 {
-	switch active {
-	case avx512:
-		return momentsAVX512(&first[0], &second[0], &x[0], &center[0], &scale[0], len(x))
-	case avx2:
-		return momentsAVX2(&first[0], &second[0], &x[0], &center[0], &scale[0], len(x))
-	default:
-		return momentsGo(first, second, x, center, scale)
+		momentsAVX2(&first[0], &second[0], out, rows, &center[0], &scale[0], n)
 	}
 }

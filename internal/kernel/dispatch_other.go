@@ -12,8 +12,6 @@ func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
 
 func copySquares(dst, x []float64) float64 { return copySquaresGo(dst, x) }
 
-func distance(x, center, scale []float64) float64 { return distanceGo(x, center, scale) }
-
-func moments(first, second, x, center, scale []float64) float64 {
-	return momentsGo(first, second, x, center, scale)
+func moments(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
+	momentsGo(first, second, out, rows, center, scale)
 }

@@ -1370,10 +1370,16 @@ values_after1:
 	VFMADD231PD Y4, Y4, Y0
 
 values_end:
-	VADDPD       Y1, Y0, Y0
-	VADDPD       Y3, Y2, Y2
+	VUNPCKLPD    Y1, Y0, Y4
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y0, Y4, Y4
+	VUNPCKLPD    Y3, Y2, Y0
+	VUNPCKHPD    Y3, Y2, Y2
 	VADDPD       Y2, Y0, Y0
-	VMOVAPD      Y0, Y0
+	VPERM2F128   $0x20, Y0, Y4, Y1
+	VPERM2F128   $0x31, Y0, Y4, Y4
+	VADDPD       Y4, Y1, Y1
+	VMOVAPD      Y1, Y0
 	VEXTRACTF128 $0x01, Y0, X1
 	VADDPD       X0, X1, X1
 	VHADDPD      X1, X1, X1
@@ -1381,224 +1387,212 @@ values_end:
 	MOVSD        X1, ret+24(FP)
 	RET
 
-// func distanceAVX2(x *float64, center *float64, scale *float64, n int) float64
-// Requires: AVX, FMA3, SSE2
-TEXT ·distanceAVX2(SB), NOSPLIT, $0-40
-	MOVQ   x+0(FP), AX
-	MOVQ   center+8(FP), CX
-	MOVQ   scale+16(FP), DX
+// func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
+// Requires: AVX, FMA3
+TEXT ·distancesAVX2(SB), NOSPLIT, $0-40
+	MOVQ   rows+8(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	MOVQ   48(AX), BX
+	MOVQ   72(AX), AX
+	MOVQ   center+16(FP), SI
+	MOVQ   scale+24(FP), DI
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	MOVQ   n+24(FP), BX
-	XORQ   SI, SI
-	CMPQ   BX, $0x00000010
-	JL     values_after4
-
-values_by4:
-	VMOVUPD     (AX)(SI*8), Y4
-	VMOVUPD     (CX)(SI*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (DX)(SI*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
-	VMOVUPD     32(AX)(SI*8), Y4
-	VMOVUPD     32(CX)(SI*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     32(DX)(SI*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y1
-	VMOVUPD     64(AX)(SI*8), Y4
-	VMOVUPD     64(CX)(SI*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     64(DX)(SI*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y2
-	VMOVUPD     96(AX)(SI*8), Y4
-	VMOVUPD     96(CX)(SI*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     96(DX)(SI*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y3
-	ADDQ        $0x00000010, SI
-	SUBQ        $0x00000010, BX
-	CMPQ        BX, $0x00000010
-	JGE         values_by4
-
-values_after4:
-	CMPQ BX, $0x00000004
-	JL   values_after1
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+	CMPQ   R8, $0x00000004
+	JL     values_after1
 
 values_by1:
-	VMOVUPD     (AX)(SI*8), Y4
-	VMOVUPD     (CX)(SI*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (DX)(SI*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
-	ADDQ        $0x00000004, SI
-	SUBQ        $0x00000004, BX
-	CMPQ        BX, $0x00000004
+	VMOVUPD     (SI)(R9*8), Y4
+	VMOVUPD     (DI)(R9*8), Y5
+	VMOVUPD     (CX)(R9*8), Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y0
+	VMOVUPD     (DX)(R9*8), Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y1
+	VMOVUPD     (BX)(R9*8), Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y2
+	VMOVUPD     (AX)(R9*8), Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y3
+	ADDQ        $0x00000004, R9
+	SUBQ        $0x00000004, R8
+	CMPQ        R8, $0x00000004
 	JGE         values_by1
 
 values_after1:
-	TESTQ       BX, BX
+	TESTQ       R8, R8
 	JZ          values_end
-	LEAQ        tailMasks<>+32(SB), DI
-	NEGQ        BX
-	LEAQ        (DI)(BX*8), DI
-	VMOVUPD     (DI), Y4
-	VMASKMOVPD  (AX)(SI*8), Y4, Y4
-	VMOVUPD     (DI), Y5
-	VMASKMOVPD  (CX)(SI*8), Y5, Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (DI), Y5
-	VMASKMOVPD  (DX)(SI*8), Y5, Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
+	LEAQ        tailMasks<>+32(SB), R10
+	NEGQ        R8
+	LEAQ        (R10)(R8*8), R10
+	VMOVUPD     (R10), Y4
+	VMASKMOVPD  (SI)(R9*8), Y4, Y4
+	VMOVUPD     (R10), Y5
+	VMASKMOVPD  (DI)(R9*8), Y5, Y5
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (CX)(R9*8), Y6, Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y0
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (DX)(R9*8), Y6, Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y1
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (BX)(R9*8), Y6, Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y2
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (AX)(R9*8), Y6, Y6
+	VSUBPD      Y4, Y6, Y6
+	VMULPD      Y5, Y6, Y6
+	VFMADD231PD Y6, Y6, Y3
 
 values_end:
-	VADDPD       Y1, Y0, Y0
-	VADDPD       Y3, Y2, Y2
-	VADDPD       Y2, Y0, Y0
-	VMOVAPD      Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPD       X0, X1, X1
-	VHADDPD      X1, X1, X1
+	VUNPCKLPD  Y1, Y0, Y4
+	VUNPCKHPD  Y1, Y0, Y0
+	VADDPD     Y0, Y4, Y4
+	VUNPCKLPD  Y3, Y2, Y0
+	VUNPCKHPD  Y3, Y2, Y2
+	VADDPD     Y2, Y0, Y0
+	VPERM2F128 $0x20, Y0, Y4, Y1
+	VPERM2F128 $0x31, Y0, Y4, Y4
+	VADDPD     Y4, Y1, Y1
+	MOVQ       out+0(FP), AX
+	VMOVUPD    Y1, (AX)
 	VZEROUPPER
-	MOVSD        X1, ret+32(FP)
 	RET
 
-// func momentsAVX2(first *float64, second *float64, x *float64, center *float64, scale *float64, n int) float64
-// Requires: AVX, FMA3, SSE2
+// func momentsAVX2(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
+// Requires: AVX, FMA3
 TEXT ·momentsAVX2(SB), NOSPLIT, $0-56
-	MOVQ   x+16(FP), AX
-	MOVQ   center+24(FP), CX
-	MOVQ   scale+32(FP), DX
-	MOVQ   first+0(FP), BX
-	MOVQ   second+8(FP), SI
+	MOVQ   rows+24(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	MOVQ   48(AX), BX
+	MOVQ   72(AX), AX
+	MOVQ   center+32(FP), SI
+	MOVQ   scale+40(FP), DI
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	MOVQ   n+40(FP), DI
-	XORQ   R8, R8
-	CMPQ   DI, $0x00000010
-	JL     values_after4
-
-values_by4:
-	VMOVUPD     (AX)(R8*8), Y4
-	VMOVUPD     (CX)(R8*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (BX)(R8*8), Y5
-	VMOVUPD     (SI)(R8*8), Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y5, (BX)(R8*8)
-	VMOVUPD     Y6, (SI)(R8*8)
-	VMOVUPD     (DX)(R8*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
-	VMOVUPD     32(AX)(R8*8), Y4
-	VMOVUPD     32(CX)(R8*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     32(BX)(R8*8), Y5
-	VMOVUPD     32(SI)(R8*8), Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y5, 32(BX)(R8*8)
-	VMOVUPD     Y6, 32(SI)(R8*8)
-	VMOVUPD     32(DX)(R8*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y1
-	VMOVUPD     64(AX)(R8*8), Y4
-	VMOVUPD     64(CX)(R8*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     64(BX)(R8*8), Y5
-	VMOVUPD     64(SI)(R8*8), Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y5, 64(BX)(R8*8)
-	VMOVUPD     Y6, 64(SI)(R8*8)
-	VMOVUPD     64(DX)(R8*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y2
-	VMOVUPD     96(AX)(R8*8), Y4
-	VMOVUPD     96(CX)(R8*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     96(BX)(R8*8), Y5
-	VMOVUPD     96(SI)(R8*8), Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y5, 96(BX)(R8*8)
-	VMOVUPD     Y6, 96(SI)(R8*8)
-	VMOVUPD     96(DX)(R8*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y3
-	ADDQ        $0x00000010, R8
-	SUBQ        $0x00000010, DI
-	CMPQ        DI, $0x00000010
-	JGE         values_by4
-
-values_after4:
-	CMPQ DI, $0x00000004
-	JL   values_after1
+	MOVQ   first+0(FP), R8
+	MOVQ   second+8(FP), R9
+	MOVQ   n+48(FP), R10
+	XORQ   R11, R11
+	CMPQ   R10, $0x00000004
+	JL     values_after1
 
 values_by1:
-	VMOVUPD     (AX)(R8*8), Y4
-	VMOVUPD     (CX)(R8*8), Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (BX)(R8*8), Y5
-	VMOVUPD     (SI)(R8*8), Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     Y5, (BX)(R8*8)
-	VMOVUPD     Y6, (SI)(R8*8)
-	VMOVUPD     (DX)(R8*8), Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
-	ADDQ        $0x00000004, R8
-	SUBQ        $0x00000004, DI
-	CMPQ        DI, $0x00000004
+	VMOVUPD     (SI)(R11*8), Y4
+	VMOVUPD     (DI)(R11*8), Y5
+	VMOVUPD     (R8)(R11*8), Y6
+	VMOVUPD     (R9)(R11*8), Y7
+	VMOVUPD     (CX)(R11*8), Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y0
+	VMOVUPD     (DX)(R11*8), Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VMOVUPD     (BX)(R11*8), Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y2
+	VMOVUPD     (AX)(R11*8), Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y3
+	VMOVUPD     Y6, (R8)(R11*8)
+	VMOVUPD     Y7, (R9)(R11*8)
+	ADDQ        $0x00000004, R11
+	SUBQ        $0x00000004, R10
+	CMPQ        R10, $0x00000004
 	JGE         values_by1
 
 values_after1:
-	TESTQ       DI, DI
+	TESTQ       R10, R10
 	JZ          values_end
-	LEAQ        tailMasks<>+32(SB), R9
-	NEGQ        DI
-	LEAQ        (R9)(DI*8), R9
-	VMOVUPD     (R9), Y4
-	VMASKMOVPD  (AX)(R8*8), Y4, Y4
-	VMOVUPD     (R9), Y5
-	VMASKMOVPD  (CX)(R8*8), Y5, Y5
-	VSUBPD      Y5, Y4, Y4
-	VMOVUPD     (R9), Y5
-	VMASKMOVPD  (BX)(R8*8), Y5, Y5
-	VMOVUPD     (R9), Y6
-	VMASKMOVPD  (SI)(R8*8), Y6, Y6
-	VADDPD      Y4, Y5, Y5
-	VFMADD231PD Y4, Y4, Y6
-	VMOVUPD     (R9), Y7
-	VMASKMOVPD  Y5, Y7, (BX)(R8*8)
-	VMOVUPD     (R9), Y5
-	VMASKMOVPD  Y6, Y5, (SI)(R8*8)
-	VMOVUPD     (R9), Y5
-	VMASKMOVPD  (DX)(R8*8), Y5, Y5
-	VMULPD      Y5, Y4, Y4
-	VFMADD231PD Y4, Y4, Y0
+	LEAQ        tailMasks<>+32(SB), R12
+	NEGQ        R10
+	LEAQ        (R12)(R10*8), R12
+	VMOVUPD     (R12), Y4
+	VMASKMOVPD  (SI)(R11*8), Y4, Y4
+	VMOVUPD     (R12), Y5
+	VMASKMOVPD  (DI)(R11*8), Y5, Y5
+	VMOVUPD     (R12), Y6
+	VMASKMOVPD  (R8)(R11*8), Y6, Y6
+	VMOVUPD     (R12), Y7
+	VMASKMOVPD  (R9)(R11*8), Y7, Y7
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  (CX)(R11*8), Y8, Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y0
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  (DX)(R11*8), Y8, Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y1
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  (BX)(R11*8), Y8, Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y2
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  (AX)(R11*8), Y8, Y8
+	VSUBPD      Y4, Y8, Y8
+	VADDPD      Y8, Y6, Y6
+	VFMADD231PD Y8, Y8, Y7
+	VMULPD      Y5, Y8, Y8
+	VFMADD231PD Y8, Y8, Y3
+	VMOVUPD     (R12), Y4
+	VMASKMOVPD  Y6, Y4, (R8)(R11*8)
+	VMOVUPD     (R12), Y4
+	VMASKMOVPD  Y7, Y4, (R9)(R11*8)
 
 values_end:
-	VADDPD       Y1, Y0, Y0
-	VADDPD       Y3, Y2, Y2
-	VADDPD       Y2, Y0, Y0
-	VMOVAPD      Y0, Y0
-	VEXTRACTF128 $0x01, Y0, X1
-	VADDPD       X0, X1, X1
-	VHADDPD      X1, X1, X1
+	VUNPCKLPD  Y1, Y0, Y4
+	VUNPCKHPD  Y1, Y0, Y0
+	VADDPD     Y0, Y4, Y4
+	VUNPCKLPD  Y3, Y2, Y0
+	VUNPCKHPD  Y3, Y2, Y2
+	VADDPD     Y2, Y0, Y0
+	VPERM2F128 $0x20, Y0, Y4, Y1
+	VPERM2F128 $0x31, Y0, Y4, Y4
+	VADDPD     Y4, Y1, Y1
+	MOVQ       out+16(FP), AX
+	VMOVUPD    Y1, (AX)
 	VZEROUPPER
-	MOVSD        X1, ret+48(FP)
 	RET
 
 // func dotsAVX512(out *float64, rows *[]float64, basis *float64, columns int, n int)
@@ -3662,7 +3656,7 @@ columns1_end:
 	RET
 
 // func copySquaresAVX512(dst *float64, x *float64, n int) float64
-// Requires: AVX, AVX512DQ, AVX512F, SSE2
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, SSE2
 TEXT ·copySquaresAVX512(SB), NOSPLIT, $0-32
 	MOVQ   dst+0(FP), AX
 	MOVQ   x+8(FP), CX
@@ -3718,12 +3712,24 @@ values_after1:
 	VFMADD231PD Z4, Z4, Z0
 
 values_end:
-	VADDPD        Z1, Z0, Z0
-	VADDPD        Z3, Z2, Z2
-	VADDPD        Z2, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y0, Y1, Y1
-	VMOVAPD       Y1, Y0
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VUNPCKLPD     Y0, Y4, Y1
+	VUNPCKHPD     Y0, Y4, Y4
+	VADDPD        Y4, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPD        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y3, Y2, Y2
+	VUNPCKLPD     Y2, Y0, Y3
+	VUNPCKHPD     Y2, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y1, Y0
+	VSHUFF64X2    $0x03, Y3, Y1, Y1
+	VADDPD        Y1, Y0, Y0
+	VMOVAPD       Y0, Y0
 	VEXTRACTF128  $0x01, Y0, X1
 	VADDPD        X0, X1, X1
 	VHADDPD       X1, X1, X1
@@ -3731,218 +3737,212 @@ values_end:
 	MOVSD         X1, ret+24(FP)
 	RET
 
-// func distanceAVX512(x *float64, center *float64, scale *float64, n int) float64
-// Requires: AVX, AVX512DQ, AVX512F, SSE2
-TEXT ·distanceAVX512(SB), NOSPLIT, $0-40
-	MOVQ   x+0(FP), AX
-	MOVQ   center+8(FP), CX
-	MOVQ   scale+16(FP), DX
+// func distancesAVX512(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL
+TEXT ·distancesAVX512(SB), NOSPLIT, $0-40
+	MOVQ   rows+8(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	MOVQ   48(AX), BX
+	MOVQ   72(AX), AX
+	MOVQ   center+16(FP), SI
+	MOVQ   scale+24(FP), DI
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
-	MOVQ   n+24(FP), BX
-	XORQ   SI, SI
-	CMPQ   BX, $0x00000020
-	JL     values_after4
-
-values_by4:
-	VMOVUPD     (AX)(SI*8), Z4
-	VMOVUPD     (CX)(SI*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     (DX)(SI*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
-	VMOVUPD     64(AX)(SI*8), Z4
-	VMOVUPD     64(CX)(SI*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     64(DX)(SI*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z1
-	VMOVUPD     128(AX)(SI*8), Z4
-	VMOVUPD     128(CX)(SI*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     128(DX)(SI*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z2
-	VMOVUPD     192(AX)(SI*8), Z4
-	VMOVUPD     192(CX)(SI*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     192(DX)(SI*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z3
-	ADDQ        $0x00000020, SI
-	SUBQ        $0x00000020, BX
-	CMPQ        BX, $0x00000020
-	JGE         values_by4
-
-values_after4:
-	CMPQ BX, $0x00000008
-	JL   values_after1
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+	CMPQ   R8, $0x00000008
+	JL     values_after1
 
 values_by1:
-	VMOVUPD     (AX)(SI*8), Z4
-	VMOVUPD     (CX)(SI*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     (DX)(SI*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
-	ADDQ        $0x00000008, SI
-	SUBQ        $0x00000008, BX
-	CMPQ        BX, $0x00000008
+	VMOVUPD     (SI)(R9*8), Z4
+	VMOVUPD     (DI)(R9*8), Z5
+	VMOVUPD     (CX)(R9*8), Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z0
+	VMOVUPD     (DX)(R9*8), Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z1
+	VMOVUPD     (BX)(R9*8), Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z2
+	VMOVUPD     (AX)(R9*8), Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z3
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, R8
+	CMPQ        R8, $0x00000008
 	JGE         values_by1
 
 values_after1:
-	TESTQ       BX, BX
+	TESTQ       R8, R8
 	JZ          values_end
-	XORQ        DI, DI
-	BTSQ        BX, DI
-	DECQ        DI
-	KMOVW       DI, K1
-	VMOVUPD.Z   (AX)(SI*8), K1, Z4
-	VMOVUPD.Z   (CX)(SI*8), K1, Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD.Z   (DX)(SI*8), K1, Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
+	XORQ        R10, R10
+	BTSQ        R8, R10
+	DECQ        R10
+	KMOVW       R10, K1
+	VMOVUPD.Z   (SI)(R9*8), K1, Z4
+	VMOVUPD.Z   (DI)(R9*8), K1, Z5
+	VMOVUPD.Z   (CX)(R9*8), K1, Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z0
+	VMOVUPD.Z   (DX)(R9*8), K1, Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z1
+	VMOVUPD.Z   (BX)(R9*8), K1, Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z2
+	VMOVUPD.Z   (AX)(R9*8), K1, Z6
+	VSUBPD      Z4, Z6, Z6
+	VMULPD      Z5, Z6, Z6
+	VFMADD231PD Z6, Z6, Z3
 
 values_end:
-	VADDPD        Z1, Z0, Z0
-	VADDPD        Z3, Z2, Z2
-	VADDPD        Z2, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y0, Y1, Y1
-	VMOVAPD       Y1, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X0, X1, X1
-	VHADDPD       X1, X1, X1
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VUNPCKLPD     Y0, Y4, Y1
+	VUNPCKHPD     Y0, Y4, Y4
+	VADDPD        Y4, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPD        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y3, Y2, Y2
+	VUNPCKLPD     Y2, Y0, Y3
+	VUNPCKHPD     Y2, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y1, Y0
+	VSHUFF64X2    $0x03, Y3, Y1, Y1
+	VADDPD        Y1, Y0, Y0
+	MOVQ          out+0(FP), AX
+	VMOVUPD       Y0, (AX)
 	VZEROUPPER
-	MOVSD         X1, ret+32(FP)
 	RET
 
-// func momentsAVX512(first *float64, second *float64, x *float64, center *float64, scale *float64, n int) float64
-// Requires: AVX, AVX512DQ, AVX512F, SSE2
+// func momentsAVX512(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL
 TEXT ·momentsAVX512(SB), NOSPLIT, $0-56
-	MOVQ   x+16(FP), AX
-	MOVQ   center+24(FP), CX
-	MOVQ   scale+32(FP), DX
-	MOVQ   first+0(FP), BX
-	MOVQ   second+8(FP), SI
+	MOVQ   rows+24(FP), AX
+	MOVQ   (AX), CX
+	MOVQ   24(AX), DX
+	MOVQ   48(AX), BX
+	MOVQ   72(AX), AX
+	MOVQ   center+32(FP), SI
+	MOVQ   scale+40(FP), DI
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
 	VXORPD Z3, Z3, Z3
-	MOVQ   n+40(FP), DI
-	XORQ   R8, R8
-	CMPQ   DI, $0x00000020
-	JL     values_after4
-
-values_by4:
-	VMOVUPD     (AX)(R8*8), Z4
-	VMOVUPD     (CX)(R8*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     (BX)(R8*8), Z5
-	VMOVUPD     (SI)(R8*8), Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, (BX)(R8*8)
-	VMOVUPD     Z6, (SI)(R8*8)
-	VMOVUPD     (DX)(R8*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
-	VMOVUPD     64(AX)(R8*8), Z4
-	VMOVUPD     64(CX)(R8*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     64(BX)(R8*8), Z5
-	VMOVUPD     64(SI)(R8*8), Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, 64(BX)(R8*8)
-	VMOVUPD     Z6, 64(SI)(R8*8)
-	VMOVUPD     64(DX)(R8*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z1
-	VMOVUPD     128(AX)(R8*8), Z4
-	VMOVUPD     128(CX)(R8*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     128(BX)(R8*8), Z5
-	VMOVUPD     128(SI)(R8*8), Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, 128(BX)(R8*8)
-	VMOVUPD     Z6, 128(SI)(R8*8)
-	VMOVUPD     128(DX)(R8*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z2
-	VMOVUPD     192(AX)(R8*8), Z4
-	VMOVUPD     192(CX)(R8*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     192(BX)(R8*8), Z5
-	VMOVUPD     192(SI)(R8*8), Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, 192(BX)(R8*8)
-	VMOVUPD     Z6, 192(SI)(R8*8)
-	VMOVUPD     192(DX)(R8*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z3
-	ADDQ        $0x00000020, R8
-	SUBQ        $0x00000020, DI
-	CMPQ        DI, $0x00000020
-	JGE         values_by4
-
-values_after4:
-	CMPQ DI, $0x00000008
-	JL   values_after1
+	MOVQ   first+0(FP), R8
+	MOVQ   second+8(FP), R9
+	MOVQ   n+48(FP), R10
+	XORQ   R11, R11
+	CMPQ   R10, $0x00000008
+	JL     values_after1
 
 values_by1:
-	VMOVUPD     (AX)(R8*8), Z4
-	VMOVUPD     (CX)(R8*8), Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD     (BX)(R8*8), Z5
-	VMOVUPD     (SI)(R8*8), Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, (BX)(R8*8)
-	VMOVUPD     Z6, (SI)(R8*8)
-	VMOVUPD     (DX)(R8*8), Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
-	ADDQ        $0x00000008, R8
-	SUBQ        $0x00000008, DI
-	CMPQ        DI, $0x00000008
+	VMOVUPD     (SI)(R11*8), Z4
+	VMOVUPD     (DI)(R11*8), Z5
+	VMOVUPD     (R8)(R11*8), Z6
+	VMOVUPD     (R9)(R11*8), Z7
+	VMOVUPD     (CX)(R11*8), Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z0
+	VMOVUPD     (DX)(R11*8), Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z1
+	VMOVUPD     (BX)(R11*8), Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z2
+	VMOVUPD     (AX)(R11*8), Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z3
+	VMOVUPD     Z6, (R8)(R11*8)
+	VMOVUPD     Z7, (R9)(R11*8)
+	ADDQ        $0x00000008, R11
+	SUBQ        $0x00000008, R10
+	CMPQ        R10, $0x00000008
 	JGE         values_by1
 
 values_after1:
-	TESTQ       DI, DI
+	TESTQ       R10, R10
 	JZ          values_end
-	XORQ        R9, R9
-	BTSQ        DI, R9
-	DECQ        R9
-	KMOVW       R9, K1
-	VMOVUPD.Z   (AX)(R8*8), K1, Z4
-	VMOVUPD.Z   (CX)(R8*8), K1, Z5
-	VSUBPD      Z5, Z4, Z4
-	VMOVUPD.Z   (BX)(R8*8), K1, Z5
-	VMOVUPD.Z   (SI)(R8*8), K1, Z6
-	VADDPD      Z4, Z5, Z5
-	VFMADD231PD Z4, Z4, Z6
-	VMOVUPD     Z5, K1, (BX)(R8*8)
-	VMOVUPD     Z6, K1, (SI)(R8*8)
-	VMOVUPD.Z   (DX)(R8*8), K1, Z5
-	VMULPD      Z5, Z4, Z4
-	VFMADD231PD Z4, Z4, Z0
+	XORQ        R12, R12
+	BTSQ        R10, R12
+	DECQ        R12
+	KMOVW       R12, K1
+	VMOVUPD.Z   (SI)(R11*8), K1, Z4
+	VMOVUPD.Z   (DI)(R11*8), K1, Z5
+	VMOVUPD.Z   (R8)(R11*8), K1, Z6
+	VMOVUPD.Z   (R9)(R11*8), K1, Z7
+	VMOVUPD.Z   (CX)(R11*8), K1, Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z0
+	VMOVUPD.Z   (DX)(R11*8), K1, Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z1
+	VMOVUPD.Z   (BX)(R11*8), K1, Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z2
+	VMOVUPD.Z   (AX)(R11*8), K1, Z8
+	VSUBPD      Z4, Z8, Z8
+	VADDPD      Z8, Z6, Z6
+	VFMADD231PD Z8, Z8, Z7
+	VMULPD      Z5, Z8, Z8
+	VFMADD231PD Z8, Z8, Z3
+	VMOVUPD     Z6, K1, (R8)(R11*8)
+	VMOVUPD     Z7, K1, (R9)(R11*8)
 
 values_end:
-	VADDPD        Z1, Z0, Z0
-	VADDPD        Z3, Z2, Z2
-	VADDPD        Z2, Z0, Z0
-	VEXTRACTF64X4 $0x01, Z0, Y1
-	VADDPD        Y0, Y1, Y1
-	VMOVAPD       Y1, Y0
-	VEXTRACTF128  $0x01, Y0, X1
-	VADDPD        X0, X1, X1
-	VHADDPD       X1, X1, X1
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VUNPCKLPD     Y0, Y4, Y1
+	VUNPCKHPD     Y0, Y4, Y4
+	VADDPD        Y4, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPD        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y3, Y2, Y2
+	VUNPCKLPD     Y2, Y0, Y3
+	VUNPCKHPD     Y2, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y1, Y0
+	VSHUFF64X2    $0x03, Y3, Y1, Y1
+	VADDPD        Y1, Y0, Y0
+	MOVQ          out+16(FP), AX
+	VMOVUPD       Y0, (AX)
 	VZEROUPPER
-	MOVSD         X1, ret+48(FP)
 	RET

@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -75,15 +76,26 @@ func TestVectorLoopsAgreeWithGonum(t *testing.T) {
 	eachInstructionSet(func(name string) {
 		rng := rand.New(rand.NewPCG(3, 4))
 		for n := 1; n < 100; n++ {
-			x, center, scale := gaussian(rng, n), gaussian(rng, n), gaussian(rng, n)
-			diff := floats.SubTo(make([]float64, n), x, center)
-			z := floats.MulTo(make([]float64, n), diff, scale)
-			copied, first, second := make([]float64, n), make([]float64, n), make([]float64, n)
-			got := []float64{CopySquares(copied, x), Distance(x, center, scale), Moments(first, second, x, center, scale)}
-			want := []float64{floats.Dot(x, x), floats.Dot(z, z), floats.Dot(z, z)}
-			if !floats.EqualApprox(got, want, 1e-12) || !floats.Equal(copied, x) || !floats.Equal(first, diff) ||
-				!floats.Equal(second, floats.MulTo(z, diff, diff)) {
-				t.Fatalf("%s, n=%d: got %v, want %v", name, n, got, want)
+			rows, center, scale := rowsOf(gaussian(rng, n*(1+n%9)), n), gaussian(rng, n), gaussian(rng, n)
+			vector := func() []float64 { return make([]float64, n) }
+			copied := vector()
+			if got := CopySquares(copied, center); !floats.Equal(copied, center) || math.Abs(got-floats.Dot(center, center)) > 1e-11 {
+				t.Fatalf("%s: CopySquares differs at n=%d", name, n)
+			}
+			var distances []float64
+			sum, squares := vector(), vector()
+			for _, row := range rows {
+				diff := floats.SubTo(vector(), row, center)
+				floats.Add(sum, diff)
+				floats.Add(squares, floats.MulTo(vector(), diff, diff))
+				floats.Mul(diff, scale)
+				distances = append(distances, floats.Dot(diff, diff))
+			}
+			alone, along, first, second := make([]float64, len(rows)), make([]float64, len(rows)), vector(), vector()
+			Distances(alone, rows, center, scale)
+			Moments(along, first, second, rows, center, scale)
+			if !floats.EqualApprox(slices.Concat(alone, along, first, second), slices.Concat(distances, distances, sum, squares), 1e-12) {
+				t.Fatalf("%s: Distances or Moments differs at n=%d", name, n)
 			}
 		}
 	})

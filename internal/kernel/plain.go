@@ -51,21 +51,17 @@ func copySquaresGo(dst, x []float64) (sum float64) {
 	return sum
 }
 
-func distanceGo(x, center, scale []float64) (sum float64) {
-	for i, v := range x {
-		z := (v - center[i]) * scale[i]
-		sum += z * z
+func momentsGo(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
+	for t, row := range rows {
+		sum := 0.0
+		for i, v := range row {
+			if v -= center[i]; first != nil {
+				first[i] += v
+				second[i] += v * v
+			}
+			z := v * scale[i]
+			sum += z * z
+		}
+		out[t] = sum
 	}
-	return sum
-}
-
-func momentsGo(first, second, x, center, scale []float64) (sum float64) {
-	for i, v := range x {
-		v -= center[i]
-		first[i] += v
-		second[i] += v * v
-		z := v * scale[i]
-		sum += z * z
-	}
-	return sum
 }

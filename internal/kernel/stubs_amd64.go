@@ -14,10 +14,10 @@ func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float
 func copySquaresAVX2(dst *float64, x *float64, n int) float64
 
 //go:noescape
-func distanceAVX2(x *float64, center *float64, scale *float64, n int) float64
+func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
-func momentsAVX2(first *float64, second *float64, x *float64, center *float64, scale *float64, n int) float64
+func momentsAVX2(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
 func dotsAVX512(out *float64, rows *[]float64, basis *float64, columns int, n int)
@@ -29,7 +29,7 @@ func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]flo
 func copySquaresAVX512(dst *float64, x *float64, n int) float64
 
 //go:noescape
-func distanceAVX512(x *float64, center *float64, scale *float64, n int) float64
+func distancesAVX512(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
-func momentsAVX512(first *float64, second *float64, x *float64, center *float64, scale *float64, n int) float64
+func momentsAVX512(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)

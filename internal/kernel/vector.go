@@ -5,13 +5,27 @@ func CopySquares(dst, x []float64) float64 {
 	return copySquares(dst[:len(x)], x)
 }
 
-// Distance returns ‖(x − center)∘scale‖², for x not empty.
-func Distance(x, center, scale []float64) float64 {
-	return distance(x, center[:len(x)], scale[:len(x)])
+// Distances sets dst[i] = ‖(rows[i] − center)∘scale‖².
+func Distances(dst []float64, rows [][]float64, center, scale []float64) {
+	Moments(dst, nil, nil, rows, center, scale)
 }
 
-// Moments returns Distance, and adds x − center to first and its square to second.
-func Moments(first, second, x, center, scale []float64) float64 {
-	n := len(x)
-	return moments(first[:n], second[:n], x, center[:n], scale[:n])
+// Moments is Distances that also adds each rows[i] − center to first, and its square to second.
+func Moments(dst, first, second []float64, rows [][]float64, center, scale []float64) {
+	n := len(center)
+	if first != nil {
+		first, second = first[:n], second[:n]
+	}
+	var out [4]float64
+	for i := 0; i < len(rows); i += 4 {
+		four := [4][]float64{center, center, center, center} // as padding, it adds nothing
+		count := min(4, len(rows)-i)
+		for t := range count {
+			four[t] = rows[i+t][:n]
+		}
+		moments(first, second, &out, &four, center, scale[:n])
+		for t := range count {
+			dst[i+t] = out[t]
+		}
+	}
 }

@@ -11,15 +11,16 @@ import (
 const (
 	// MaxShards bounds the partial results that a caller must keep.
 	MaxShards = 8
-	// shardWork is the least number of operations worth waking a core for.
-	shardWork = 4 << 20
+	// worthCutting is the least number of operations worth waking a core for.
+	worthCutting = 4 << 20
 )
 
 // Shards returns into how many parts to cut items that cost the given number
-// of floating-point operations each. It is a power of two, to share out evenly.
+// of floating-point operations each: a power of two, to share out evenly, that
+// grows as the root of the work, since each part's sum has a cost of its own.
 func Shards(items, cost int) int {
 	shards := 1
-	for shards < MaxShards && 2*shards <= items && float64(items)*float64(cost) >= float64(2*shards*shardWork) {
+	for shards < MaxShards && 2*shards <= items && float64(items)*float64(cost) >= float64(shards*shards*worthCutting) {
 		shards *= 2
 	}
 	return shards

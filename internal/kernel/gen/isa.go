@@ -38,6 +38,18 @@ func (s isa) zero() VecVirtual {
 	return v
 }
 
+func (s isa) fourZeros() [4]VecVirtual { return [4]VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()} }
+
+// fourRows loads the addresses of the first four slices of the parameter "rows".
+func fourRows() (rows [4]Register) {
+	headers := Load(Param("rows"), GP64())
+	for i := range rows {
+		rows[i] = GP64()
+		MOVQ(Mem{Base: headers, Disp: rowHeader * i}, rows[i])
+	}
+	return rows
+}
+
 // at addresses the given vector of base[index:].
 func (s isa) at(base, index Register, vector int) Mem {
 	return Mem{Base: base, Index: index, Scale: 8, Disp: 8 * s.lanes * vector}

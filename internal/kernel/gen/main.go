@@ -8,8 +8,7 @@ import (
 
 // These mirror the constants of package kernel.
 const (
-	tile      = 16
-	laneBytes = 8 * tile
+	laneBytes = 8 * 16
 	rowHeader = 24 // bytes in a slice header
 )
 
@@ -19,7 +18,7 @@ func main() {
 		dots(set)
 		combine(set)
 		copySquares(set)
-		deviation(set, "distance", false)
+		deviation(set, "distances", false)
 		deviation(set, "moments", true)
 	}
 	Generate()

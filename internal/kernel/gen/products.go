@@ -13,16 +13,11 @@ func dots(s isa) {
 	TEXT("dots"+s.name, NOSPLIT, "func(out *float64, rows *[]float64, basis *float64, columns, n int)")
 	Pragma("noescape")
 	byColumns(s.dotColumns, func(label string, columns int) {
-		n, headers := Load(Param("n"), GP64()), Load(Param("rows"), GP64())
-		var rows [4]Register
-		for i := range rows {
-			rows[i] = GP64()
-			MOVQ(Mem{Base: headers, Disp: rowHeader * i}, rows[i])
-		}
+		n, rows := Load(Param("n"), GP64()), fourRows()
 		basis := strided(Load(Param("basis"), GP64()), n, columns)
 		sums := make([][4]VecVirtual, columns)
 		for j := range sums {
-			sums[j] = [4]VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()}
+			sums[j] = s.fourZeros()
 		}
 		s.sweep(label, n, 1, func(index Register, _ int, move mover) {
 			b := make([]VecVirtual, columns)
