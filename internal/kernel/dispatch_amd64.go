@@ -25,8 +25,9 @@ func mustHold(rows [][]float64, n int) {
 	}
 }
 
-// dots sets out[j][i] = rows[i]·basis[j], for at most a tile of rows.
-func dots(out []lane, rows [][]float64, basis []float64, n int) {
+// dots sets out[j][i] = rows[i]·basis[j], for at most a tile of rows. It
+// prefetches the first two of every four rows of ahead.
+func dots(out []lane, rows, ahead [][]float64, basis []float64, n int) {
 	if active == plainGo {
 		dotsGo(out, rows, basis, n)
 		return
@@ -37,13 +38,17 @@ func dots(out []lane, rows [][]float64, basis []float64, n int) {
 		if last := len(four) - 1; last < 3 {
 			four = [][]float64{four[0], four[min(1, last)], four[last], four[last]}
 		}
+		next := &four[0]
+		if i+2 <= len(ahead) {
+			next = &ahead[i]
+		}
 		if active == avx512 {
-			dotsAVX512(&out[0][i], &four[0], &basis[0], len(out), n)
+			dotsAVX512(&out[0][i], &four[0], next, &basis[0], len(out), n)
 			continue
 		}
 		for j, size := 0, 0; j < len(out); j += size {
 			size = groupSize(len(out)-j, avx2DotColumns)
-			dotsAVX2(&out[j][i], &four[0], &basis[j*n], size, n)
+			dotsAVX2(&out[j][i], &four[0], next, &basis[j*n], size, n)
 		}
 	}
 }

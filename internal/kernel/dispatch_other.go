@@ -4,7 +4,7 @@ package kernel
 
 func bestInstructionSet() instructionSet { return plainGo }
 
-func dots(out []lane, rows [][]float64, basis []float64, n int) { dotsGo(out, rows, basis, n) }
+func dots(out []lane, rows, _ [][]float64, basis []float64, n int) { dotsGo(out, rows, basis, n) }
 
 func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
 	combineGo(dst, weights, rows, n)

@@ -53,7 +53,7 @@ func Scatter(dst, coords, basis, shift []float64, rows [][]float64) {
 		n := len(part[0])
 		for j, size := 0, 0; j < len(shift); j += size {
 			size = groupSize(len(shift)-j, maxColumns)
-			dots(lanes[:size], part, basis[j*n:(j+size)*n], n)
+			dots(lanes[:size], part, nil, basis[j*n:(j+size)*n], n)
 			for c := range size {
 				in, out, by := lanes[c][:len(part)], coords[(j+c)*len(rows)+i:][:len(part)], shift[j+c]
 				for t := range in {
@@ -69,8 +69,8 @@ func Scatter(dst, coords, basis, shift []float64, rows [][]float64) {
 // Project sets coords[j][i] = basis[j]·rows[i]. Rows of coords begin stride apart.
 func Project(coords []float64, stride int, basis []float64, rows [][]float64) {
 	for i := 0; i < len(rows); i += tile {
-		part, _ := tileAt(rows, i)
-		projectTile(coords[i:], stride, basis, part)
+		part, ahead := tileAt(rows, i)
+		projectTile(coords[i:], stride, basis, part, ahead)
 	}
 }
 
@@ -87,7 +87,7 @@ func Inner(dst, a, b []float64, n int) {
 	var headers [tile][]float64
 	count := len(b) / n
 	for i := 0; i < count; i += tile {
-		projectTile(dst[i:], count, a, splitRows(&headers, b[i*n:], n))
+		projectTile(dst[i:], count, a, splitRows(&headers, b[i*n:], n), nil)
 	}
 }
 
@@ -115,12 +115,13 @@ func splitRows(headers *[tile][]float64, matrix []float64, n int) [][]float64 {
 	return headers[:count]
 }
 
-func projectTile(coords []float64, stride int, basis []float64, part [][]float64) {
+func projectTile(coords []float64, stride int, basis []float64, part, ahead [][]float64) {
 	var lanes [maxColumns]lane
 	n := len(part[0])
 	for j, size, k := 0, 0, len(basis)/n; j < k; j += size {
 		size = groupSize(k-j, maxColumns)
-		dots(lanes[:size], part, basis[j*n:(j+size)*n], n)
+		dots(lanes[:size], part, ahead, basis[j*n:(j+size)*n], n)
+		ahead = ahead[min(2, len(ahead)):] // the next group fetches the other rows
 		for c := range size {
 			copy(coords[(j+c)*stride:][:len(part)], lanes[c][:])
 		}

@@ -5,7 +5,7 @@
 package kernel
 
 //go:noescape
-func dotsAVX2(out *float64, rows *[]float64, basis *float64, columns int, n int)
+func dotsAVX2(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
 
 //go:noescape
 func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
@@ -20,7 +20,7 @@ func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *
 func momentsAVX2(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
-func dotsAVX512(out *float64, rows *[]float64, basis *float64, columns int, n int)
+func dotsAVX512(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
 
 //go:noescape
 func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)

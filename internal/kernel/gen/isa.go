@@ -40,9 +40,9 @@ func (s isa) zero() VecVirtual {
 
 func (s isa) fourZeros() [4]VecVirtual { return [4]VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()} }
 
-// fourRows loads the addresses of the first four slices of the parameter "rows".
-func fourRows() (rows [4]Register) {
-	headers := Load(Param("rows"), GP64())
+// addresses loads where the first count slices that a parameter points to begin.
+func addresses(parameter string, count int) []Register {
+	headers, rows := Load(Param(parameter), GP64()), make([]Register, count)
 	for i := range rows {
 		rows[i] = GP64()
 		MOVQ(Mem{Base: headers, Disp: rowHeader * i}, rows[i])

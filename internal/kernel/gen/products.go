@@ -8,18 +8,23 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// dots emits out[j][i] = rows[i]·basis[j] for four rows.
+// dots emits out[j][i] = rows[i]·basis[j] for four rows. Meanwhile it
+// prefetches the two rows at ahead.
 func dots(s isa) {
-	TEXT("dots"+s.name, NOSPLIT, "func(out *float64, rows *[]float64, basis *float64, columns, n int)")
+	TEXT("dots"+s.name, NOSPLIT, "func(out *float64, rows, ahead *[]float64, basis *float64, columns, n int)")
 	Pragma("noescape")
 	byColumns(s.dotColumns, func(label string, columns int) {
-		n, rows := Load(Param("n"), GP64()), fourRows()
+		n, rows := Load(Param("n"), GP64()), addresses("rows", 4)
+		ahead := addresses("ahead", 2)
 		basis := strided(Load(Param("basis"), GP64()), n, columns)
 		sums := make([][4]VecVirtual, columns)
 		for j := range sums {
 			sums[j] = s.fourZeros()
 		}
 		s.sweep(label, n, 1, func(index Register, _ int, move mover) {
+			for _, row := range ahead {
+				PREFETCHT1(s.at(row, index, 0))
+			}
 			b := make([]VecVirtual, columns)
 			for j := range b {
 				b[j] = move.load(s.at(basis[j], index, 0))

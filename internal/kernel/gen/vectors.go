@@ -37,7 +37,7 @@ func deviation(s isa, name string, moments bool) {
 	}
 	TEXT(name+s.name, NOSPLIT, "func("+parameters+")")
 	Pragma("noescape")
-	rows, center, scale, sums := fourRows(), Load(Param("center"), GP64()), Load(Param("scale"), GP64()), s.fourZeros()
+	rows, center, scale, sums := addresses("rows", 4), Load(Param("center"), GP64()), Load(Param("scale"), GP64()), s.fourZeros()
 	var first, second Register
 	if moments {
 		first, second = Load(Param("first"), GP64()), Load(Param("second"), GP64())
