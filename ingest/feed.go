@@ -16,6 +16,9 @@ const (
 	// blockRecords bounds a block of very small records.
 	blockRecords = 2048
 	maxWorkers   = 8
+	// fileReadAhead blocks let a file be read while the consumer runs an epoch.
+	// A topic has fetched records waiting instead.
+	fileReadAhead = 16
 )
 
 // feed is the reading side of a Source. One goroutine fills blocks with
@@ -40,16 +43,16 @@ type feed struct {
 
 // newFeed continues with the saved schema if reuse is set. Otherwise the input
 // is examined anew, and must yield the saved features.
-func newFeed(o Options, saved *Schema, reuse bool) (*feed, error) {
+func newFeed(o Options, saved *Schema, reuse bool, readAhead int) (*feed, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
 	workers := min(runtime.GOMAXPROCS(0), maxWorkers)
 	f := &feed{
 		options: o, decoding: o.decoding(), log: o.logger(),
-		free:    make(chan *Block, workers+4),
+		free:    make(chan *Block, workers+readAhead+4),
 		work:    make(chan *Block, workers),
-		ordered: make(chan *Block, workers),
+		ordered: make(chan *Block, workers+readAhead),
 		stopped: make(chan struct{}),
 	}
 	f.notices = decode.NewNotices(func(message string) { f.log.Warn(message) })

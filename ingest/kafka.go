@@ -113,7 +113,7 @@ func newTopicInput(registry Registry, o Options, from State) (in *topicInput, er
 	if in.translator, err = newTranslator(registry, &o, from.Schema); err != nil {
 		return nil, err
 	}
-	if in.feed, err = newFeed(o, from.Schema, true); err != nil {
+	if in.feed, err = newFeed(o, from.Schema, true, 0); err != nil {
 		return nil, err
 	}
 	if in.translator != nil {

@@ -52,7 +52,7 @@ func (d *Digest) Weight() float64 { return d.summary.Weight }
 
 // MarshalBinary encodes the digest. Every later release reads it.
 func (d *Digest) MarshalBinary() ([]byte, error) {
-	c := codec.NewWriter(0)
+	c := codec.NewWriter(nil)
 	err := d.pass(c)
 	return c.Encoded(), err
 }

@@ -201,6 +201,9 @@ func (f *fit) runInnerLoop() {
 
 // lossAt keeps its gradient, which is the next snapshot's once Bˢ has reached n.
 func (f *fit) lossAt(x []float64) float64 {
+	if e := f.opt.snapshot; len(f.batch) < len(f.all) && e.Convexity > 0 && 2*e.Convexity > e.SampleSmoothness {
+		return e.Loss // too well conditioned to diverge, so the check would be a pass wasted
+	}
 	e := f.opt.gradient(f.opt.v, x, f.batch)
 	f.known = &e
 	return e.Loss

@@ -67,7 +67,7 @@ func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
 
 // describe fills in the model at x, with limits from some of its own samples.
 func (c *fitCost) describe(e *Estimate, x []float64) {
-	const scored = 2048
+	const scored = 1024
 	samples := c.samples
 	if c.scaling == nil { // the summary of a mean is the point alone
 		samples = samples[:1]

@@ -198,6 +198,7 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 		}
 		l.weigh(h.scores, h.penalties, len(batch))
 		l.choose(w.onTrial)
+		l.rescue(h.scores)
 	}
 	l.learn(h.problem, &h.block)
 	if w.onTrial && after >= w.trialFrom {

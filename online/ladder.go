@@ -231,6 +231,18 @@ func meanLoss(scores []summary.Score) float64 {
 	return sum / count
 }
 
+// rescue restarts from the chosen rung any longer one that is so far behind, as
+// on exact data or after a leap in scale, that it would never catch up.
+func (l *ladder) rescue(scores [][]summary.Score) {
+	const hopeless = 1e8
+	bound := hopeless * meanLoss(scores[l.chosen])
+	for i, r := range l.waking() {
+		if i > l.chosen && meanLoss(scores[i]) > bound {
+			r.Set(&l.current().Summary)
+		}
+	}
+}
+
 // choose follows the horizon with the least regret, or the shortest one in a hurry.
 func (l *ladder) choose(hurry bool) {
 	trusted := 0

@@ -28,7 +28,10 @@ type stored struct {
 
 // MarshalBinary returns the whole state, buffered samples included. Its size
 // does not grow with the stream. Every later release reads it.
-func (t *Tracker) MarshalBinary() ([]byte, error) {
+func (t *Tracker) MarshalBinary() ([]byte, error) { return t.AppendBinary(nil) }
+
+// AppendBinary appends to data what MarshalBinary returns.
+func (t *Tracker) AppendBinary(data []byte) ([]byte, error) {
 	s := stored{samples: t.samples, progress: t.opt.progress, x: t.opt.x, buffered: t.buffer.newest(t.buffer.held), pending: t.buffer.pending}
 	size := 1024 + 8*len(s.x)
 	if t.history != nil {
@@ -38,7 +41,7 @@ func (t *Tracker) MarshalBinary() ([]byte, error) {
 	for _, sample := range s.buffered {
 		size += 24 + 8*len(sample.Values) + 4*len(sample.Indices)
 	}
-	c := codec.NewWriter(size)
+	c := codec.NewWriter(slices.Grow(data, size))
 	err := s.pass(c)
 	return c.Encoded(), err
 }

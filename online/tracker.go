@@ -149,6 +149,10 @@ func (t *Tracker) runEpoch(n int) {
 		o.scaling = stochasticScaling(o, remembers)
 	}
 	o.takeSnapshot(batch)
+	if remembers { // on exact data σ falls with the gradient, and batches would stay small for nothing
+		least := 1e-5 * o.snapshot.Smoothness
+		o.sigma2 = max(o.sigma2, finiteOrZero(least*least))
+	}
 	if t.due.beta == unknownBeta {
 		t.due.epsilon = t.epsilon()
 	}

@@ -57,8 +57,9 @@ func (o *optimizer) shapeLoop(draws, mostSteps float64) {
 	}
 	m = min(m, mostSteps)
 	b := draws / m
-	if mu := o.snapshot.Convexity; mu > 0 { // more steps than this gain nothing
-		m = min(m, 4*o.snapshot.Smoothness/mu)
+	if mu := o.snapshot.Convexity; mu > 0 && 2*o.snapshot.Smoothness < m*mu { // more steps gain nothing, but quieter ones do
+		m = 2 * o.snapshot.Smoothness / mu
+		b = max(b, draws/(6*m))
 	}
 	if o.Algorithm == SGD {
 		b = min(b, float64(o.epoch.Batch))

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 
 	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
@@ -90,9 +91,9 @@ func admitSparse(dst *Sample, s Sample, width int) error {
 	n := 0
 	for i, v := range s.Values {
 		values[n], indices[n] = v, s.index(i)
-		if !math.IsNaN(v) {
-			n++
-		}
+		const infinity = 0x7ff << 53 // its bits, less the sign; a NaN's are greater
+		_, missing := bits.Sub64(infinity, math.Float64bits(v)<<1, 0)
+		n += 1 - int(missing)
 	}
 	dst.Values, dst.Indices = values[:n], indices[:n]
 	if n > 0 && kernel.CopySquares(dst.Values, dst.Values) > maxMagnitude*maxMagnitude {

@@ -57,16 +57,17 @@ func (p *completion) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	clear(dst)
 	clear(p.energy)
 	var loss, squares float64
-	for _, sample := range batch {
-		misfit, size, penalty := p.fit(dst, x, sample)
-		loss += misfit + penalty
-		for j, w := range p.regression.weights {
+	for _, f := range p.fitAll(x, batch, dst, nil) {
+		size, outside := 0.0, f.misfit
+		for j, w := range f.weights {
 			p.energy[j] += w * w
+			size += w * w
 			// The normal equations give U·residual = ridge∘w for the part that is not tangent.
-			misfit -= p.ridge[j] * p.ridge[j] * w * w
+			outside -= p.ridge[j] * p.ridge[j] * w * w
 		}
-		squares += size * max(misfit, 0)
+		loss, squares = loss+f.misfit, squares+size*max(outside, 0)
 	}
+	loss += floats.Dot(p.ridge, p.energy)
 	n := float64(len(batch))
 	floats.Scale(-2/n, dst)
 	p.grassmann.Project(dst, x, dst)
@@ -79,19 +80,8 @@ func (p *completion) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	}
 }
 
-// fit regresses a sample on x, and adds w·residualᵀ to sum.
-func (p *completion) fit(sum, x []float64, sample Sample) (misfit, size, penalty float64) {
-	r := &p.regression
-	misfit, size = r.solve(x, sample, p.center, p.inverse, p.ridge)
-	residual := r.residual[:len(r.features)]
-	for j, w := range r.weights {
-		penalty += p.ridge[j] * w * w
-		row := linalg.Row(sum, j, p.Dim)
-		for i, feature := range r.features {
-			row[feature] += w * residual[i]
-		}
-	}
-	return misfit, size, penalty
+func (p *completion) fitAll(x []float64, batch []Sample, products, residuals []float64) []fit {
+	return p.regression.solve(fitting{x, p.center, p.inverse, p.ridge, products, residuals}, batch)
 }
 
 // Confine also turns x to the principal axes, which leaves the subspace as it is.

@@ -102,7 +102,7 @@ func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample
 	p.stack = linalg.Resize(p.stack, 2*k*d)
 	correction := p.stack[k*d:]
 	copy(p.stack, x)
-	w := p.fitAll(correction, x, batch)
+	w := p.sumFits(correction, x, batch)
 	count := max(w.count, 1)
 	if !p.Uncentered {
 		floats.Scale(-1/count, w.sum)
@@ -155,33 +155,32 @@ func (p *completion) mixFor(w weightMoments) {
 	}
 }
 
-// fitAll fits every sample, and sets correction to Σ w·residualᵀ.
-func (p *completion) fitAll(correction, x []float64, batch []Sample) weightMoments {
-	k, r := p.rows, &p.regression
+// sumFits fits every sample, and sets correction to Σ w·residualᵀ.
+func (p *completion) sumFits(correction, x []float64, batch []Sample) weightMoments {
+	k := p.rows
 	p.coords = linalg.Resize(p.coords, 2*k+k*k+p.Dim)
 	clear(p.coords)
 	clear(correction)
 	w := weightMoments{sum: p.coords[:k], shrinkage: p.coords[k : 2*k], products: p.coords[2*k:][:k*k], residuals: p.coords[2*k+k*k:]}
-	for _, sample := range batch {
-		misfit, _, penalty := p.fit(correction, x, sample)
-		observed := float64(len(r.features))
-		if observed == 0 {
+	for _, f := range p.fitAll(x, batch, correction, w.residuals) {
+		if f.observed == 0 {
 			continue
 		}
-		for i, j := range r.features {
-			w.residuals[j] += r.residual[i]
-		}
-		floats.Add(w.sum, r.weights)
-		kernel.AddProduct(w.products, r.weights, r.weights, k)
-		for j, ridge := range p.ridge {
-			kept := observed / (observed + ridge*float64(p.Dim))
+		observed := float64(f.observed)
+		w.count, w.freedom, w.misfit = w.count+1, w.freedom+observed, w.misfit+f.misfit
+		for j, weight := range f.weights {
+			w.sum[j] += weight
+			for i, other := range f.weights {
+				w.products[j*k+i] += weight * other
+			}
+			kept := observed / (observed + p.ridge[j]*float64(p.Dim))
 			w.shrinkage[j] += kept * kept
 			w.freedom -= kept * min(observed/float64(k), 1)
 		}
-		w.count++
-		w.freedom += observed
-		w.misfit += misfit
-		w.loss += misfit + penalty
+	}
+	w.loss = w.misfit
+	for j, ridge := range p.ridge {
+		w.loss += ridge * w.products[j*k+j]
 	}
 	return w
 }

@@ -62,11 +62,9 @@ func (p *pca) fillGaps(batch []Sample, past moments) {
 	if p.Uncentered {
 		origin = p.zeros
 	}
-	for i, sample := range batch {
-		if !math.IsNaN(p.sizes[i]) {
-			continue
-		}
-		p.regression.solve(factor, sample, origin, inverse, noise)
+	p.selectGaps(batch, func(i int) float64 { return p.sizes[i] })
+	for i, f := range p.regression.solve(fitting{basis: factor, center: origin, inverse: inverse, ridge: noise}, p.gappy) {
+		sample := p.gappy[i]
 		for j, v := range sample.Values {
 			if !math.IsNaN(v) {
 				continue
@@ -74,7 +72,7 @@ func (p *pca) fillGaps(batch []Sample, past moments) {
 			if v = origin[j]; past.seen[j] == 0 {
 				v = p.center[j]
 			}
-			for row, w := range p.regression.weights {
+			for row, w := range f.weights {
 				v += w * past.factor[row*p.Dim+j]
 			}
 			if usable := math.Abs(v) <= maxMagnitude; !usable {

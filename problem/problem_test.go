@@ -34,6 +34,7 @@ func eachProblem(t *testing.T, check func(t *testing.T, p builtIn, x []float64, 
 		row[0], row[1] = 50+30*row[0], 1e9
 	}
 	incomplete, _ := synth.Incomplete{Samples: 90, Dim: 13, Rank: 2, Condition: 2, Oversampling: 3, Noise: 0.1}.Draw(1)
+	sparse, _ := synth.Incomplete{Samples: 600, Dim: 90, Rank: 2, Condition: 2, Oversampling: 3, Noise: 0.1}.Draw(1)
 	options := func(standardize, uncentered bool) problem.SubspaceOptions {
 		return problem.SubspaceOptions{Dim: 13, Rank: 2, Standardize: standardize, Uncentered: uncentered}
 	}
@@ -46,6 +47,7 @@ func eachProblem(t *testing.T, check func(t *testing.T, p builtIn, x []float64, 
 		"pca, uncentered, gaps":   {must(problem.NewPCA(options(false, true))), incomplete},
 		"pca, in shards":          {must(problem.NewPCA(problem.SubspaceOptions{Dim: 700, Rank: 9})), synth.NewDrift(700, 9, 1).Take(300)},
 		"completion":              {must(problem.NewCompletion(options(false, false))), incomplete},
+		"completion, sparse":      {must(problem.NewCompletion(problem.SubspaceOptions{Dim: 90, Rank: 2})), sparse},
 		"completion standardized": {must(problem.NewCompletion(options(true, true))), incomplete},
 		"karcher":                 {must(problem.NewKarcher(problem.KarcherOptions{Order: 7})), synth.Matrices(90, 7, 50, 1)},
 	} {

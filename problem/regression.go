@@ -1,87 +1,84 @@
 package problem
 
 import (
-	"math"
+	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/parallel"
 )
 
-// regression fits a sample's observed entries by the rows of a basis, at a
-// cost that follows the number of those entries.
+// fitting is the least-squares problem min ‖z − wᵀ·basis‖² + Σ ridgeⱼ·wⱼ² over
+// the observed entries of z = (sample − center)∘inverse.
+type fitting struct {
+	basis, center, inverse, ridge []float64
+	// products, unless empty, receives Σ w·residualᵀ, and residuals Σ residual.
+	products, residuals []float64
+}
+
+// fit is one sample's solution.
+type fit struct {
+	weights []float64
+	// misfit is the squared norm of the residual, and size that of z.
+	misfit, size float64
+	observed     int
+}
+
+// regression solves a fitting for many samples, at a cost that follows the
+// number of observed entries.
 type regression struct {
-	// After solve: the observed features, the residual at each, and the weights.
-	features          []int32
-	residual, weights []float64
-
-	observed             []int32
-	design, gram, normal []float64
+	batch   []Sample
+	fits    []fit
+	weights []float64
+	// pairs is empty unless the samples are to be masked.
+	pairs  []float64
+	count  int
+	shards [parallel.MaxShards]solver
 }
 
-// solve minimises ‖z − wᵀ·basis‖² + Σ ridgeⱼ·wⱼ² over the observed entries of
-// z = (sample − center)∘inverse. It returns the squared norms of the residual and of w.
-func (r *regression) solve(basis []float64, sample Sample, center, inverse, ridge []float64) (misfit, size float64) {
-	d := len(center)
-	k := len(basis) / d
-	r.design = linalg.Resize(r.design, (k+1)*len(sample.Values))
-	r.observe(sample, center, inverse)
-	n := len(r.features)
-	r.weights = linalg.Resize(r.weights, k)
-	if n == 0 {
-		clear(r.weights)
-		return 0, 0
+// solve returns a fit for each sample, valid until the next call.
+func (r *regression) solve(f fitting, batch []Sample) []fit {
+	const mostPairValues, overhead = 1 << 18, 16 << 10 // of a sample, in operations
+	dim, rank, entries := len(f.center), len(f.basis)/len(f.center), 0
+	r.batch, r.fits, r.weights = batch, linalg.Resize(r.fits, len(batch)), linalg.Resize(r.weights, len(batch)*rank)
+	for i := range batch {
+		r.fits[i] = fit{weights: linalg.Row(r.weights, i, rank)}
+		entries += len(batch[i].Values)
 	}
-	// The first row of design is z, and the others are the basis at the observed features.
-	design := r.design[:(k+1)*n]
-	for j := range k {
-		from, to := linalg.Row(basis, j, d), linalg.Row(design, j+1, n)
-		for i, feature := range r.features {
-			to[i] = from[feature]
-		}
+	// Vector instructions over all features beat gathering once a sixth are observed.
+	if r.pairs = r.pairs[:0]; 6*entries >= len(batch)*dim && len(batch) >= 4 && rank*len(f.basis) <= 2*mostPairValues {
+		r.multiplyPairs(f.basis, dim)
 	}
-	r.gram, r.normal = linalg.Resize(r.gram, k*(k+1)), linalg.Resize(r.normal, k*k)
-	kernel.Inner(r.gram, design[n:], design, n)
-	for j := range k {
-		r.weights[j] = r.gram[j*(k+1)]
-		copy(linalg.Row(r.normal, j, k), r.gram[j*(k+1)+1:])
-		r.normal[j*k+j] += ridge[j]
+	r.count = parallel.Shards(len(batch), overhead+4*rank*rank*entries/max(len(batch), 1))
+	for i := range r.count {
+		r.shards[i].begin(f, i > 0)
 	}
-	factorGram(r.normal, k)
-	linalg.Solve(r.normal, r.weights)
-	for j, w := range r.weights {
-		r.gram[j] = -w
-		size += w * w
+	parallel.Run(r, r.count)
+	for i := 1; i < r.count; i++ {
+		floats.Add(f.products, r.shards[i].products)
+		floats.Add(f.residuals, r.shards[i].residuals)
 	}
-	kernel.AddProduct(r.residual, r.gram[:k], design[n:], n)
-	return kernel.CopySquares(r.residual, r.residual), size
+	return r.fits
 }
 
-// observe lists the observed features, and sets residual to z there.
-func (r *regression) observe(sample Sample, center, inverse []float64) {
-	if sample.Indices != nil {
-		r.features, r.residual = sample.Indices, r.design[:len(sample.Indices)]
-		for i, j := range sample.Indices {
-			r.residual[i] = (sample.Values[i] - center[j]) * inverse[j]
-		}
-		return
+// multiplyPairs lists the entrywise products of basis rows i ≥ j. Times a
+// sample's mask, they are the lower triangle of its normal equations.
+func (r *regression) multiplyPairs(basis []float64, dim int) {
+	for i := range len(basis) / dim {
+		from := len(r.pairs)
+		r.pairs = append(r.pairs, basis[:(i+1)*dim]...)
+		linalg.ScaleColumns(r.pairs[from:], r.pairs[from:], linalg.Row(basis, i, dim))
 	}
-	r.observed, r.residual = r.observed[:0], r.design[:0]
-	for j, v := range sample.Values {
-		if !math.IsNaN(v) {
-			r.observed = append(r.observed, int32(j))
-			r.residual = append(r.residual, (v-center[j])*inverse[j])
-		}
-	}
-	r.features = r.observed
 }
 
-// factorGram overwrites a Gram matrix with its Cholesky factor. A trace of
-// ridge makes a singular one solvable.
-func factorGram(gram []float64, n int) {
-	for j := range n {
-		gram[j*n+j] += 1e-12*gram[j*n+j] + 1e-290
+func (r *regression) RunShard(shard int) {
+	const tile = 16
+	s := &r.shards[shard]
+	from, to := parallel.Bounds(len(r.batch), shard, r.count)
+	for i := from; i < to && len(r.pairs) == 0; i++ {
+		s.solveGathered(&r.fits[i], r.batch[i])
 	}
-	if !linalg.Cholesky(gram, n, 0) {
-		linalg.Fill(gram, math.NaN())
+	for i := from; i < to && len(r.pairs) > 0; i += tile {
+		end := min(i+tile, to)
+		s.solveMasked(r.fits[i:end], r.weights[i*s.rank:end*s.rank], r.batch[i:end], r.pairs)
 	}
 }

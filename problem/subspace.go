@@ -65,6 +65,8 @@ type subspace struct {
 	coords, sizes     []float64
 	headers           [][]float64
 	sorted, even      []float64
+	gappy             []Sample
+	gappyAt           []int
 	eigen             linalg.Eigen
 	regression        regression
 }

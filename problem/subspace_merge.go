@@ -170,9 +170,9 @@ func (p *subspace) predict(dst, target, source, weight []float64) {
 	linalg.ScaleColumns(p.scaled, source, weight)
 	kernel.Inner(p.gram, p.scaled, source, d)
 	kernel.Inner(p.mix, target, p.scaled, d)
-	factorGram(p.gram, n)
+	linalg.FactorGram(p.gram, n)
 	for i := range len(target) / d {
-		linalg.Solve(p.gram, linalg.Row(p.mix, i, n))
+		linalg.SolveGram(p.gram, linalg.Row(p.mix, i, n))
 	}
 	kernel.Product(dst, p.mix, source, d)
 }

@@ -15,23 +15,33 @@ import (
 func (p *subspace) Score(dst []summary.Score, s, judge *summary.Summary, batch []Sample) {
 	m, units := p.view(s), p.view(judge)
 	origin, inverse := p.origin(m), p.inverseScale(units)
-	complete := len(batch) > 0 && batch[0].Indices == nil
-	if complete {
+	if len(batch) > 0 && batch[0].Indices == nil {
 		p.scoreComplete(dst, m, inverse, batch)
+	} else {
+		for i := range dst {
+			dst[i].Loss = math.NaN()
+		}
 	}
-	var factor, noise []float64
-	for i, sample := range batch {
-		if complete && !math.IsNaN(dst[i].Loss) {
-			continue
-		}
-		if factor == nil {
-			noise = p.evenRidge(p.noiseBeside(p.standardizedFactor(units, p.Rank, inverse), units, inverse))
-			factor = p.standardizedFactor(m, p.Rank, inverse)
-		}
-		misfit, size := p.regression.solve(factor, sample, origin, inverse, noise)
-		dst[i] = summary.Score{Loss: math.NaN(), T2: math.NaN()}
-		if observed := len(p.regression.features); observed > 0 {
-			dst[i] = summary.Score{Loss: misfit * float64(p.Dim) / float64(observed), T2: size}
+	if p.selectGaps(batch, func(i int) float64 { return dst[i].Loss }); len(p.gappy) == 0 {
+		return
+	}
+	noise := p.evenRidge(p.noiseBeside(p.standardizedFactor(units, p.Rank, inverse), units, inverse))
+	factor := p.standardizedFactor(m, p.Rank, inverse)
+	for i, f := range p.regression.solve(fitting{basis: factor, center: origin, inverse: inverse, ridge: noise}, p.gappy) {
+		loss := max(f.misfit, resolution*f.size) * float64(p.Dim) / float64(f.observed) // 0/0 if nothing is
+		dst[p.gappyAt[i]] = summary.Score{Loss: loss, T2: floats.Dot(f.weights, f.weights)}
+	}
+}
+
+// resolution is the share of a sample's size below which a residual is rounding error.
+const resolution = 1e-14
+
+// selectGaps lists in gappy the samples for which a sum came out NaN, and their places in gappyAt.
+func (p *subspace) selectGaps(batch []Sample, sum func(i int) float64) {
+	p.gappy, p.gappyAt = p.gappy[:0], p.gappyAt[:0]
+	for i := range batch {
+		if math.IsNaN(sum(i)) {
+			p.gappy, p.gappyAt = append(p.gappy, batch[i]), append(p.gappyAt, i)
 		}
 	}
 }
@@ -66,8 +76,7 @@ func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float
 			explained += y
 			t2 += y / variance
 		}
-		// The difference cannot resolve less than rounding error.
-		dst[i] = summary.Score{Loss: max(total-explained, 1e-14*total), T2: t2}
+		dst[i] = summary.Score{Loss: max(total-explained, resolution*total), T2: t2}
 	}
 }
 

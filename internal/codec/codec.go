@@ -18,8 +18,8 @@ type Codec struct {
 	err     error
 }
 
-// NewWriter returns a Codec that encodes, with room for size bytes.
-func NewWriter(size int) *Codec { return &Codec{data: make([]byte, 0, size)} }
+// NewWriter returns a Codec that appends to data.
+func NewWriter(data []byte) *Codec { return &Codec{data: data} }
 
 // NewReader returns a Codec that decodes data.
 func NewReader(data []byte) *Codec { return &Codec{data: data, reading: true} }
@@ -27,7 +27,7 @@ func NewReader(data []byte) *Codec { return &Codec{data: data, reading: true} }
 // Reading reports whether c decodes.
 func (c *Codec) Reading() bool { return c.reading }
 
-// Encoded returns what was written.
+// Encoded returns what has been written, or is yet to be read.
 func (c *Codec) Encoded() []byte { return c.data }
 
 // Require records that the bytes are damaged unless holds, and reports whether all is well so far.

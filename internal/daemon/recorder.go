@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -59,9 +60,10 @@ type recorder struct {
 	waiting, sending publication
 
 	// jobs has one slot, which bounds the copies of the model in memory.
-	jobs chan job
-	done chan struct{}
-	err  error // readable once done is closed
+	jobs      chan job
+	recording atomic.Bool
+	done      chan struct{}
+	err       error // readable once done is closed
 }
 
 // start runs the recorder until finish, a failure or the end of ctx.
@@ -96,7 +98,7 @@ func (r *recorder) unfinished(cause error) error {
 // partial reports whether the model is only a part of the one that is published.
 func (r *recorder) partial() bool { return r.report != nil }
 
-func (r *recorder) idle() bool { return len(r.jobs) == 0 }
+func (r *recorder) idle() bool { return len(r.jobs) == 0 && !r.recording.Load() }
 
 // submit waits for room. A job that comes after a failure is dropped whole,
 // so the last checkpoint stays true.
@@ -144,6 +146,8 @@ func (r *recorder) run(ctx context.Context) (err error) {
 }
 
 func (r *recorder) record(ctx context.Context, j job) error {
+	r.recording.Store(true)
+	defer r.recording.Store(false)
 	if len(j.letters) > 0 {
 		if err := r.writeLetters(ctx, j.letters...); err != nil {
 			return fmt.Errorf("cannot write to the dead-letter topic: %w", err)

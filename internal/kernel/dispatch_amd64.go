@@ -77,6 +77,17 @@ func copySquares(dst, x []float64) float64 {
 	}
 }
 
+func multiplySquares(dst, x []float64) float64 {
+	switch active {
+	case avx512:
+		return multiplySquaresAVX512(&dst[0], &x[0], len(x))
+	case avx2:
+		return multiplySquaresAVX2(&dst[0], &x[0], len(x))
+	default:
+		return multiplySquaresGo(dst, x)
+	}
+}
+
 func moments(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
 	switch n := len(center); {
 	case active == plainGo:

@@ -12,6 +12,8 @@ func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
 
 func copySquares(dst, x []float64) float64 { return copySquaresGo(dst, x) }
 
+func multiplySquares(dst, x []float64) float64 { return multiplySquaresGo(dst, x) }
+
 func moments(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
 	momentsGo(first, second, out, rows, center, scale)
 }

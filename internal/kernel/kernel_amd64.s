@@ -1408,6 +1408,94 @@ values_end:
 	MOVSD        X1, ret+24(FP)
 	RET
 
+// func multiplySquaresAVX2(dst *float64, x *float64, n int) float64
+// Requires: AVX, FMA3, SSE2
+TEXT ·multiplySquaresAVX2(SB), NOSPLIT, $0-32
+	MOVQ   dst+0(FP), AX
+	MOVQ   x+8(FP), CX
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   n+16(FP), DX
+	XORQ   BX, BX
+	CMPQ   DX, $0x00000010
+	JL     values_after4
+
+values_by4:
+	VMOVUPD     (CX)(BX*8), Y4
+	VMOVUPD     (AX)(BX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     Y4, (AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y0
+	VMOVUPD     32(CX)(BX*8), Y4
+	VMOVUPD     32(AX)(BX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     Y4, 32(AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y1
+	VMOVUPD     64(CX)(BX*8), Y4
+	VMOVUPD     64(AX)(BX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     Y4, 64(AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y2
+	VMOVUPD     96(CX)(BX*8), Y4
+	VMOVUPD     96(AX)(BX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     Y4, 96(AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y3
+	ADDQ        $0x00000010, BX
+	SUBQ        $0x00000010, DX
+	CMPQ        DX, $0x00000010
+	JGE         values_by4
+
+values_after4:
+	CMPQ DX, $0x00000004
+	JL   values_after1
+
+values_by1:
+	VMOVUPD     (CX)(BX*8), Y4
+	VMOVUPD     (AX)(BX*8), Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     Y4, (AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y0
+	ADDQ        $0x00000004, BX
+	SUBQ        $0x00000004, DX
+	CMPQ        DX, $0x00000004
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	LEAQ        tailMasks<>+32(SB), SI
+	NEGQ        DX
+	LEAQ        (SI)(DX*8), SI
+	VMOVUPD     (SI), Y4
+	VMASKMOVPD  (CX)(BX*8), Y4, Y4
+	VMOVUPD     (SI), Y5
+	VMASKMOVPD  (AX)(BX*8), Y5, Y5
+	VMULPD      Y5, Y4, Y4
+	VMOVUPD     (SI), Y5
+	VMASKMOVPD  Y4, Y5, (AX)(BX*8)
+	VFMADD231PD Y4, Y4, Y0
+
+values_end:
+	VUNPCKLPD    Y1, Y0, Y4
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y0, Y4, Y4
+	VUNPCKLPD    Y3, Y2, Y0
+	VUNPCKHPD    Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VPERM2F128   $0x20, Y0, Y4, Y1
+	VPERM2F128   $0x31, Y0, Y4, Y4
+	VADDPD       Y4, Y1, Y1
+	VMOVAPD      Y1, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+24(FP)
+	RET
+
 // func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 // Requires: AVX, FMA3
 TEXT ·distancesAVX2(SB), NOSPLIT, $0-40
@@ -3771,6 +3859,100 @@ values_after1:
 	DECQ        SI
 	KMOVW       SI, K1
 	VMOVUPD.Z   (CX)(BX*8), K1, Z4
+	VMOVUPD     Z4, K1, (AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z0
+
+values_end:
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPD        Y0, Y4, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VUNPCKLPD     Y0, Y4, Y1
+	VUNPCKHPD     Y0, Y4, Y4
+	VADDPD        Y4, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPD        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPD        Y3, Y2, Y2
+	VUNPCKLPD     Y2, Y0, Y3
+	VUNPCKHPD     Y2, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y1, Y0
+	VSHUFF64X2    $0x03, Y3, Y1, Y1
+	VADDPD        Y1, Y0, Y0
+	VMOVAPD       Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X0, X1, X1
+	VHADDPD       X1, X1, X1
+	VZEROUPPER
+	MOVSD         X1, ret+24(FP)
+	RET
+
+// func multiplySquaresAVX512(dst *float64, x *float64, n int) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, SSE2
+TEXT ·multiplySquaresAVX512(SB), NOSPLIT, $0-32
+	MOVQ   dst+0(FP), AX
+	MOVQ   x+8(FP), CX
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   n+16(FP), DX
+	XORQ   BX, BX
+	CMPQ   DX, $0x00000020
+	JL     values_after4
+
+values_by4:
+	VMOVUPD     (CX)(BX*8), Z4
+	VMOVUPD     (AX)(BX*8), Z5
+	VMULPD      Z5, Z4, Z4
+	VMOVUPD     Z4, (AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z0
+	VMOVUPD     64(CX)(BX*8), Z4
+	VMOVUPD     64(AX)(BX*8), Z5
+	VMULPD      Z5, Z4, Z4
+	VMOVUPD     Z4, 64(AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z1
+	VMOVUPD     128(CX)(BX*8), Z4
+	VMOVUPD     128(AX)(BX*8), Z5
+	VMULPD      Z5, Z4, Z4
+	VMOVUPD     Z4, 128(AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z2
+	VMOVUPD     192(CX)(BX*8), Z4
+	VMOVUPD     192(AX)(BX*8), Z5
+	VMULPD      Z5, Z4, Z4
+	VMOVUPD     Z4, 192(AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z3
+	ADDQ        $0x00000020, BX
+	SUBQ        $0x00000020, DX
+	CMPQ        DX, $0x00000020
+	JGE         values_by4
+
+values_after4:
+	CMPQ DX, $0x00000008
+	JL   values_after1
+
+values_by1:
+	VMOVUPD     (CX)(BX*8), Z4
+	VMOVUPD     (AX)(BX*8), Z5
+	VMULPD      Z5, Z4, Z4
+	VMOVUPD     Z4, (AX)(BX*8)
+	VFMADD231PD Z4, Z4, Z0
+	ADDQ        $0x00000008, BX
+	SUBQ        $0x00000008, DX
+	CMPQ        DX, $0x00000008
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	XORQ        SI, SI
+	BTSQ        DX, SI
+	DECQ        SI
+	KMOVW       SI, K1
+	VMOVUPD.Z   (CX)(BX*8), K1, Z4
+	VMOVUPD.Z   (AX)(BX*8), K1, Z5
+	VMULPD      Z5, Z4, Z4
 	VMOVUPD     Z4, K1, (AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z0
 

@@ -82,6 +82,10 @@ func TestVectorLoopsAgreeWithGonum(t *testing.T) {
 			if got := CopySquares(copied, center); !floats.Equal(copied, center) || math.Abs(got-floats.Dot(center, center)) > 1e-11 {
 				t.Fatalf("%s: CopySquares differs at n=%d", name, n)
 			}
+			want := floats.MulTo(vector(), center, scale)
+			if got := MultiplySquares(copied, scale); !floats.Equal(copied, want) || math.Abs(got-floats.Dot(want, want)) > 1e-11 {
+				t.Fatalf("%s: MultiplySquares differs at n=%d", name, n)
+			}
 			var distances []float64
 			sum, squares := vector(), vector()
 			for _, row := range rows {

@@ -51,6 +51,14 @@ func copySquaresGo(dst, x []float64) (sum float64) {
 	return sum
 }
 
+func multiplySquaresGo(dst, x []float64) (sum float64) {
+	for i, v := range x {
+		dst[i] *= v
+		sum += dst[i] * dst[i]
+	}
+	return sum
+}
+
 func momentsGo(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
 	for t, row := range rows {
 		sum := 0.0

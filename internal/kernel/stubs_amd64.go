@@ -14,6 +14,9 @@ func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float
 func copySquaresAVX2(dst *float64, x *float64, n int) float64
 
 //go:noescape
+func multiplySquaresAVX2(dst *float64, x *float64, n int) float64
+
+//go:noescape
 func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
@@ -27,6 +30,9 @@ func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]flo
 
 //go:noescape
 func copySquaresAVX512(dst *float64, x *float64, n int) float64
+
+//go:noescape
+func multiplySquaresAVX512(dst *float64, x *float64, n int) float64
 
 //go:noescape
 func distancesAVX512(out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)

@@ -5,6 +5,11 @@ func CopySquares(dst, x []float64) float64 {
 	return copySquares(dst[:len(x)], x)
 }
 
+// MultiplySquares sets dst = dst∘x, for x not empty, and returns ‖dst‖².
+func MultiplySquares(dst, x []float64) float64 {
+	return multiplySquares(dst[:len(x)], x)
+}
+
 // Distances sets dst[i] = ‖(rows[i] − center)∘scale‖².
 func Distances(dst []float64, rows [][]float64, center, scale []float64) {
 	Moments(dst, nil, nil, rows, center, scale)

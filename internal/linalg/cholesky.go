@@ -21,16 +21,41 @@ func Cholesky(a []float64, n int, tolerance float64) bool {
 	return true
 }
 
-// Solve overwrites b with (L·Lᵀ)⁻¹b.
-func Solve(l, b []float64) {
-	n := len(b)
+// FactorGram overwrites the lower triangle of a positive semi-definite n×n
+// matrix with L of L·D·Lᵀ, and its diagonal with D⁻¹. A trace of ridge makes a
+// singular one solvable. It takes no root and one division a row, for speed.
+func FactorGram(a []float64, n int) {
 	for i := range n {
-		b[i] = (b[i] - dot(b[:i], l[i*n:])) / l[i*n+i]
+		row := a[i*n:][:i+1]
+		for j := 1; j < i; j++ {
+			row[j] -= dot(row[:j], a[j*n:])
+		}
+		least := 1e-12*row[i] + 1e-290
+		pivot := row[i] + least
+		for j, scaled := range row[:i] {
+			row[j] = scaled * a[j*n+j]
+			pivot -= scaled * row[j]
+		}
+		if pivot < least { // only by rounding
+			pivot = least
+		}
+		row[i] = 1 / pivot
 	}
-	for i := n - 1; i >= 0; i-- {
-		b[i] /= l[i*n+i]
-		for j, v := range l[i*n:][:i] {
-			b[j] -= v * b[i]
+}
+
+// SolveGram overwrites b with A⁻¹b, given FactorGram of A.
+func SolveGram(factors, b []float64) {
+	n := len(b)
+	for i := 1; i < n; i++ {
+		b[i] -= dot(b[:i], factors[i*n:])
+	}
+	for i := range b {
+		b[i] *= factors[i*n+i]
+	}
+	for i := n - 1; i > 0; i-- {
+		solved, earlier := b[i], b[:i]
+		for j, v := range factors[i*n:][:i] {
+			earlier[j] -= v * solved
 		}
 	}
 }

@@ -3,6 +3,8 @@ package linalg
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/streamopt/streamopt/internal/kernel"
 )
 
@@ -22,19 +24,15 @@ func (e *Eigen) Decompose(a []float64, n int) bool {
 	e.n = n
 	e.Values, e.off, e.work = Resize(e.Values, n), Resize(e.off, n), Resize(e.work, n)
 	e.Vectors, e.copy = Resize(e.Vectors, n*n), Resize(e.copy, n*n)
-	largest := 0x1p-1000
-	for _, v := range a[:n*n] {
-		if v = math.Abs(v); v > largest {
-			largest = v
-		}
+	size := math.Sqrt(kernel.CopySquares(e.copy, a[:n*n]))
+	if ordinary := size > 1e-100 && size < 1e100; !ordinary { // the squares may be out of range
+		size = max(floats.Norm(e.copy, 2), 0x1p-1000)
 	}
-	if Finite(a[:n*n]...) {
-		for i := range e.copy {
-			e.copy[i] = a[i] * (1 / largest)
-		}
+	if Finite(size) {
+		floats.Scale(1/size, e.copy)
 		e.tridiagonalize()
 		if e.diagonalize() {
-			e.sort(largest)
+			e.sort(size)
 			return true
 		}
 	}
@@ -146,21 +144,26 @@ func (e *Eigen) chase(first, last int) {
 	half, corner := (d[last-1]-d[last])/2, off[last-1]*off[last-1]
 	shift := d[last] - corner/(half+math.Copysign(math.Sqrt(half*half+corner), half))
 	x, bulge := d[first]-shift, off[first]
+	squaredBulge := bulge * bulge
 	for k := first; k < last; k++ {
-		c, s, r := 1.0, 0.0, x
-		if squared := x*x + bulge*bulge; squared > 1e-300 {
+		// The next x needs only the products c², s² and cs, so the root is off the critical path.
+		c, s, r, cc, ss, cs := 1.0, 0.0, x, 1.0, 0.0, 0.0
+		if squared := x*x + squaredBulge; squared > 1e-300 {
+			inverse := 1 / squared
 			r = math.Sqrt(squared)
-			c, s = x/r, bulge/r
+			c, s, cc, ss, cs = x*inverse*r, bulge*inverse*r, x*x*inverse, squaredBulge*inverse, x*bulge*inverse
 		}
 		if k > first {
 			off[k-1] = r
 		}
-		t := s*(d[k+1]-d[k]) + 2*c*off[k]
-		d[k], d[k+1] = d[k]+s*t, d[k+1]-s*t
-		x = c*t - off[k]
+		gap, joint := d[k+1]-d[k], off[k]
+		moved := ss*gap + 2*joint*cs
+		d[k], d[k+1] = d[k]+moved, d[k+1]-moved
+		x = cs*gap + (cc-ss)*joint
 		off[k] = x
 		if k+1 < last {
-			bulge, off[k+1] = s*off[k+1], c*off[k+1]
+			next := off[k+1]
+			bulge, squaredBulge, off[k+1] = s*next, ss*(next*next), c*next
 		}
 		upper := e.Vectors[k*n:][:n]
 		lower := e.Vectors[(k+1)*n:][:len(upper)]

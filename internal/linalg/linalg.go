@@ -80,8 +80,9 @@ func Symmetrize(a []float64, n int) {
 
 // ScaleColumns sets dst = a·diag(by). dst may be a.
 func ScaleColumns(dst, a, by []float64) {
+	copy(dst, a)
 	for i := range len(a) / len(by) {
-		floats.MulTo(Row(dst, i, len(by)), Row(a, i, len(by)), by)
+		kernel.MultiplySquares(Row(dst, i, len(by)), by)
 	}
 }
 

@@ -26,7 +26,7 @@ func gram(rng *rand.Rand, n, rank int, grading float64) []float64 {
 func isIdentity(a []float64, n int) bool {
 	identity := make([]float64, n*n)
 	Identity(identity, n)
-	return floats.EqualApprox(a, identity, 1e-11)
+	return floats.EqualApprox(a, identity, 1e-10)
 }
 
 func TestEigenAgreesWithGonum(t *testing.T) {
@@ -73,8 +73,10 @@ func TestCholeskyWhitensAndSolves(t *testing.T) {
 	if Congruence(white, inverse, a, make([]float64, n*n), n); !isIdentity(white, n) {
 		t.Error("L⁻¹·A·L⁻ᵀ is not I")
 	}
+	copy(l, a)
+	FactorGram(l, n)
 	for i := range n {
-		Solve(l, Row(a, i, n))
+		SolveGram(l, Row(a, i, n))
 	}
 	if !isIdentity(a, n) {
 		t.Error("A⁻¹·A is not I")

@@ -81,14 +81,13 @@ func (m *Model) Iterate(previous *iterate.Iterate) *iterate.Iterate {
 	return it
 }
 
-// stateVersion leads a model's stored state, which wraps the tracker's.
+// stateVersion leads a model's stored state, which the tracker's follows.
 const stateVersion = 1
 
 type stored struct {
 	problem     iterate.Problem
 	width, rank int
 	window      window
-	tracker     []byte
 }
 
 func (s *stored) pass(c *codec.Codec) error {
@@ -99,20 +98,16 @@ func (s *stored) pass(c *codec.Codec) error {
 	c.String((*string)(&s.problem))
 	c.Int(&s.width, &s.rank)
 	s.window.pass(c, s.width)
-	c.Bytes(&s.tracker)
 	return nil
 }
 
 // MarshalBinary returns the whole state, buffered samples included.
 func (m *Model) MarshalBinary() ([]byte, error) {
-	tracker, err := m.tracker.MarshalBinary()
-	if err != nil {
+	s, c := stored{m.spec.Problem, m.spec.width, m.spec.Rank, m.window}, codec.NewWriter(nil)
+	if err := s.pass(c); err != nil {
 		return nil, err
 	}
-	s := stored{m.spec.Problem, m.spec.width, m.spec.Rank, m.window, tracker}
-	c := codec.NewWriter(len(tracker) + 256)
-	err = s.pass(c)
-	return c.Encoded(), err
+	return m.tracker.AppendBinary(c.Encoded())
 }
 
 // Restore continues from a stored state. Tuning may differ from what it was;
@@ -123,16 +118,14 @@ func Restore(spec Spec, state []byte) (*Model, error) {
 	if err := s.pass(c); err != nil {
 		return nil, err
 	}
-	if err := c.Finish(); err != nil {
-		return nil, err
-	}
+	tracker := c.Encoded()
 	switch {
+	case !c.Require(s.width <= len(tracker)/8):
+		return nil, codec.ErrDamaged
 	case spec.Problem != s.problem && (spec.Problem != "" || s.problem != iterate.PCA):
 		return nil, fmt.Errorf("the stored model has problem %q, not %q", s.problem, spec.Problem)
 	case spec.CovarianceWindow != s.window.length:
 		return nil, fmt.Errorf("the stored model has covariance window %d, not %d", s.window.length, spec.CovarianceWindow)
-	case s.width > len(s.tracker)/8:
-		return nil, codec.ErrDamaged
 	case spec.Rank == 0:
 		spec.Rank = s.rank
 	case spec.Rank != s.rank && s.problem != iterate.Karcher:
@@ -143,7 +136,7 @@ func Restore(spec Spec, state []byte) (*Model, error) {
 		return nil, err
 	}
 	m.window = s.window
-	if err := m.tracker.UnmarshalBinary(s.tracker); err != nil {
+	if err := m.tracker.UnmarshalBinary(tracker); err != nil {
 		return nil, err
 	}
 	return m, nil

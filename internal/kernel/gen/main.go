@@ -17,7 +17,8 @@ func main() {
 	for _, set := range []isa{avx2(), avx512()} {
 		dots(set)
 		combine(set)
-		copySquares(set)
+		squares(set, "copySquares", false)
+		squares(set, "multiplySquares", true)
 		deviation(set, "distances", false)
 		deviation(set, "moments", true)
 	}

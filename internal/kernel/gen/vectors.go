@@ -6,14 +6,17 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// copySquares emits dst = x, returning ‖x‖².
-func copySquares(s isa) {
-	TEXT("copySquares"+s.name, NOSPLIT, "func(dst, x *float64, n int) float64")
+// squares emits dst = x, or dst = dst∘x, returning ‖dst‖².
+func squares(s isa, name string, multiply bool) {
+	TEXT(name+s.name, NOSPLIT, "func(dst, x *float64, n int) float64")
 	Pragma("noescape")
 	dst, x, sums := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.fourZeros()
 	s.sweep("values", Load(Param("n"), GP64()), len(sums), func(index Register, vectors int, move mover) {
 		for v := range vectors {
 			value := move.load(s.at(x, index, v))
+			if multiply {
+				VMULPD(move.load(s.at(dst, index, v)), value, value)
+			}
 			move.store(value, s.at(dst, index, v))
 			VFMADD231PD(value, value, sums[v])
 		}
