@@ -42,6 +42,7 @@ type karcherShard struct {
 	logs, white, scratch      []float64
 	loss, curvature, squaring float64
 	eigen                     linalg.Eigen
+	_                         parallel.Padding
 }
 
 // NewKarcher returns the Karcher (geometric) mean under the affine-invariant metric.

@@ -36,6 +36,7 @@ type pcaShard struct {
 	size, loss, squares float64
 
 	coords []float64
+	_      parallel.Padding
 }
 
 // sweep makes a pass, writes the product to dst, and returns the other sums.

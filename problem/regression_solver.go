@@ -7,6 +7,7 @@ import (
 
 	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/parallel"
 )
 
 // solver is one shard's sums and scratch.
@@ -16,6 +17,7 @@ type solver struct {
 
 	sums, normal, gram, design []float64
 	features                   []int32
+	_                          parallel.Padding
 }
 
 // begin takes up a fitting, with sums of its own if it must.

@@ -58,6 +58,8 @@ type worker struct {
 	// the model's count only after falling back to an older checkpoint, and
 	// nothing is recorded until the model has caught up.
 	floor uint64
+	// finished means that the model changes no more, and needs no copying.
+	finished bool
 	// unrepeated is the checkpoint's iterate, until it is published again.
 	unrepeated *iterate.Iterate
 	// consumed holds a topic's offsets after the latest block, for lag.
@@ -86,6 +88,7 @@ func (w *worker) run(ctx, windUp context.Context, stop func()) error {
 		}
 	}
 	w.refusals.logUnlogged()
+	w.finished = true
 	w.snapshot(false)
 	if err = errors.Join(err, w.recorder.finish()); err != nil || w.recorder.partial() {
 		return err
@@ -201,7 +204,10 @@ func (w *worker) snapshot(exact bool) {
 	j := job{letters: w.refusals.take(), exact: exact}
 	if now := w.progress(); now.samples >= max(w.floor, 1) && !now.equal(w.recorded) {
 		w.recorded = now
-		j.state = &state{model: w.model.Clone(), place: w.place, rejected: w.rejected, latest: w.latest}
+		j.state = &state{model: w.model, place: w.place, rejected: w.rejected, latest: w.latest}
+		if !w.finished {
+			j.state.model = w.model.Clone()
+		}
 	}
 	if j.state != nil || len(j.letters) > 0 {
 		w.recorder.submit(j)

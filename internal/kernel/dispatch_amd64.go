@@ -66,6 +66,17 @@ func combine(dst []float64, weights []lane, rows, ahead [][]float64, n int) {
 	}
 }
 
+func rotate(rows, turns []float64, n int) {
+	switch _ = turns[1]; active {
+	case avx512:
+		rotateAVX512(&rows[0], &turns[0], len(turns)/2, n)
+	case avx2:
+		rotateAVX2(&rows[0], &turns[0], len(turns)/2, n)
+	default:
+		rotateGo(rows, turns, n)
+	}
+}
+
 func copySquares(dst, x []float64) float64 {
 	switch active {
 	case avx512:

@@ -10,6 +10,8 @@ func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
 	combineGo(dst, weights, rows, n)
 }
 
+func rotate(rows, turns []float64, n int) { rotateGo(rows, turns, n) }
+
 func copySquares(dst, x []float64) float64 { return copySquaresGo(dst, x) }
 
 func multiplySquares(dst, x []float64) float64 { return multiplySquaresGo(dst, x) }

@@ -1333,8 +1333,78 @@ columns1_end:
 	VZEROUPPER
 	RET
 
+// func rotateAVX2(rows *float64, turns *float64, count int, n int)
+// Requires: AVX, FMA3
+TEXT ·rotateAVX2(SB), NOSPLIT, $0-32
+	MOVQ n+24(FP), AX
+	MOVQ n+24(FP), CX
+	XORQ DX, DX
+	CMPQ CX, $0x00000004
+	JL   columns_after1
+
+columns_by1:
+	MOVQ    rows+0(FP), BX
+	MOVQ    turns+8(FP), SI
+	MOVQ    count+16(FP), DI
+	VMOVUPD (BX)(DX*8), Y0
+
+turn1:
+	LEAQ         (BX)(AX*8), R8
+	VMOVUPD      (R8)(DX*8), Y4
+	VBROADCASTSD (SI), Y1
+	VBROADCASTSD 8(SI), Y2
+	VMULPD       Y2, Y4, Y3
+	VFMADD231PD  Y1, Y0, Y3
+	VMULPD       Y1, Y4, Y4
+	VFNMADD213PD Y4, Y2, Y0
+	VMOVUPD      Y3, (BX)(DX*8)
+	MOVQ         R8, BX
+	ADDQ         $0x10, SI
+	DECQ         DI
+	JNZ          turn1
+	VMOVUPD      Y0, (BX)(DX*8)
+	ADDQ         $0x00000004, DX
+	SUBQ         $0x00000004, CX
+	CMPQ         CX, $0x00000004
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ      CX, CX
+	JZ         columns_end
+	LEAQ       tailMasks<>+32(SB), BX
+	NEGQ       CX
+	LEAQ       (BX)(CX*8), BX
+	MOVQ       rows+0(FP), CX
+	MOVQ       turns+8(FP), SI
+	MOVQ       count+16(FP), DI
+	VMOVUPD    (BX), Y0
+	VMASKMOVPD (CX)(DX*8), Y0, Y0
+
+turn2:
+	LEAQ         (CX)(AX*8), R8
+	VMOVUPD      (BX), Y4
+	VMASKMOVPD   (R8)(DX*8), Y4, Y4
+	VBROADCASTSD (SI), Y1
+	VBROADCASTSD 8(SI), Y2
+	VMULPD       Y2, Y4, Y3
+	VFMADD231PD  Y1, Y0, Y3
+	VMULPD       Y1, Y4, Y4
+	VFNMADD213PD Y4, Y2, Y0
+	VMOVUPD      (BX), Y1
+	VMASKMOVPD   Y3, Y1, (CX)(DX*8)
+	MOVQ         R8, CX
+	ADDQ         $0x10, SI
+	DECQ         DI
+	JNZ          turn2
+	VMOVUPD      (BX), Y1
+	VMASKMOVPD   Y0, Y1, (CX)(DX*8)
+
+columns_end:
+	VZEROUPPER
+	RET
+
 // func copySquaresAVX2(dst *float64, x *float64, n int) float64
-// Requires: AVX, FMA3, SSE2
+// Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·copySquaresAVX2(SB), NOSPLIT, $0-32
 	MOVQ   dst+0(FP), AX
 	MOVQ   x+8(FP), CX
@@ -1349,12 +1419,14 @@ TEXT ·copySquaresAVX2(SB), NOSPLIT, $0-32
 
 values_by4:
 	VMOVUPD     (CX)(BX*8), Y4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     Y4, (AX)(BX*8)
 	VFMADD231PD Y4, Y4, Y0
 	VMOVUPD     32(CX)(BX*8), Y4
 	VMOVUPD     Y4, 32(AX)(BX*8)
 	VFMADD231PD Y4, Y4, Y1
 	VMOVUPD     64(CX)(BX*8), Y4
+	PREFETCHT1  4160(CX)(BX*8)
 	VMOVUPD     Y4, 64(AX)(BX*8)
 	VFMADD231PD Y4, Y4, Y2
 	VMOVUPD     96(CX)(BX*8), Y4
@@ -1371,6 +1443,7 @@ values_after4:
 
 values_by1:
 	VMOVUPD     (CX)(BX*8), Y4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     Y4, (AX)(BX*8)
 	VFMADD231PD Y4, Y4, Y0
 	ADDQ        $0x00000004, BX
@@ -1386,6 +1459,7 @@ values_after1:
 	LEAQ        (SI)(DX*8), SI
 	VMOVUPD     (SI), Y4
 	VMASKMOVPD  (CX)(BX*8), Y4, Y4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     (SI), Y5
 	VMASKMOVPD  Y4, Y5, (AX)(BX*8)
 	VFMADD231PD Y4, Y4, Y0
@@ -3806,8 +3880,75 @@ columns1_end:
 	VZEROUPPER
 	RET
 
+// func rotateAVX512(rows *float64, turns *float64, count int, n int)
+// Requires: AVX, AVX512F
+TEXT ·rotateAVX512(SB), NOSPLIT, $0-32
+	MOVQ n+24(FP), AX
+	MOVQ n+24(FP), CX
+	XORQ DX, DX
+	CMPQ CX, $0x00000008
+	JL   columns_after1
+
+columns_by1:
+	MOVQ    rows+0(FP), BX
+	MOVQ    turns+8(FP), SI
+	MOVQ    count+16(FP), DI
+	VMOVUPD (BX)(DX*8), Z0
+
+turn1:
+	LEAQ         (BX)(AX*8), R8
+	VMOVUPD      (R8)(DX*8), Z4
+	VBROADCASTSD (SI), Z1
+	VBROADCASTSD 8(SI), Z2
+	VMULPD       Z2, Z4, Z3
+	VFMADD231PD  Z1, Z0, Z3
+	VMULPD       Z1, Z4, Z4
+	VFNMADD213PD Z4, Z2, Z0
+	VMOVUPD      Z3, (BX)(DX*8)
+	MOVQ         R8, BX
+	ADDQ         $0x10, SI
+	DECQ         DI
+	JNZ          turn1
+	VMOVUPD      Z0, (BX)(DX*8)
+	ADDQ         $0x00000008, DX
+	SUBQ         $0x00000008, CX
+	CMPQ         CX, $0x00000008
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ     CX, CX
+	JZ        columns_end
+	XORQ      BX, BX
+	BTSQ      CX, BX
+	DECQ      BX
+	KMOVW     BX, K1
+	MOVQ      rows+0(FP), CX
+	MOVQ      turns+8(FP), BX
+	MOVQ      count+16(FP), SI
+	VMOVUPD.Z (CX)(DX*8), K1, Z0
+
+turn2:
+	LEAQ         (CX)(AX*8), DI
+	VMOVUPD.Z    (DI)(DX*8), K1, Z4
+	VBROADCASTSD (BX), Z1
+	VBROADCASTSD 8(BX), Z2
+	VMULPD       Z2, Z4, Z3
+	VFMADD231PD  Z1, Z0, Z3
+	VMULPD       Z1, Z4, Z4
+	VFNMADD213PD Z4, Z2, Z0
+	VMOVUPD      Z3, K1, (CX)(DX*8)
+	MOVQ         DI, CX
+	ADDQ         $0x10, BX
+	DECQ         SI
+	JNZ          turn2
+	VMOVUPD      Z0, K1, (CX)(DX*8)
+
+columns_end:
+	VZEROUPPER
+	RET
+
 // func copySquaresAVX512(dst *float64, x *float64, n int) float64
-// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, SSE2
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, MMX+, SSE2
 TEXT ·copySquaresAVX512(SB), NOSPLIT, $0-32
 	MOVQ   dst+0(FP), AX
 	MOVQ   x+8(FP), CX
@@ -3822,15 +3963,19 @@ TEXT ·copySquaresAVX512(SB), NOSPLIT, $0-32
 
 values_by4:
 	VMOVUPD     (CX)(BX*8), Z4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     Z4, (AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z0
 	VMOVUPD     64(CX)(BX*8), Z4
+	PREFETCHT1  4160(CX)(BX*8)
 	VMOVUPD     Z4, 64(AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z1
 	VMOVUPD     128(CX)(BX*8), Z4
+	PREFETCHT1  4224(CX)(BX*8)
 	VMOVUPD     Z4, 128(AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z2
 	VMOVUPD     192(CX)(BX*8), Z4
+	PREFETCHT1  4288(CX)(BX*8)
 	VMOVUPD     Z4, 192(AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z3
 	ADDQ        $0x00000020, BX
@@ -3844,6 +3989,7 @@ values_after4:
 
 values_by1:
 	VMOVUPD     (CX)(BX*8), Z4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     Z4, (AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z0
 	ADDQ        $0x00000008, BX
@@ -3859,6 +4005,7 @@ values_after1:
 	DECQ        SI
 	KMOVW       SI, K1
 	VMOVUPD.Z   (CX)(BX*8), K1, Z4
+	PREFETCHT1  4096(CX)(BX*8)
 	VMOVUPD     Z4, K1, (AX)(BX*8)
 	VFMADD231PD Z4, Z4, Z0
 

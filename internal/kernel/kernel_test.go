@@ -7,6 +7,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -100,6 +101,23 @@ func TestVectorLoopsAgreeWithGonum(t *testing.T) {
 			Moments(along, first, second, rows, center, scale)
 			if !floats.EqualApprox(slices.Concat(alone, along, first, second), slices.Concat(distances, distances, sum, squares), 1e-12) {
 				t.Fatalf("%s: Distances or Moments differs at n=%d", name, n)
+			}
+		}
+	})
+}
+
+func TestRotateAgreesWithGonum(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		rng := rand.New(rand.NewPCG(7, 8))
+		for n := 1; n < 40; n++ {
+			turns := gaussian(rng, 2*(1+n%5))
+			got := gaussian(rng, (len(turns)/2+2)*n) // the last row must stay as it is
+			want := slices.Clone(got)
+			for k := range len(turns) / 2 {
+				blas64.Implementation().Drot(n, want[k*n:], 1, want[(k+1)*n:], 1, turns[2*k], turns[2*k+1])
+			}
+			if Rotate(got, turns, n); !floats.EqualApprox(got, want, 1e-12) {
+				t.Fatalf("%s differs at n=%d", name, n)
 			}
 		}
 	})

@@ -43,6 +43,15 @@ func combineGo(dst []float64, weights []lane, rows [][]float64, n int) {
 	}
 }
 
+func rotateGo(rows, turns []float64, n int) {
+	for k := range len(turns) / 2 {
+		c, s, upper, lower := turns[2*k], turns[2*k+1], rows[k*n:][:n], rows[(k+1)*n:][:n]
+		for j, u := range upper {
+			upper[j], lower[j] = c*u+s*lower[j], c*lower[j]-s*u
+		}
+	}
+}
+
 func copySquaresGo(dst, x []float64) (sum float64) {
 	for i, v := range x {
 		dst[i] = v

@@ -11,6 +11,9 @@ func dotsAVX2(out *float64, rows *[]float64, ahead *[]float64, basis *float64, c
 func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
 
 //go:noescape
+func rotateAVX2(rows *float64, turns *float64, count int, n int)
+
+//go:noescape
 func copySquaresAVX2(dst *float64, x *float64, n int) float64
 
 //go:noescape
@@ -27,6 +30,9 @@ func dotsAVX512(out *float64, rows *[]float64, ahead *[]float64, basis *float64,
 
 //go:noescape
 func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
+
+//go:noescape
+func rotateAVX512(rows *float64, turns *float64, count int, n int)
 
 //go:noescape
 func copySquaresAVX512(dst *float64, x *float64, n int) float64

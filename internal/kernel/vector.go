@@ -10,6 +10,12 @@ func MultiplySquares(dst, x []float64) float64 {
 	return multiplySquares(dst[:len(x)], x)
 }
 
+// Rotate turns rows 0 and 1 of a matrix with rows of n values, then 1 and 2, and so on:
+// (upper, lower) becomes (c·upper + s·lower, c·lower − s·upper). turns holds c and s for each, and is not empty.
+func Rotate(rows, turns []float64, n int) {
+	rotate(rows[:(len(turns)/2+1)*n], turns, n)
+}
+
 // Distances sets dst[i] = ‖(rows[i] − center)∘scale‖².
 func Distances(dst []float64, rows [][]float64, center, scale []float64) {
 	Moments(dst, nil, nil, rows, center, scale)

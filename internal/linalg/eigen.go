@@ -14,8 +14,8 @@ type Eigen struct {
 	// Values are in descending order, and Vectors holds the matching rows.
 	Values, Vectors []float64
 
-	n               int
-	off, work, copy []float64
+	n                      int
+	off, work, copy, turns []float64
 }
 
 // Decompose factors the symmetric n×n matrix a. If a is not finite it reports
@@ -23,7 +23,7 @@ type Eigen struct {
 func (e *Eigen) Decompose(a []float64, n int) bool {
 	e.n = n
 	e.Values, e.off, e.work = Resize(e.Values, n), Resize(e.off, n), Resize(e.work, n)
-	e.Vectors, e.copy = Resize(e.Vectors, n*n), Resize(e.copy, n*n)
+	e.Vectors, e.copy, e.turns = Resize(e.Vectors, n*n), Resize(e.copy, n*n), Resize(e.turns, 2*n)
 	size := math.Sqrt(kernel.CopySquares(e.copy, a[:n*n]))
 	if ordinary := size > 1e-100 && size < 1e100; !ordinary { // the squares may be out of range
 		size = max(floats.Norm(e.copy, 2), 0x1p-1000)
@@ -88,13 +88,20 @@ func (e *Eigen) tridiagonalize() {
 	}
 	Identity(e.Vectors, n)
 	for k := n - 3; k >= 0; k-- {
-		u := a[k*n+k+1 : (k+1)*n]
-		for i := k + 1; i < n; i++ {
-			row := e.Vectors[i*n+k+1:][:len(u)]
-			along := dot(u, row)
-			for j, v := range u {
-				row[j] -= along * v
-			}
+		reflectRows(e.Vectors[(k+1)*n+k+1:], n, a[k*n+k+1:(k+1)*n])
+	}
+}
+
+// reflectRows replaces the block a by a·(I − uuᵀ). Two rows at a time keep the adders busy.
+func reflectRows(a []float64, stride int, u []float64) {
+	for i := 0; i < len(u); i += 2 {
+		upper, lower := a[i*stride:][:len(u)], a[min(i+1, len(u)-1)*stride:][:len(u)]
+		var ofUpper, ofLower float64
+		for j, v := range u {
+			ofUpper, ofLower = ofUpper+v*upper[j], ofLower+v*lower[j]
+		}
+		for j, v := range u {
+			upper[j], lower[j] = upper[j]-ofUpper*v, lower[j]-ofLower*v
 		}
 	}
 }
@@ -140,7 +147,7 @@ func (e *Eigen) diagonalize() bool {
 
 // chase makes one implicit step, with Wilkinson's shift, on rows first to last.
 func (e *Eigen) chase(first, last int) {
-	d, off, n := e.Values, e.off, e.n
+	d, off, n := e.Values, e.off[:len(e.Values)], e.n
 	half, corner := (d[last-1]-d[last])/2, off[last-1]*off[last-1]
 	shift := d[last] - corner/(half+math.Copysign(math.Sqrt(half*half+corner), half))
 	x, bulge := d[first]-shift, off[first]
@@ -165,12 +172,9 @@ func (e *Eigen) chase(first, last int) {
 			next := off[k+1]
 			bulge, squaredBulge, off[k+1] = s*next, ss*(next*next), c*next
 		}
-		upper := e.Vectors[k*n:][:n]
-		lower := e.Vectors[(k+1)*n:][:len(upper)]
-		for j, u := range upper {
-			upper[j], lower[j] = c*u+s*lower[j], c*lower[j]-s*u
-		}
+		e.turns[2*k], e.turns[2*k+1] = c, s
 	}
+	kernel.Rotate(e.Vectors[first*n:(last+1)*n], e.turns[2*first:2*last], n)
 }
 
 func (e *Eigen) sort(scale float64) {

@@ -14,7 +14,7 @@ import (
 // Resize returns a slice of length n with unspecified contents, reusing s if it can.
 func Resize[T any](s []T, n int) []T {
 	if cap(s) < n {
-		return make([]T, n)
+		return make([]T, n, (n+7)&^7) // whole cache lines, so that two cores' scratch shares none
 	}
 	return s[:n]
 }

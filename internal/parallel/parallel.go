@@ -31,6 +31,9 @@ func Bounds(items, shard, shards int) (from, to int) {
 	return items * shard / shards, items * (shard + 1) / shards
 }
 
+// Padding ends a shard's struct, to keep the next one out of its cache lines.
+type Padding [64]byte
+
 // Job is work cut into shards that touch no common memory.
 type Job interface {
 	RunShard(shard int)

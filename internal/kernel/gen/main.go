@@ -17,6 +17,7 @@ func main() {
 	for _, set := range []isa{avx2(), avx512()} {
 		dots(set)
 		combine(set)
+		rotate(set)
 		squares(set, "copySquares", false)
 		squares(set, "multiplySquares", true)
 		deviation(set, "distances", false)

@@ -14,6 +14,9 @@ func squares(s isa, name string, multiply bool) {
 	s.sweep("values", Load(Param("n"), GP64()), len(sums), func(index Register, vectors int, move mover) {
 		for v := range vectors {
 			value := move.load(s.at(x, index, v))
+			if !multiply && v*s.lanes%8 == 0 { // samples come from another core's cache, one after another
+				PREFETCHT1(s.at(x, index, v).Offset(4096))
+			}
 			if multiply {
 				VMULPD(move.load(s.at(dst, index, v)), value, value)
 			}
