@@ -4,10 +4,11 @@ GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
-RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./internal/parallel ./internal/status ./iterate
+RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./problem ./internal/status ./iterate
+ARM64_PACKAGES := ./internal/kernel ./internal/linalg ./manifold ./problem ./online ./internal/model ./iterate
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka test-geometry bench-kafka bench-group bench-completion lint lint-python dist clean
+.PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-kafka bench-group bench-completion lint lint-python dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -22,8 +23,18 @@ test-race: ## the concurrent packages under the race detector; needs a C compile
 test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
 	go run ./scripts/withkafka go test -count=1 -p 1 $(TEST_FLAGS) $(KAFKA_PACKAGES)
 
+test-arm64: ## the mathematics on arm64, which has no assembly; needs qemu-user
+	GOARCH=arm64 go test -exec qemu-aarch64 $(ARM64_PACKAGES)
+
 test-geometry: build $(VENV)/installed ## the manifolds and the Karcher means against Pymanopt and pyRiemann
 	$(VENV)/bin/python bench/peers/check_geometry.py bin/streamopt
+
+bench: bench-speed bench-kafka ## the figures of docs/benchmarks.md; leave the machine alone for ten minutes
+
+bench-speed: build $(VENV)/installed ## the kernel, JSON, and whole runs beside scikit-learn, pyRiemann and GROUSE
+	go test ./internal/kernel -run '^$$' -bench Gradient -benchtime 0.3s -cpu 1
+	go test ./ingest -run '^$$' -bench 'Source/json-array|EncodingJSON' -benchmem -cpu 1
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python bench/peers/speed.py bin/streamopt
 
 bench-completion: build $(VENV)/installed ## streaming completion beside tuned GROUSE and PETRELS; JESTER=FILE adds that data set
 	$(VENV)/bin/python bench/peers/completion.py bin/streamopt $(if $(JESTER),--jester $(JESTER))

@@ -17,7 +17,7 @@ const (
 	blockRecords = 2048
 	maxWorkers   = 8
 	// fileReadAhead blocks let a file be read while the consumer runs an epoch.
-	// A topic has fetched records waiting instead.
+	// A topic has fetched records waiting instead, and a pipe would lose them at a stop.
 	fileReadAhead = 16
 )
 

@@ -108,7 +108,11 @@ func (in *input) prepare(o Options, from State) (err error) {
 	case started:
 		o.logger().Warn("a pipe cannot be resumed: everything that arrives is added to the saved model")
 	}
-	if in.feed, err = newFeed(o, from.Schema, started && regular, fileReadAhead); err != nil {
+	readAhead := 0
+	if regular {
+		readAhead = fileReadAhead
+	}
+	if in.feed, err = newFeed(o, from.Schema, started && regular, readAhead); err != nil {
 		return err
 	}
 	in.whole = regular

@@ -16,13 +16,13 @@ func plainPCA(dim, rank int) problem.Problem {
 	return mustProblem(problem.NewPCA(problem.SubspaceOptions{Dim: dim, Rank: rank, Plain: true}))
 }
 
-func fit(t testing.TB, p problem.Problem, options online.FitOptions, rows [][]float64) *online.Result {
-	t.Helper()
+func fit(tb testing.TB, p problem.Problem, options online.FitOptions, rows [][]float64) *online.Result {
+	tb.Helper()
 	data := online.NewDataset(p)
-	feed(t, data, rows)
-	result, err := online.Fit(t.Context(), data, options)
-	check(t, err)
-	checkSound(t, &result.Estimate)
+	feed(tb, data, rows)
+	result, err := online.Fit(tb.Context(), data, options)
+	check(tb, err)
+	checkSound(tb, &result.Estimate)
 	return result
 }
 

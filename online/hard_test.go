@@ -35,39 +35,40 @@ func degenerateStreams() map[string][][]float64 {
 
 func TestDegenerateStreamsAlwaysGiveASoundModel(t *testing.T) {
 	for name, rows := range degenerateStreams() {
-		t.Run(name, func(t *testing.T) {
-			for variant := range 32 {
-				options := problem.SubspaceOptions{Dim: 9, Rank: 3, Standardize: variant&1 > 0, Uncentered: variant&2 > 0}
-				if variant&16 > 0 {
-					options.Dim, options.Rank = 2, 1
-				}
-				newProblem, memory := problem.NewPCA, online.MemoryAuto
-				if variant&4 > 0 {
-					newProblem = problem.NewCompletion
-				}
-				if variant&8 > 0 {
-					memory = online.MemoryNone
-				}
-				t.Run(fmt.Sprint(variant), func(t *testing.T) {
-					tracker := track(t, mustProblem(newProblem(options)), online.Options{Memory: memory}, nil)
-					data := online.NewDataset(mustProblem(newProblem(options)))
-					for i, row := range rows {
-						if i < 4 || i%64 == 1 {
-							checkSound(t, tracker.Estimate())
-						}
-						sample := problem.Sample{Values: row[:options.Dim]}
-						if err := errors.Join(tracker.Add(sample), data.Add(sample)); err != nil && name != "gaps" {
-							t.Fatal(err)
-						}
-					}
-					check(t, track(t, mustProblem(newProblem(options)), online.Options{}, nil).UnmarshalBinary(state(t, tracker)))
-					result, err := online.Fit(t.Context(), data, online.FitOptions{MaxPasses: 10})
-					check(t, err)
-					checkSound(t, &result.Estimate)
-				})
+		for variant := range 32 {
+			options := problem.SubspaceOptions{Dim: 9, Rank: 3, Standardize: variant&1 > 0, Uncentered: variant&2 > 0}
+			newProblem, memory := problem.NewPCA, online.MemoryAuto
+			if variant&4 > 0 {
+				newProblem = problem.NewCompletion
 			}
-		})
+			if variant&8 > 0 {
+				memory = online.MemoryNone
+			}
+			if variant&16 > 0 {
+				options.Dim, options.Rank = 2, 1
+			}
+			t.Run(fmt.Sprint(name, "/", variant), func(t *testing.T) {
+				checkSoundThroughout(t, func() problem.Problem { return mustProblem(newProblem(options)) }, options.Dim, memory, rows)
+			})
+		}
 	}
+}
+
+// checkSoundThroughout tracks, restarts and fits the first dim features of rows.
+func checkSoundThroughout(t *testing.T, newProblem func() problem.Problem, dim int, memory online.Memory, rows [][]float64) {
+	tracker, data := track(t, newProblem(), online.Options{Memory: memory}, nil), online.NewDataset(newProblem())
+	for i, row := range rows {
+		if i < 4 || i%64 == 1 {
+			checkSound(t, tracker.Estimate())
+		}
+		if sample := (problem.Sample{Values: row[:dim]}); !math.IsNaN(row[0]) || !math.IsNaN(row[1]) {
+			check(t, errors.Join(tracker.Add(sample), data.Add(sample)))
+		}
+	}
+	check(t, track(t, newProblem(), online.Options{}, nil).UnmarshalBinary(state(t, tracker)))
+	result, err := online.Fit(t.Context(), data, online.FitOptions{MaxPasses: 10})
+	check(t, err)
+	checkSound(t, &result.Estimate)
 }
 
 func TestAFewSamplesGiveTheirExactPCA(t *testing.T) {

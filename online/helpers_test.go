@@ -15,10 +15,10 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-func check(t testing.TB, err error) {
-	t.Helper()
+func check(tb testing.TB, err error) {
+	tb.Helper()
 	if err != nil {
-		t.Fatal(err)
+		tb.Fatal(err)
 	}
 }
 
@@ -42,25 +42,25 @@ func karcher(order int) problem.Problem {
 }
 
 // track feeds rows to a new tracker.
-func track(t testing.TB, p problem.Problem, options online.Options, rows [][]float64) *online.Tracker {
-	t.Helper()
+func track(tb testing.TB, p problem.Problem, options online.Options, rows [][]float64) *online.Tracker {
+	tb.Helper()
 	tracker, err := online.NewTracker(p, options)
-	check(t, err)
-	feed(t, tracker, rows)
+	check(tb, err)
+	feed(tb, tracker, rows)
 	return tracker
 }
 
-func feed(t testing.TB, to interface{ Add(problem.Sample) error }, rows [][]float64) {
-	t.Helper()
+func feed(tb testing.TB, to interface{ Add(problem.Sample) error }, rows [][]float64) {
+	tb.Helper()
 	for _, row := range rows {
-		check(t, to.Add(problem.Sample{Values: row}))
+		check(tb, to.Add(problem.Sample{Values: row}))
 	}
 }
 
-func state(t testing.TB, tracker *online.Tracker) []byte {
-	t.Helper()
+func state(tb testing.TB, tracker *online.Tracker) []byte {
+	tb.Helper()
 	data, err := tracker.MarshalBinary()
-	check(t, err)
+	check(tb, err)
 	return data
 }
 
@@ -105,32 +105,32 @@ func withGaps(rows [][]float64, share float64) [][]float64 {
 }
 
 // checkSound fails unless e is finite, with orthonormal components in order.
-func checkSound(t testing.TB, e *online.Estimate) {
-	t.Helper()
+func checkSound(tb testing.TB, e *online.Estimate) {
+	tb.Helper()
 	all := slices.Concat(e.Mean, e.Scale, e.Variances, slices.Concat(e.Components...), slices.Concat(e.Matrix...),
 		[]float64{e.TotalVariance, e.NoiseVariance, e.Epoch.Beta, e.Epoch.Sigma2, e.Epoch.Epsilon, e.Epoch.Step, e.Epoch.GradNorm, e.Epoch.Loss})
 	if l := e.Limits(0.01); l != nil {
 		all = append(all, l.Residual.Upper, l.Residual.Mean, l.Residual.Std, l.T2.Upper)
 	}
 	if !linalg.Finite(all...) {
-		t.Fatalf("after %d samples, something is not finite: %v", e.Samples, all)
+		tb.Fatalf("after %d samples, something is not finite: %v", e.Samples, all)
 	}
 	for i, a := range e.Components {
 		for j, b := range e.Components[:i+1] {
 			if want := float64((j + 1) / (i + 1)); math.Abs(floats.Dot(a, b)-want) > 1e-10 {
-				t.Fatalf("after %d samples, components %d and %d have product %g", e.Samples, i, j, floats.Dot(a, b))
+				tb.Fatalf("after %d samples, components %d and %d have product %g", e.Samples, i, j, floats.Dot(a, b))
 			}
 		}
 		if e.Variances[i] < 0 || i > 0 && e.Variances[i] > e.Variances[i-1] {
-			t.Fatalf("after %d samples, the variances are %v", e.Samples, e.Variances)
+			tb.Fatalf("after %d samples, the variances are %v", e.Samples, e.Variances)
 		}
 	}
 }
 
-func atMost(t testing.TB, what string, got, bound float64) {
-	t.Helper()
+func atMost(tb testing.TB, what string, got, bound float64) {
+	tb.Helper()
 	if holds := got <= bound; !holds {
-		t.Errorf("%s is %.3g, want at most %.3g", what, got, bound)
+		tb.Errorf("%s is %.3g, want at most %.3g", what, got, bound)
 	}
 }
 

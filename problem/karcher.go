@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -39,9 +40,9 @@ type karcher struct {
 
 // karcherShard sums over some samples, in the frame in which the point is I.
 type karcherShard struct {
-	logs, white, scratch      []float64
+	logs                      linalg.LogSum
+	white, scratch            []float64
 	loss, curvature, squaring float64
-	eigen                     linalg.Eigen
 	_                         parallel.Padding
 }
 
@@ -117,16 +118,16 @@ func (p *karcher) positive(x []float64) bool {
 func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	order, n := p.Order, float64(len(batch))
 	p.factor(x)
-	p.batch, p.count = batch, parallel.Shards(len(batch), 3000*order*order)
+	p.batch, p.count = batch, parallel.Shards(len(batch), 1000*order*order)
 	parallel.Run(p, p.count)
 	total := &p.shards[0]
 	for i := 1; i < p.count; i++ {
 		s := &p.shards[i]
-		floats.Add(total.logs, s.logs)
+		floats.Add(total.logs.Sum, s.logs.Sum)
 		total.loss, total.curvature, total.squaring = total.loss+s.loss, total.curvature+s.curvature, total.squaring+s.squaring
 	}
-	floats.Scale(-2/n, total.logs)
-	linalg.Congruence(dst, p.lower, total.logs, p.scratch, order)
+	floats.Scale(-2/n, total.logs.Sum)
+	linalg.Congruence(dst, p.lower, total.logs.Sum, p.scratch, order)
 	linalg.Symmetrize(dst, order)
 	return Evaluation{
 		Loss: total.loss / n, MeanSquare: 4 * total.loss / n,
@@ -143,21 +144,17 @@ func (p *karcher) factor(x []float64) {
 
 func (p *karcher) RunShard(shard int) {
 	s, n := &p.shards[shard], p.Order
-	s.logs, s.white, s.scratch = linalg.Resize(s.logs, n*n), linalg.Resize(s.white, n*n), linalg.Resize(s.scratch, n*n)
-	clear(s.logs)
-	var loss, curvature, squaring float64
+	s.white, s.scratch = linalg.Resize(s.white, n*n), linalg.Resize(s.scratch, n*n)
+	s.logs.Reset(n)
 	from, to := parallel.Bounds(len(p.batch), shard, p.count)
 	for _, sample := range p.batch[from:to] {
 		linalg.Congruence(s.white, p.whiten, sample.Values, s.scratch, n)
-		s.eigen.Decompose(s.white, n)
-		logs := s.eigen.Values
-		floor := logs[0] * 1e-16 // rounding can make a smaller eigenvalue negative
-		var sum, squares float64
-		for j, value := range logs {
-			logs[j] = math.Log(max(value, floor))
-			sum, squares = sum+logs[j], squares+logs[j]*logs[j]
-		}
-		s.eigen.AddApplied(s.logs, func(log float64) float64 { return log })
+		s.logs.Add(s.white)
+	}
+	s.logs.Flush()
+	var loss, curvature, squaring float64
+	for logs := range slices.Chunk(s.logs.Spectra, n) {
+		sum, squares := floats.Sum(logs), floats.Dot(logs, logs)
 		// Half the Hessian has eigenvalues (δ/2)·coth(δ/2) ≈ √(1 + δ²/6), over
 		// the differences δ of the logs, whose mean square is twice their variance.
 		squared := 1 + max(squares-sum*sum/float64(n), 0)/float64(3*n)

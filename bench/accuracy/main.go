@@ -39,9 +39,9 @@ func main() {
 func printTable(columns []column) {
 	rows := methods()
 	cells := make([][]string, len(rows))
-	header := "| |"
+	var names []string
 	for _, c := range columns {
-		header += " " + c.name + " |"
+		names = append(names, c.name)
 		ratios := make([]float64, len(rows))
 		for _, build := range c.streams {
 			s := build()
@@ -54,7 +54,7 @@ func printTable(columns []column) {
 			cells[i] = append(cells[i], format(ratio))
 		}
 	}
-	fmt.Printf("%s\n|%s\n", header, strings.Repeat(" --- |", len(columns)+1))
+	fmt.Printf("| | %s |\n|%s\n", strings.Join(names, " | "), strings.Repeat(" --- |", len(columns)+1))
 	for i, row := range rows {
 		fmt.Printf("| %s | %s |\n", row.name, strings.Join(cells[i], " | "))
 	}

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -45,9 +44,6 @@ var commands = []command{
 }
 
 func main() {
-	if os.Getenv("GOGC") == "" { // the heap is mostly numbers, which cost the collector nothing to keep tidy
-		debug.SetGCPercent(50)
-	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	err := dispatch(ctx, os.Args[1:])

@@ -46,8 +46,7 @@ func dots(out []lane, rows, ahead [][]float64, basis []float64, n int) {
 			dotsAVX512(&out[0][i], &four[0], next, &basis[0], len(out), n)
 			continue
 		}
-		for j, size := 0, 0; j < len(out); j += size {
-			size = groupSize(len(out)-j, avx2DotColumns)
+		for j, size := range groups(len(out), avx2DotColumns) {
 			dotsAVX2(&out[j][i], &four[0], next, &basis[j*n], size, n)
 		}
 	}
@@ -74,6 +73,17 @@ func rotate(rows, turns []float64, n int) {
 		rotateAVX2(&rows[0], &turns[0], len(turns)/2, n)
 	default:
 		rotateGo(rows, turns, n)
+	}
+}
+
+func jacobi(skew *[8]float64, matrices []float64, pairs [][2]int, n int) {
+	switch active {
+	case avx512:
+		jacobiAVX512(skew, &matrices[0], &pairs[0], &jacobiConstants, len(pairs), n)
+	case avx2:
+		jacobiAVX2(skew, &matrices[0], &pairs[0], &jacobiConstants, len(pairs), n)
+	default:
+		jacobiGo(skew, matrices, pairs, n)
 	}
 }
 

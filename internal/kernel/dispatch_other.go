@@ -12,6 +12,10 @@ func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
 
 func rotate(rows, turns []float64, n int) { rotateGo(rows, turns, n) }
 
+func jacobi(skew *[8]float64, matrices []float64, pairs [][2]int, n int) {
+	jacobiGo(skew, matrices, pairs, n)
+}
+
 func copySquares(dst, x []float64) float64 { return copySquaresGo(dst, x) }
 
 func multiplySquares(dst, x []float64) float64 { return multiplySquaresGo(dst, x) }

@@ -6,6 +6,8 @@
 // depends on the inputs and the instruction set alone.
 package kernel
 
+import "iter"
+
 //go:generate go run -C gen . -out ../kernel_amd64.s -stubs ../stubs_amd64.go -pkg kernel
 
 const (
@@ -29,10 +31,21 @@ const (
 
 var active = bestInstructionSet()
 
-// groupSize splits the remaining basis rows into groups of about equal size.
-func groupSize(remaining, most int) int {
-	groups := (remaining + most - 1) / most
-	return (remaining + groups - 1) / groups
+// groups cuts the basis rows into runs of about equal size, and yields each one's start and size.
+func groups(rows, most int) iter.Seq2[int, int] {
+	return func(yield func(int, int) bool) {
+		for j := 0; j < rows; {
+			size := rows - j
+			if size > most {
+				left := (size + most - 1) / most
+				size = (size + left - 1) / left
+			}
+			if !yield(j, size) {
+				return
+			}
+			j += size
+		}
+	}
 }
 
 // tileAt returns the tile starting at row i, and as many rows to prefetch.
@@ -51,8 +64,7 @@ func Scatter(dst, coords, basis, shift []float64, rows [][]float64) {
 	for i := 0; i < len(rows); i += tile {
 		part, ahead := tileAt(rows, i)
 		n := len(part[0])
-		for j, size := 0, 0; j < len(shift); j += size {
-			size = groupSize(len(shift)-j, maxColumns)
+		for j, size := range groups(len(shift), maxColumns) {
 			dots(lanes[:size], part, nil, basis[j*n:(j+size)*n], n)
 			for c := range size {
 				in, out, by := lanes[c][:len(part)], coords[(j+c)*len(rows)+i:][:len(part)], shift[j+c]
@@ -118,8 +130,7 @@ func splitRows(headers *[tile][]float64, matrix []float64, n int) [][]float64 {
 func projectTile(coords []float64, stride int, basis []float64, part, ahead [][]float64) {
 	var lanes [maxColumns]lane
 	n := len(part[0])
-	for j, size, k := 0, 0, len(basis)/n; j < k; j += size {
-		size = groupSize(k-j, maxColumns)
+	for j, size := range groups(len(basis)/n, maxColumns) {
 		dots(lanes[:size], part, ahead, basis[j*n:(j+size)*n], n)
 		ahead = ahead[min(2, len(ahead)):] // the next group fetches the other rows
 		for c := range size {
@@ -131,8 +142,7 @@ func projectTile(coords []float64, stride int, basis []float64, part, ahead [][]
 func accumulateTile(dst, weights []float64, stride int, part, ahead [][]float64) {
 	var lanes [maxColumns]lane
 	n := len(part[0])
-	for j, size, k := 0, 0, len(dst)/n; j < k; j += size {
-		size = groupSize(k-j, maxColumns)
+	for j, size := range groups(len(dst)/n, maxColumns) {
 		for c := range size {
 			copy(lanes[c][:], weights[(j+c)*stride:][:len(part)])
 		}

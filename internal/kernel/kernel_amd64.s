@@ -1403,6 +1403,80 @@ columns_end:
 	VZEROUPPER
 	RET
 
+// func jacobiAVX2(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
+// Requires: AVX, FMA3
+TEXT ·jacobiAVX2(SB), NOSPLIT, $0-48
+	MOVQ   constants+24(FP), AX
+	MOVQ   pairs+16(FP), CX
+	MOVQ   count+32(FP), DX
+	MOVQ   n+40(FP), BX
+	IMUL3Q $0x00000020, BX, BX
+	VXORPD Y0, Y0, Y0
+
+pair:
+	IMUL3Q $0x00000004, (CX), SI
+	IMUL3Q $0x00000004, 8(CX), DI
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   matrices+8(FP), R8
+	MOVQ   n+40(FP), R9
+
+products:
+	VMOVUPD      (R8)(SI*8), Y4
+	VMOVUPD      (R8)(DI*8), Y5
+	VFMADD231PD  Y4, Y4, Y1
+	VFMADD231PD  Y5, Y5, Y2
+	VFMADD231PD  Y4, Y5, Y3
+	ADDQ         BX, R8
+	DECQ         R9
+	JNZ          products
+	VBROADCASTSD 32(AX), Y4
+	VMULPD       Y3, Y3, Y5
+	VMULPD       Y1, Y4, Y4
+	VFNMADD213PD Y5, Y2, Y4
+	VMAXPD       Y4, Y0, Y0
+	VBROADCASTSD 16(AX), Y6
+	VMOVAPD      Y5, Y4
+	VSUBPD       Y1, Y2, Y1
+	VBROADCASTSD 8(AX), Y2
+	VMULPD       Y2, Y1, Y1
+	VFMADD231PD  Y1, Y1, Y5
+	VSQRTPD      Y5, Y5
+	VBROADCASTSD 24(AX), Y2
+	VADDPD       Y2, Y5, Y5
+	VANDPD       Y1, Y6, Y6
+	VORPD        Y6, Y5, Y5
+	VADDPD       Y5, Y1, Y1
+	VFMADD231PD  Y1, Y1, Y4
+	VSQRTPD      Y4, Y4
+	VBROADCASTSD (AX), Y2
+	VDIVPD       Y4, Y2, Y4
+	VMULPD       Y4, Y1, Y1
+	VMULPD       Y4, Y3, Y3
+	MOVQ         matrices+8(FP), R8
+	MOVQ         n+40(FP), R9
+
+turn:
+	VMOVUPD      (R8)(SI*8), Y2
+	VMOVUPD      (R8)(DI*8), Y4
+	VMULPD       Y1, Y2, Y5
+	VFNMADD231PD Y3, Y4, Y5
+	VMULPD       Y1, Y4, Y4
+	VFMADD231PD  Y3, Y2, Y4
+	VMOVUPD      Y5, (R8)(SI*8)
+	VMOVUPD      Y4, (R8)(DI*8)
+	ADDQ         BX, R8
+	DECQ         R9
+	JNZ          turn
+	ADDQ         $0x10, CX
+	DECQ         DX
+	JNZ          pair
+	MOVQ         skew+0(FP), AX
+	VMOVUPD      Y0, (AX)
+	VZEROUPPER
+	RET
+
 // func copySquaresAVX2(dst *float64, x *float64, n int) float64
 // Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·copySquaresAVX2(SB), NOSPLIT, $0-32
@@ -3944,6 +4018,80 @@ turn2:
 	VMOVUPD      Z0, K1, (CX)(DX*8)
 
 columns_end:
+	VZEROUPPER
+	RET
+
+// func jacobiAVX512(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·jacobiAVX512(SB), NOSPLIT, $0-48
+	MOVQ   constants+24(FP), AX
+	MOVQ   pairs+16(FP), CX
+	MOVQ   count+32(FP), DX
+	MOVQ   n+40(FP), BX
+	IMUL3Q $0x00000040, BX, BX
+	VXORPD Z0, Z0, Z0
+
+pair:
+	IMUL3Q $0x00000008, (CX), SI
+	IMUL3Q $0x00000008, 8(CX), DI
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	MOVQ   matrices+8(FP), R8
+	MOVQ   n+40(FP), R9
+
+products:
+	VMOVUPD      (R8)(SI*8), Z4
+	VMOVUPD      (R8)(DI*8), Z5
+	VFMADD231PD  Z4, Z4, Z1
+	VFMADD231PD  Z5, Z5, Z2
+	VFMADD231PD  Z4, Z5, Z3
+	ADDQ         BX, R8
+	DECQ         R9
+	JNZ          products
+	VBROADCASTSD 32(AX), Z4
+	VMULPD       Z3, Z3, Z5
+	VMULPD       Z1, Z4, Z4
+	VFNMADD213PD Z5, Z2, Z4
+	VMAXPD       Z4, Z0, Z0
+	VBROADCASTSD 16(AX), Z6
+	VMOVAPD      Z5, Z4
+	VSUBPD       Z1, Z2, Z1
+	VBROADCASTSD 8(AX), Z2
+	VMULPD       Z2, Z1, Z1
+	VFMADD231PD  Z1, Z1, Z5
+	VSQRTPD      Z5, Z5
+	VBROADCASTSD 24(AX), Z2
+	VADDPD       Z2, Z5, Z5
+	VANDPD       Z1, Z6, Z6
+	VORPD        Z6, Z5, Z5
+	VADDPD       Z5, Z1, Z1
+	VFMADD231PD  Z1, Z1, Z4
+	VSQRTPD      Z4, Z4
+	VBROADCASTSD (AX), Z2
+	VDIVPD       Z4, Z2, Z4
+	VMULPD       Z4, Z1, Z1
+	VMULPD       Z4, Z3, Z3
+	MOVQ         matrices+8(FP), R8
+	MOVQ         n+40(FP), R9
+
+turn:
+	VMOVUPD      (R8)(SI*8), Z2
+	VMOVUPD      (R8)(DI*8), Z4
+	VMULPD       Z1, Z2, Z5
+	VFNMADD231PD Z3, Z4, Z5
+	VMULPD       Z1, Z4, Z4
+	VFMADD231PD  Z3, Z2, Z4
+	VMOVUPD      Z5, (R8)(SI*8)
+	VMOVUPD      Z4, (R8)(DI*8)
+	ADDQ         BX, R8
+	DECQ         R9
+	JNZ          turn
+	ADDQ         $0x10, CX
+	DECQ         DX
+	JNZ          pair
+	MOVQ         skew+0(FP), AX
+	VMOVUPD      Z0, (AX)
 	VZEROUPPER
 	RET
 

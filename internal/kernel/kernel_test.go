@@ -123,6 +123,36 @@ func TestRotateAgreesWithGonum(t *testing.T) {
 	})
 }
 
+func TestJacobiSweepsFindTheSingularValuesInEveryLane(t *testing.T) {
+	const n = 4
+	pairs := [][2]int{{0, 1}, {0, 2}, {0, 3}, {1, 2}, {1, 3}, {2, 3}}
+	eachInstructionSet(func(name string) {
+		matrices := gaussian(rand.New(rand.NewPCG(9, 9)), n*n*Lanes())
+		inLane := func(lane int) *mat.Dense {
+			return mat.NewDense(n, n, mat.Col(nil, lane, mat.NewDense(n*n, Lanes(), matrices)))
+		}
+		svds := make([]mat.SVD, Lanes())
+		for lane := range svds {
+			svds[lane].Factorize(inLane(lane), mat.SVDNone)
+		}
+		for sweeps := 1; !JacobiSweep(matrices, pairs, n); sweeps++ {
+			if sweeps == 10 {
+				t.Fatalf("%s does not converge", name)
+			}
+		}
+		for lane := range svds {
+			var norms []float64
+			for j := range n {
+				norms = append(norms, mat.Norm(inLane(lane).ColView(j), 2))
+			}
+			slices.Sort(norms)
+			if slices.Reverse(norms); !floats.EqualApprox(norms, svds[lane].Values(nil), 1e-12) {
+				t.Errorf("%s, lane %d: columns of lengths %v, want %v", name, lane, norms, svds[lane].Values(nil))
+			}
+		}
+	})
+}
+
 // BenchmarkGradient sets the fused pass beside two gonum products, in each of
 // the two ways to lay the basis out.
 func BenchmarkGradient(b *testing.B) {

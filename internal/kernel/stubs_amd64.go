@@ -14,6 +14,9 @@ func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float
 func rotateAVX2(rows *float64, turns *float64, count int, n int)
 
 //go:noescape
+func jacobiAVX2(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
+
+//go:noescape
 func copySquaresAVX2(dst *float64, x *float64, n int) float64
 
 //go:noescape
@@ -33,6 +36,9 @@ func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]flo
 
 //go:noescape
 func rotateAVX512(rows *float64, turns *float64, count int, n int)
+
+//go:noescape
+func jacobiAVX512(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 
 //go:noescape
 func copySquaresAVX512(dst *float64, x *float64, n int) float64

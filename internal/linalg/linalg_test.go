@@ -62,6 +62,31 @@ func TestEigenRefusesWhatIsNotFinite(t *testing.T) {
 	}
 }
 
+func TestLogSumAgreesWithOneDecompositionAtATime(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	var sum LogSum
+	var e Eigen
+	for trial := range 120 {
+		n, squares := 1+rng.IntN(35), 0.0
+		want := make([]float64, n*n)
+		sum.Reset(n)
+		for i := range 1 + trial%11 {
+			a := gram(rng, n, []int{1, 2, 40}[i%3], 1) // low ranks give repeated eigenvalues
+			AddDiagonal(a, n, 0.01)
+			floats.Scale(math.Pow(10, float64(trial%4/3*(rng.IntN(200)-100))), a)
+			sum.Add(a)
+			e.Decompose(a, n)
+			e.AddApplied(want, math.Log)
+			for _, value := range e.Values {
+				squares += math.Log(value) * math.Log(value)
+			}
+		}
+		if sum.Flush(); !floats.EqualApprox(sum.Sum, want, 1e-9) || math.Abs(floats.Dot(sum.Spectra, sum.Spectra)/squares-1) > 1e-9 {
+			t.Fatalf("trial %d: the sums differ at order %d", trial, n)
+		}
+	}
+}
+
 func TestCholeskyWhitensAndSolves(t *testing.T) {
 	const n = 7
 	a := gram(rand.New(rand.NewPCG(2, 2)), n, 12, 1)

@@ -18,6 +18,7 @@ func main() {
 		dots(set)
 		combine(set)
 		rotate(set)
+		jacobi(set)
 		squares(set, "copySquares", false)
 		squares(set, "multiplySquares", true)
 		deviation(set, "distances", false)

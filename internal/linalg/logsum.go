@@ -1,0 +1,101 @@
+package linalg
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+)
+
+// LogSum adds up the logarithms of positive definite matrices. Small ones wait
+// until each lane of the CPU's vectors has one, and are then decomposed together.
+type LogSum struct {
+	// Sum is the sum so far, and Spectra lists the logs of each matrix's
+	// eigenvalues, in no order. Both are complete after Flush.
+	Sum, Spectra []float64
+
+	n, lanes, waiting int
+	// factors interleaves the Cholesky factors of the waiting matrices.
+	factors, scaled, weights, square []float64
+	pairs                            [][2]int
+	eigen                            Eigen
+}
+
+// Reset begins a sum of n×n matrices.
+func (l *LogSum) Reset(n int) {
+	const largestInLanes = 32 // beyond it, Jacobi's extra arithmetic outweighs the lanes
+	if l.lanes = kernel.Lanes(); n < 2 || n > largestInLanes {
+		l.lanes = 1
+	}
+	if n != l.n {
+		l.pairs = l.pairs[:0]
+		for k := 1; k < 2*n-2; k++ { // neighbours in this order share no column, so they overlap in the CPU
+			for i := max(0, k-n+1); 2*i < k && l.lanes > 1; i++ {
+				l.pairs = append(l.pairs, [2]int{i, k - i})
+			}
+		}
+	}
+	l.n, l.waiting, l.Spectra = n, 0, l.Spectra[:0]
+	l.Sum, l.square, l.factors = Resize(l.Sum, n*n), Resize(l.square, n*n), Resize(l.factors, n*n*l.lanes)
+	clear(l.Sum)
+}
+
+// Add takes a matrix. One that is not finite makes the sum NaN.
+func (l *LogSum) Add(a []float64) {
+	const ordinary = 1e-60 // the fourth powers of the factors must stay in range
+	if copy(l.square, a); l.lanes > 1 && a[0] > ordinary && a[0] < 1/ordinary && Cholesky(l.square, l.n, 1e-14) {
+		l.enqueue()
+		return
+	}
+	l.eigen.Decompose(a, l.n)
+	logs := l.eigen.Values
+	floor := logs[0] * 1e-16 // rounding can make a smaller eigenvalue negative
+	for j, value := range logs {
+		logs[j] = math.Log(max(value, floor))
+	}
+	l.Spectra = append(l.Spectra, logs...)
+	l.eigen.AddApplied(l.Sum, func(log float64) float64 { return log })
+}
+
+func (l *LogSum) enqueue() {
+	if l.waiting == 0 {
+		clear(l.factors) // a lane left empty needs no rotation and adds nothing
+	}
+	for i, v := range l.square {
+		l.factors[i*l.lanes+l.waiting] = v
+	}
+	if l.waiting++; l.waiting == l.lanes {
+		l.Flush()
+	}
+}
+
+// Flush finishes the waiting matrices. Rotating the columns of B in A = B·Bᵀ
+// until they are orthogonal makes them √λ·v, so that log A = Σ (log λ/λ)·b·bᵀ.
+func (l *LogSum) Flush() {
+	const mostSweeps = 30
+	if l.waiting == 0 {
+		return
+	}
+	n, width := l.n, l.n*l.lanes
+	for sweep, orthogonal := 0, false; sweep < mostSweeps && !orthogonal; sweep++ {
+		orthogonal = kernel.JacobiSweep(l.factors, l.pairs, n)
+	}
+	l.weights, l.scaled = Resize(l.weights, width), Resize(l.scaled, len(l.factors))
+	copy(l.scaled, l.factors)
+	kernel.MultiplySquares(l.scaled, l.factors)
+	clear(l.weights)
+	for i := range n {
+		floats.Add(l.weights, Row(l.scaled, i, width))
+	}
+	for lane := range l.waiting {
+		for i := lane; i < width; i += l.lanes {
+			log := math.Log(l.weights[i])
+			l.Spectra, l.weights[i] = append(l.Spectra, log), log/l.weights[i]
+		}
+	}
+	ScaleColumns(l.scaled, l.factors, l.weights)
+	kernel.Inner(l.square, l.scaled, l.factors, width)
+	floats.Add(l.Sum, l.square)
+	l.waiting = 0
+}

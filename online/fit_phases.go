@@ -1,0 +1,123 @@
+package online
+
+import (
+	"cmp"
+	"math"
+)
+
+// When a fit has converged, and what it does when its algorithm cannot get there alone.
+
+// tolerance is the length of a Newton-like step, in radians for a subspace, at which Fit has converged.
+const tolerance = 1e-8
+
+// bound is the root mean square norm of the full gradient, given the snapshot's.
+func (f *fit) bound() float64 {
+	o := f.opt
+	unseen := 1/float64(len(f.batch)) - 1/float64(len(f.all))
+	return math.Sqrt(o.manifold.Inner(o.x, o.v0, o.v0) + o.sigma2*unseen)
+}
+
+// remaining is how many times its target the gradient is.
+func (f *fit) remaining() float64 {
+	o, bound := f.opt, f.bound()
+	switch {
+	case bound == 0:
+		return 0
+	case o.Epsilon > 0:
+		return bound / o.Epsilon
+	case o.scaling != nil && o.epoch.GradNorm > 0:
+		o.scaling.Precondition(o.move, o.x, o.v0)
+		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / tolerance
+	default:
+		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / tolerance
+	}
+}
+
+// advanceStage is Algorithm 3, and its form for R-SD and R-SGD: once a stage has
+// reached its ε, the next begins afresh with half of it. R-SGD's step follows ε².
+func (f *fit) advanceStage() {
+	o, reached := f.opt, f.bound()
+	if o.Algorithm == SGD { // its small snapshot cannot tell
+		o.gradient(o.v, o.x, f.all)
+		reached = norm(o.manifold, o.x, o.v)
+	}
+	if reached <= f.stage {
+		f.stage, o.beta = cmp.Or(finiteOrZero(f.stage), reached)/2, unknownBeta
+		for f.stage >= reached && reached > 0 { // stages already met take no steps
+			f.stage /= 2
+		}
+		if f.descent != nil {
+			f.descent.restart()
+		}
+	}
+	o.epoch.Epsilon, o.stageEpsilon = f.stage, f.stage
+}
+
+// stalled reports that many passes have gained too little for the algorithm to finish the job.
+func (f *fit) stalled() bool {
+	const passes, gain = 30, 10
+	ifo := f.opt.epoch.IFO
+	if f.Plain || f.finishFrom > 0 || f.Algorithm == SGD {
+		return false
+	}
+	if f.result.Remaining < f.mark/gain {
+		f.mark, f.markIFO = f.result.Remaining, ifo
+	}
+	return float64(ifo-f.markIFO) > passes*float64(len(f.all))
+}
+
+// nextPhase follows a small gradient, and reports whether that was the end. It
+// was not if the cost has yet to catch up with x, or if a weak component may
+// hide behind a strong one's scale.
+func (f *fit) nextPhase() (converged bool) {
+	switch c := f.cost; {
+	case c == nil:
+		return true
+	case !f.Plain && c.scaling != nil && f.opt.scaling == nil && f.Epsilon == 0:
+		f.finish()
+	case f.drifts() && c.epoch != f.opt.epoch.Epoch:
+		f.refresh()
+	default:
+		return true
+	}
+	return false
+}
+
+// finish hands over to preconditioned conjugate gradient.
+func (f *fit) finish() {
+	f.finishFrom, f.descent, f.Restart = f.opt.epoch.IFO, newDescent(f.opt, true), false
+	if f.cost != nil {
+		f.refresh()
+	}
+}
+
+// drifts reports whether the cost or its preconditioner follow x.
+func (f *fit) drifts() bool { return f.cost.provisional || stochasticScaling(f.opt, !f.Plain) != nil }
+
+// stale reports that enough has been done since the last refresh to pay for another.
+func (f *fit) stale() bool {
+	if f.cost == nil {
+		return false
+	}
+	passes := float64(f.opt.epoch.IFO-f.cost.ifo) / float64(len(f.all))
+	switch {
+	case f.finishFrom == 0:
+		return f.drifts() && passes >= 1
+	case f.drifts():
+		return passes >= 10
+	default:
+		return f.cost.scaling != nil && passes >= 100
+	}
+}
+
+// refresh derives the cost and the preconditioner from a summary at x.
+func (f *fit) refresh() {
+	o := f.opt
+	f.cost.refresh(o.x, o.epoch, f.Plain)
+	if o.scaling, f.known = stochasticScaling(o, !f.Plain), nil; f.finishFrom > 0 {
+		o.scaling = f.cost.scaling
+	}
+	if f.descent != nil {
+		f.descent.restart()
+	}
+}
