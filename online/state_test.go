@@ -53,7 +53,7 @@ func TestAskingCopyingRestartingAndRefusingChangeNoBit(t *testing.T) {
 func TestTheNumberOfCoresChangesNoBit(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for name, s := range map[string]scenario{ // large enough to be cut into shards
-		"pca":     {func() problem.Problem { return pca(800, 5) }, synth.NewDrift(800, 5, 1).Take(3500)},
+		"pca":     {func() problem.Problem { return pca(400, 10) }, synth.NewDrift(400, 10, 1).Take(3500)},
 		"karcher": {func() problem.Problem { return karcher(8) }, synth.Matrices(600, 8, 10, 1)},
 	} {
 		runtime.GOMAXPROCS(1)

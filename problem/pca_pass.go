@@ -62,7 +62,11 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 // run sums the shards in order, with the product in dst.
 func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
 	pass.pca, pass.work, pass.rowsOf, pass.size = p, work, p.valuesOf(batch), len(dst)
-	pass.count = parallel.Shards(len(batch), 4*len(p.basis))
+	// A batch that one core has in its cache costs more to move to a distant core than a few rows cost to apply.
+	const cachedValues, fewRows = 1 << 20, 12
+	if pass.count = 1; len(batch)*p.Dim > cachedValues || p.rows > fewRows {
+		pass.count = parallel.Shards(len(batch), 4*len(p.basis))
+	}
 	total := &pass.shards[0]
 	total.product = dst
 	parallel.Run(pass, pass.count)
