@@ -41,7 +41,6 @@ type karcher struct {
 // karcherShard sums over some samples, in the frame in which the point is I.
 type karcherShard struct {
 	logs                      linalg.LogSum
-	white, scratch            []float64
 	loss, curvature, squaring float64
 	_                         parallel.Padding
 }
@@ -118,7 +117,7 @@ func (p *karcher) positive(x []float64) bool {
 func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	order, n := p.Order, float64(len(batch))
 	p.factor(x)
-	p.batch, p.count = batch, parallel.Shards(len(batch), 1000*order*order)
+	p.batch, p.count = batch, parallel.Shards(len(batch), 500*order*order)
 	parallel.Run(p, p.count)
 	total := &p.shards[0]
 	for i := 1; i < p.count; i++ {
@@ -144,12 +143,10 @@ func (p *karcher) factor(x []float64) {
 
 func (p *karcher) RunShard(shard int) {
 	s, n := &p.shards[shard], p.Order
-	s.white, s.scratch = linalg.Resize(s.white, n*n), linalg.Resize(s.scratch, n*n)
-	s.logs.Reset(n)
+	s.logs.Reset(p.whiten, n)
 	from, to := parallel.Bounds(len(p.batch), shard, p.count)
 	for _, sample := range p.batch[from:to] {
-		linalg.Congruence(s.white, p.whiten, sample.Values, s.scratch, n)
-		s.logs.Add(s.white)
+		s.logs.Add(sample.Values)
 	}
 	s.logs.Flush()
 	var loss, curvature, squaring float64

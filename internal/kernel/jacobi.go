@@ -6,7 +6,7 @@ import (
 )
 
 // Lanes is the number of matrices that JacobiSweep takes.
-func Lanes() int { return [...]int{plainGo: 1, avx2: 4, avx512: 8}[active] }
+func Lanes() int { return [...]int{plainGo: 1, avx2: 8, avx512: 16}[active] }
 
 // The order is the assembly's.
 var jacobiConstants = [5]float64{1, 0.5, math.Copysign(0, -1), 1e-150, 1e-13}

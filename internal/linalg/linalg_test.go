@@ -68,13 +68,14 @@ func TestLogSumAgreesWithOneDecompositionAtATime(t *testing.T) {
 	var e Eigen
 	for trial := range 120 {
 		n, squares := 1+rng.IntN(35), 0.0
-		want := make([]float64, n*n)
-		sum.Reset(n)
+		want, w := make([]float64, n*n), gram(rng, n, 200, 1)
+		sum.Reset(w, n)
 		for i := range 1 + trial%11 {
 			a := gram(rng, n, []int{1, 2, 40}[i%3], 1) // low ranks give repeated eigenvalues
 			AddDiagonal(a, n, 0.01)
 			floats.Scale(math.Pow(10, float64(trial%4/3*(rng.IntN(200)-100))), a)
 			sum.Add(a)
+			Congruence(a, w, a, make([]float64, n*n), n)
 			e.Decompose(a, n)
 			e.AddApplied(want, math.Log)
 			for _, value := range e.Values {

@@ -8,22 +8,23 @@ import (
 	"github.com/streamopt/streamopt/internal/kernel"
 )
 
-// LogSum adds up the logarithms of positive definite matrices. Small ones wait
-// until each lane of the CPU's vectors has one, and are then decomposed together.
+// LogSum adds up the logarithms of W·A·Wᵀ over positive definite matrices A. Small
+// ones wait until each lane of the CPU's vectors has one, and are decomposed together.
 type LogSum struct {
 	// Sum is the sum so far, and Spectra lists the logs of each matrix's
 	// eigenvalues, in no order. Both are complete after Flush.
 	Sum, Spectra []float64
 
 	n, lanes, waiting int
-	// factors interleaves the Cholesky factors of the waiting matrices.
-	factors, scaled, weights, square []float64
-	pairs                            [][2]int
-	eigen                            Eigen
+	// factors interleaves W·L of each waiting matrix L·Lᵀ.
+	factors, scaled, weights []float64
+	w, square, scratch       []float64
+	pairs                    [][2]int
+	eigen                    Eigen
 }
 
 // Reset begins a sum of n×n matrices.
-func (l *LogSum) Reset(n int) {
+func (l *LogSum) Reset(w []float64, n int) {
 	const largestInLanes = 32 // beyond it, Jacobi's extra arithmetic outweighs the lanes
 	if l.lanes = kernel.Lanes(); n < 2 || n > largestInLanes {
 		l.lanes = 1
@@ -36,19 +37,24 @@ func (l *LogSum) Reset(n int) {
 			}
 		}
 	}
-	l.n, l.waiting, l.Spectra = n, 0, l.Spectra[:0]
+	l.w, l.n, l.waiting, l.Spectra = w, n, 0, l.Spectra[:0]
 	l.Sum, l.square, l.factors = Resize(l.Sum, n*n), Resize(l.square, n*n), Resize(l.factors, n*n*l.lanes)
+	l.scratch = Resize(l.scratch, n*n)
 	clear(l.Sum)
 }
 
 // Add takes a matrix. One that is not finite makes the sum NaN.
 func (l *LogSum) Add(a []float64) {
-	const ordinary = 1e-60 // the fourth powers of the factors must stay in range
-	if copy(l.square, a); l.lanes > 1 && a[0] > ordinary && a[0] < 1/ordinary && Cholesky(l.square, l.n, 1e-14) {
-		l.enqueue()
-		return
+	const ordinary = 1e-50 // the fourth powers of the factors must stay in range
+	if copy(l.scratch, a); l.lanes > 1 && Cholesky(l.scratch, l.n, 0) {
+		kernel.Product(l.square, l.w, l.scratch, l.n)
+		if size := kernel.CopySquares(l.square, l.square); size > ordinary && size < 1/ordinary {
+			l.enqueue()
+			return
+		}
 	}
-	l.eigen.Decompose(a, l.n)
+	Congruence(l.square, l.w, a, l.scratch, l.n)
+	l.eigen.Decompose(l.square, l.n)
 	logs := l.eigen.Values
 	floor := logs[0] * 1e-16 // rounding can make a smaller eigenvalue negative
 	for j, value := range logs {

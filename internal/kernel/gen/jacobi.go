@@ -6,12 +6,14 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// jacobi emits one-sided Jacobi rotations on a matrix in each lane. constants
-// holds 1, ½, −0, a tiny number and the squared cosine that counts as zero.
+// jacobi emits one-sided Jacobi rotations on a matrix in each lane of two vectors,
+// whose long chains of roots and divisions overlap. constants holds
+// 1, ½, −0, a tiny number and the squared cosine that counts as zero.
 // skew receives, per lane, a value that is positive unless every cosine did.
 func jacobi(s isa) {
 	TEXT("jacobi"+s.name, NOSPLIT, "func(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count, n int)")
 	Pragma("noescape")
+	const vectors = 2
 	constants, move := Load(Param("constants"), GP64()), s.whole()
 	constant := func(i int) VecVirtual {
 		v := s.vector()
@@ -19,40 +21,47 @@ func jacobi(s isa) {
 		return v
 	}
 	pairs, count, rowBytes := Load(Param("pairs"), GP64()), Load(Param("count"), GP64()), Load(Param("n"), GP64())
-	IMUL3Q(U32(8*s.lanes), rowBytes, rowBytes)
+	IMUL3Q(U32(8*vectors*s.lanes), rowBytes, rowBytes)
 	skew := s.zero()
 
 	Label("pair")
 	first, second := GP64(), GP64()
-	IMUL3Q(U32(s.lanes), Mem{Base: pairs}, first)
-	IMUL3Q(U32(s.lanes), Mem{Base: pairs, Disp: 8}, second)
-	eachRow := func(label string, body func(p, q Mem)) {
+	IMUL3Q(U32(vectors*s.lanes), Mem{Base: pairs}, first)
+	IMUL3Q(U32(vectors*s.lanes), Mem{Base: pairs, Disp: 8}, second)
+	eachRow := func(label string, body func(v int, p, q Mem)) {
 		row, left := Load(Param("matrices"), GP64()), Load(Param("n"), GP64())
 		Label(label)
-		body(s.at(row, first, 0), s.at(row, second, 0))
+		for v := range vectors {
+			body(v, s.at(row, first, v), s.at(row, second, v))
+		}
 		ADDQ(rowBytes, row)
 		DECQ(left)
 		JNZ(LabelRef(label))
 	}
-	alpha, beta, gamma := s.zero(), s.zero(), s.zero()
-	eachRow("products", func(atP, atQ Mem) {
+	var alpha, beta, gamma, cos, sin [vectors]VecVirtual
+	for v := range vectors {
+		alpha[v], beta[v], gamma[v] = s.zero(), s.zero(), s.zero()
+	}
+	eachRow("products", func(v int, atP, atQ Mem) {
 		p, q := move.load(atP), move.load(atQ)
-		VFMADD231PD(p, p, alpha)
-		VFMADD231PD(q, q, beta)
-		VFMADD231PD(p, q, gamma)
+		VFMADD231PD(p, p, alpha[v])
+		VFMADD231PD(q, q, beta[v])
+		VFMADD231PD(p, q, gamma[v])
 	})
-	excess, root := constant(4), s.vector()
-	VMULPD(gamma, gamma, root)
-	VMULPD(alpha, excess, excess)
-	VFNMADD213PD(root, beta, excess)
-	VMAXPD(excess, skew, skew)
-	cos, sin := s.jacobiAngle(alpha, beta, gamma, root, constant)
-	eachRow("turn", func(atP, atQ Mem) {
+	for v := range vectors {
+		excess, root := constant(4), s.vector()
+		VMULPD(gamma[v], gamma[v], root)
+		VMULPD(alpha[v], excess, excess)
+		VFNMADD213PD(root, beta[v], excess)
+		VMAXPD(excess, skew, skew)
+		cos[v], sin[v] = s.jacobiAngle(alpha[v], beta[v], gamma[v], root, constant)
+	}
+	eachRow("turn", func(v int, atP, atQ Mem) {
 		p, q, turned := move.load(atP), move.load(atQ), s.vector()
-		VMULPD(cos, p, turned)
-		VFNMADD231PD(sin, q, turned)
-		VMULPD(cos, q, q)
-		VFMADD231PD(sin, p, q)
+		VMULPD(cos[v], p, turned)
+		VFNMADD231PD(sin[v], q, turned)
+		VMULPD(cos[v], q, q)
+		VFMADD231PD(sin[v], p, q)
 		move.store(turned, atP)
 		move.store(q, atQ)
 	})
