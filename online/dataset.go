@@ -25,7 +25,8 @@ func (d *Dataset) Add(sample problem.Sample) error {
 func (d *Dataset) Len() int { return len(d.samples) }
 
 // Evaluate returns the loss over all samples at x, and the norm of its
-// gradient. The cost is centred and scaled as the last Fit left it.
+// gradient. The cost is centred and scaled as the last Fit left it. Both
+// are NaN for PCA of samples with gaps, which only a Fit fills.
 func (d *Dataset) Evaluate(x []float64) (loss, gradNorm float64) {
 	gradient := make([]float64, len(x))
 	e := d.problem.Gradient(gradient, x, d.samples)

@@ -79,11 +79,15 @@ func (h *history) window(samples uint64) float64 {
 	return min(h.ladder.current().halfLife, float64(samples-min(samples, max(h.regimeFrom, h.watch.since))))
 }
 
-// spread picks at most n samples into dst, evenly spaced and ending with the newest.
+// spread picks at most n samples into dst, one from each stretch of the batch.
+// Its place there follows the golden ratio, since an even stride would see only
+// one of several devices that take turns.
 func spread(dst, batch []problem.Sample, n int) []problem.Sample {
 	dst = linalg.Resize(dst, min(n, len(batch)))
 	for i := range dst {
-		dst[i] = batch[(i+1)*len(batch)/len(dst)-1]
+		from, to := i*len(batch)/len(dst), (i+1)*len(batch)/len(dst)
+		_, place := math.Modf(float64(i) * math.Phi)
+		dst[i] = batch[to-1-int(place*float64(to-from))]
 	}
 	return dst
 }

@@ -136,6 +136,19 @@ func TestLimitsHoldTheirFalseAlarmRate(t *testing.T) {
 	}
 }
 
+func TestLimitsCoverDevicesThatTakeTurns(t *testing.T) {
+	for noisy := range 4 {
+		rows := mapped(synth.NewDrift(20, 2, 13).Take(20000), func(i, _ int, v float64) float64 {
+			if i%4 == noisy {
+				return 3 * v
+			}
+			return v
+		})
+		limits := track(t, pca(20, 2), online.Options{Memory: online.MemoryAll}, rows).Estimate().Limits(0.01)
+		atMost(t, "the mean residual's error", math.Abs(limits.Residual.Mean/(18*(9+1+1+1)/4)-1), 0.1)
+	}
+}
+
 func TestCompletionRecoversExactDataExactly(t *testing.T) {
 	rows, truth := synth.Incomplete{Samples: 12000, Dim: 40, Rank: 3, Condition: 20, Oversampling: 6}.Draw(1)
 	rows = mapped(rows, func(i, j int, v float64) float64 {
