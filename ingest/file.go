@@ -13,6 +13,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/ingest/internal/npy"
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
 )
@@ -167,7 +168,7 @@ func (in *input) catchUp(r io.Reader) (unfinished []byte, last byte, err error) 
 	if target.Bytes == 0 {
 		return nil, '\n', nil
 	}
-	if target.Length < 0 || int64(target.Length) > min(target.Bytes, 2*MaxRecordBytes) {
+	if target.Length < 0 || int64(target.Length) > min(target.Bytes, 2*decode.MaxRecordBytes) {
 		return nil, 0, errors.New("the saved position contradicts itself")
 	}
 	var tail bytes.Buffer

@@ -18,7 +18,7 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 	if format := in.options.Format; format != Detect && format != NPY {
 		return fmt.Errorf("this is a .npy file, but --format says %s", format)
 	}
-	header, err := npy.ReadHeader(r, MaxDim)
+	header, err := npy.ReadHeader(r, decode.MaxDim)
 	if err != nil {
 		return err
 	}

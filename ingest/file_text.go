@@ -36,7 +36,7 @@ func (in *input) readText(ctx context.Context, r *bufio.Reader) error {
 	if in.file != nil {
 		in.survey = in.surveyIndices
 	}
-	splitter := textfile.NewSplitter(io.MultiReader(bytes.NewReader(unfinished), text), framing, MaxRecordBytes)
+	splitter := textfile.NewSplitter(io.MultiReader(bytes.NewReader(unfinished), text), framing, decode.MaxRecordBytes)
 	if !splitter.Continue(in.position.Line, last) {
 		return changed("its last line has been extended")
 	}
@@ -82,7 +82,7 @@ func (in *input) surveyIndices(ctx context.Context, layout *decode.Layout) error
 		return err
 	}
 	survey := decode.NewIndexSurvey(layout, in.decoding)
-	splitter := textfile.NewSplitter(text, framing, MaxRecordBytes)
+	splitter := textfile.NewSplitter(text, framing, decode.MaxRecordBytes)
 	for ctx.Err() == nil {
 		raw, spans, err := splitter.Next(blockRecords)
 		if err != nil {

@@ -142,15 +142,6 @@ func (s *Source) Ends() map[int32]int64 {
 	return s.topic.reader.Ends()
 }
 
-// Lost counts the records passed over under [Topic.SkipLost]. Any goroutine
-// may call it.
-func (s *Source) Lost() int64 {
-	if s.topic == nil {
-		return 0
-	}
-	return s.topic.reader.Lost()
-}
-
 // Health returns why reading is held up just now, or nil. Any goroutine may
 // call it.
 func (s *Source) Health() error {
@@ -222,7 +213,7 @@ func (in *topicInput) add(ctx context.Context, b *Block, from *kafkaconn.Record)
 			in.sawTombstone = true
 			in.log.Info("passing over tombstones, the first at " + record.Place.String())
 		}
-	case len(from.Value) > MaxRecordBytes:
+	case len(from.Value) > decode.MaxRecordBytes:
 		record.refusal = decode.Oversized()
 	case in.translator != nil:
 		return in.translate(ctx, b, record)

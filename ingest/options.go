@@ -11,16 +11,6 @@ import (
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
 )
 
-// Limits on the input. What exceeds one is refused.
-const (
-	// MaxRecordBytes bounds a Kafka record, a line or a JSON value.
-	MaxRecordBytes = decode.MaxRecordBytes
-	// MaxDim bounds the number of values in a sample.
-	MaxDim = decode.MaxDim
-	// MaxDepth bounds the nesting of JSON and Avro.
-	MaxDepth = decode.MaxDepth
-)
-
 // Format is the encoding of the records.
 type Format string
 
@@ -104,8 +94,8 @@ func (o Options) validate() error {
 		return fmt.Errorf("unknown format %q", o.Format)
 	}
 	switch {
-	case o.Dim < 0 || o.Dim > MaxDim:
-		return fmt.Errorf("--dim must be between 1 and %d", MaxDim)
+	case o.Dim < 0 || o.Dim > decode.MaxDim:
+		return fmt.Errorf("--dim must be between 1 and %d", decode.MaxDim)
 	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
 		return fmt.Errorf("the decimal mark must be a point or a comma, not %q", o.Decimal)
 	case o.Delimiter != 0 && !decode.ValidDelimiter(o.Delimiter):

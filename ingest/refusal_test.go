@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/ingest/internal/decode"
 )
 
 func TestABadRecordCostsOnlyItself(t *testing.T) {
@@ -145,8 +146,8 @@ func TestLimits(t *testing.T) {
 	between := func(r io.Reader) outcome {
 		return readPipe(t, io.MultiReader(strings.NewReader(arrays), r, strings.NewReader("\n[1,2,3]\n")), options{})
 	}
-	between(io.LimitReader(endless('1'), ingest.MaxRecordBytes+1)).expect(t, clean+" [1 2 3]", "line 5: too_large")
+	between(io.LimitReader(endless('1'), decode.MaxRecordBytes+1)).expect(t, clean+" [1 2 3]", "line 5: too_large")
 	between(strings.NewReader("["+strings.Repeat("[1,2,3],", 1<<20)+"[1,2,3]]")).expect(t, clean+" [1 2 3]", "line 5: too_large")
 	between(endless('1')).expectError(t, "line 5: a record has not ended")
-	readFile(t, strings.Repeat("1,", ingest.MaxDim)+"1\n", options{Delimiter: ','}).expectError(t, "limit of 1048576 values")
+	readFile(t, strings.Repeat("1,", decode.MaxDim)+"1\n", options{Delimiter: ','}).expectError(t, "limit of 1048576 values")
 }
