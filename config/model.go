@@ -120,7 +120,7 @@ func (m *Model) registerStream(p *parser) {
 		number(&m.SpikeLimit, "spike-limit", 100, 0, huge, "limit the pull of a sample this many times the usual size; 0 turns it off"),
 	)
 	p.group(optimizerGroup,
-		integer(&m.Buffer, "buffer", 0, 1, maxBatch, "the samples kept in memory, and the largest batch size B; by default 1024"))
+		integer(&m.Buffer, "buffer", 0, 1, maxBatch, "the samples kept in memory, and the largest batch size B; by default 1024, or fewer for very wide samples"))
 	p.check(func() error {
 		if m.Buffer != 0 && m.MinBatch > m.Buffer {
 			return fmt.Errorf("--min-batch %d is larger than --buffer %d", m.MinBatch, m.Buffer)

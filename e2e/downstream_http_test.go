@@ -61,6 +61,18 @@ func TestReadinessTellsOfASourceOutage(t *testing.T) {
 	d.stop().expect(0)
 }
 
+func TestTheBatchLimitIsTheBufferInUse(t *testing.T) {
+	t.Parallel()
+	stdin, samples := io.Pipe()
+	defer samples.Close()
+	d := launch{stdin: stdin}.serve(t, "--input", "-", "--dim", "16384")
+	d.awaitAnswer("/metrics", 200, `batch_size_limit{name="plant"} 1024`)
+	if _, err := io.WriteString(samples, `{"indices":[0],"values":[1]}`+"\n"); err != nil {
+		t.Fatal(err)
+	}
+	d.awaitAnswer("/metrics", 200, `batch_size_limit{name="plant"} 512`)
+}
+
 func TestReadinessTellsOfASinkOutage(t *testing.T) {
 	t.Parallel()
 	cluster := kafkatest.Fake(t)

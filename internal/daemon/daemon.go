@@ -67,7 +67,7 @@ type Daemon struct {
 func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) {
 	board := status.NewBoard(status.Info{
 		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
-		Source: describeSource(c), Sink: describeSinks(c), Version: version.String(), Buffer: bufferSize(c.Model),
+		Source: describeSource(c), Sink: describeSinks(c), Version: version.String(),
 	})
 	d := &Daemon{config: c, log: log, board: board, outputs: &outputs{board: board, log: log}}
 	if err := d.open(ctx); err != nil {
@@ -78,7 +78,7 @@ func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) 
 
 func (d *Daemon) open(ctx context.Context) (err error) {
 	c := d.config
-	if d.models, err = newModels(c, d.log); err != nil {
+	if d.models, err = newModels(c, d.board, d.log); err != nil {
 		return err
 	}
 	if c.Group != "" {

@@ -10,6 +10,7 @@ import (
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/model"
+	"github.com/streamopt/streamopt/internal/status"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
@@ -18,6 +19,7 @@ import (
 type models struct {
 	config *config.Run
 	spec   model.Spec
+	board  *status.Board
 	log    *zap.Logger
 
 	// start and trace are nil without --init and --trace.
@@ -27,13 +29,14 @@ type models struct {
 	limitNoted bool
 }
 
-func newModels(c *config.Run, log *zap.Logger) (*models, error) {
+func newModels(c *config.Run, board *status.Board, log *zap.Logger) (*models, error) {
 	if err := checkTracePath(c); err != nil {
 		return nil, err
 	}
 	spec, err := Spec(c.Model)
 	spec.Partial = c.Group != ""
-	return &models{config: c, spec: spec, log: log}, err
+	board.SetBuffer(spec.BufferSize())
+	return &models{config: c, spec: spec, board: board, log: log}, err
 }
 
 // checkTracePath guards the user's files, since the trace is truncated.
@@ -96,6 +99,7 @@ func sameFeatures(start, input []string) error {
 }
 
 func (m *models) observe(observed *model.Model) {
+	m.board.SetBuffer(observed.BufferSize())
 	observed.OnEpoch(func(epoch online.Epoch) {
 		m.trace.write(epoch)
 		if epoch.BufferLimited && !m.limitNoted {

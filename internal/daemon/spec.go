@@ -29,9 +29,3 @@ func Spec(c config.Model) (model.Spec, error) {
 		Seed: c.Seed, SpikeLimit: c.SpikeLimit, FalseAlarmRate: c.FalseAlarmRate,
 	}, errors.Join(algorithmErr, memoryErr)
 }
-
-// bufferSize is the cap on the batch size, as far as the flags tell it.
-func bufferSize(c config.Model) int {
-	const usual = 1024
-	return cmp.Or(c.Buffer, max(usual, c.MinBatch))
-}

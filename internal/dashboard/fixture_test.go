@@ -39,8 +39,9 @@ func findTool(t *testing.T, names ...string) string {
 func serve(t *testing.T, name string, problem iterate.Problem) (*status.Board, *Server) {
 	t.Helper()
 	board := status.NewBoard(status.Info{
-		Name: name, Problem: problem, Algorithm: "aba-srg", Source: "topic in", Sink: "topic out", Version: "test", Buffer: 1024,
+		Name: name, Problem: problem, Algorithm: "aba-srg", Source: "topic in", Sink: "topic out", Version: "test",
 	})
+	board.SetBuffer(1024)
 	server, err := Start(board, Options{Address: ":0"})
 	must(t, err)
 	t.Cleanup(func() { must(t, server.Close()) })

@@ -102,7 +102,7 @@ func (s scrape) flow(snapshot *status.Snapshot) {
 func (s scrape) optimizer(snapshot *status.Snapshot) {
 	epoch := snapshot.Epoch
 	s.gauge("batch_size", "Samples in the latest epoch's snapshot batch.", float64(epoch.Batch))
-	s.gauge("batch_size_limit", "The cap on the batch size, --buffer.", float64(snapshot.Buffer))
+	s.gauge("batch_size_limit", "The cap on the batch size: the samples that the buffer holds.", float64(snapshot.Buffer))
 	s.gauge("beta", "The mean squared gradient estimate that sized the latest batch.", epoch.Beta)
 	s.gauge("sigma2", "The variance of one sample's gradient.", epoch.Sigma2)
 	s.gauge("step_size", "The optimiser's step size.", epoch.Step)

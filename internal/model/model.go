@@ -34,6 +34,7 @@ func New(spec Spec, width int) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.Buffer = options.Buffer
 	return &Model{spec: s, tracker: tracker, window: newWindow(s)}, nil
 }
 
@@ -64,6 +65,9 @@ func (m *Model) Samples() uint64 {
 
 // Width is the number of values in a sample.
 func (m *Model) Width() int { return m.spec.width }
+
+// BufferSize is the cap on the batch size, whose default shrinks for wide samples.
+func (m *Model) BufferSize() int { return m.spec.BufferSize() }
 
 // LastEpoch describes the latest epoch.
 func (m *Model) LastEpoch() online.Epoch { return m.tracker.LastEpoch() }

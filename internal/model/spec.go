@@ -16,6 +16,7 @@ import (
 const (
 	defaultRank           = 5
 	defaultFalseAlarmRate = 0.01
+	defaultBuffer         = 1024
 
 	// These limits refuse at the start what would exhaust memory or never finish.
 	maxRank        = 1024
@@ -57,6 +58,10 @@ func (s Spec) Parameters() online.Parameters {
 		Inner: s.Inner, MiniBatch: s.MiniBatch, MinBatch: s.MinBatch, Seed: s.Seed,
 	}
 }
+
+// BufferSize is the cap on the batch size as far as it is known before the
+// first sample; Model.BufferSize has the last word.
+func (s Spec) BufferSize() int { return cmp.Or(s.Buffer, max(defaultBuffer, s.MinBatch)) }
 
 // shaped is a Spec with the sizes that the data give it.
 type shaped struct {
@@ -126,7 +131,7 @@ func (s shaped) trackerOptions() (online.Options, error) {
 		return options, nil
 	case iterate.PCA:
 	}
-	if fitting := comfortableBufferBytes / sampleBytes; s.Buffer == 0 && fitting < 1024 {
+	if fitting := comfortableBufferBytes / sampleBytes; s.Buffer == 0 && fitting < defaultBuffer {
 		options.Buffer = max(fitting, cmp.Or(s.MinBatch, 64))
 	}
 	if held := max(options.Buffer, s.MinBatch); held > maxBufferBytes/sampleBytes {

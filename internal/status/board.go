@@ -28,8 +28,6 @@ type Info struct {
 	Source  string `json:"source"`
 	Sink    string `json:"sink"`
 	Version string `json:"version"`
-	// Buffer is the cap on the batch size, in samples.
-	Buffer int `json:"buffer"`
 }
 
 // Epoch is the optimiser's latest epoch.
@@ -61,6 +59,7 @@ type Board struct {
 	progressed time.Time
 	refused    map[string]uint64
 	refusals   []Refusal
+	buffer     int
 	epoch      Epoch
 	lag        func() map[int32]int64
 	lagSince   time.Time
@@ -115,6 +114,13 @@ func shorten(text string) string {
 		return text
 	}
 	return strings.ToValidUTF8(text[:maxRefusalText], "") + "…"
+}
+
+// SetBuffer records the cap on the batch size, which can depend on the data.
+func (b *Board) SetBuffer(samples int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.buffer = samples
 }
 
 // SetEpoch records the latest epoch. Once per block is often enough.
@@ -183,6 +189,8 @@ type Snapshot struct {
 	// Rate is in samples a second, over the last few seconds.
 	Rate     float64   `json:"rate"`
 	Refusals []Refusal `json:"refusals"`
+	// Buffer is the cap on the batch size, in samples.
+	Buffer int `json:"buffer"`
 	// Epoch stays out of JSON, which cannot hold an infinite β.
 	Epoch Epoch `json:"-"`
 	// Lag has an entry per partition owned; it is nil for a file source.
@@ -213,6 +221,7 @@ func (b *Board) Snapshot() Snapshot {
 		Iterates:  b.iterates,
 		Rate:      b.throughput.rate(now, b.started),
 		Refusals:  slices.Clone(b.refusals),
+		Buffer:    b.buffer,
 		Epoch:     b.epoch,
 		Lag:       lag,
 		Saved:     b.saved,
