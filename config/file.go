@@ -28,7 +28,7 @@ func (p *parser) readFile() error {
 		o := p.options[key.Value]
 		switch {
 		case o == nil:
-			return fmt.Errorf("%s: unknown key %q%s", place, key.Value, didYouMean("", key.Value, p.names()))
+			return fmt.Errorf("%s: unknown key %q%s", place, key.Value, p.hint("", key.Value))
 		case o.name == "config":
 			return fmt.Errorf("%s: one file cannot include another", place)
 		case lines[o.name] != 0:

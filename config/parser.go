@@ -140,7 +140,7 @@ func (p *parser) explain(err error) error {
 	if name, ok := strings.CutPrefix(typed, "no-"); ok && p.options[name] != nil && p.options[name].placeholder == "" {
 		return fmt.Errorf("unknown flag --%s; did you mean --%s=false?", typed, name)
 	}
-	return fmt.Errorf("unknown flag %s%s%s", dashes, typed, didYouMean("--", typed, p.names()))
+	return fmt.Errorf("unknown flag %s%s%s", dashes, typed, p.hint("--", typed))
 }
 
 func (p *parser) readOperands(operands []string) error {

@@ -60,6 +60,9 @@ func TestWrongFlagsAreExplained(t *testing.T) {
 		"--input":                                "--input needs a value",
 		"--input --rank 3":                       "--input needs a value",
 		"-rank 3":                                "unknown flag -rank; did you mean --rank?",
+		"--bootstrap-server a:1":                 "did you mean --brokers?",
+		"--n_components 3":                       "did you mean --rank?",
+		"--output-topic s":                       "did you mean --sink-topic?",
 		"--no-center":                            "did you mean --center=false?",
 		"--input - --center false":               "--center=false",
 		"--center=maybe":                         "neither true nor false",
@@ -88,6 +91,7 @@ func TestWrongFlagsAreExplained(t *testing.T) {
 func TestWrongFilesAreExplained(t *testing.T) {
 	for content, want := range map[string]string{
 		"rank: 2\nsink_topic: s\n":   `run.yaml:2: unknown key "sink_topic"; did you mean sink-topic?`,
+		"bootstrap.servers: a:1\n":   "did you mean brokers?",
 		"rank: 2\nrank: 3\n":         "already set on line 1",
 		"\nrank: five\n":             `run.yaml:2: rank: "five"`,
 		"rank: [1, 2]\n":             "takes a plain value",
