@@ -29,7 +29,7 @@ func (w *worker) restore(ctx context.Context, spec model.Spec, where string) err
 		r.log.Error("falling back to an older checkpoint", zap.Error(damage))
 	}
 	if w.state, err = restoreState(spec, saved); err != nil {
-		return fmt.Errorf("cannot resume from %s: %w", where, err)
+		return fmt.Errorf("cannot resume from %s: %w; to begin a new model, give another --name, or another --checkpoint-dir if you set one", where, err)
 	}
 	w.floor, r.sequence, r.previous = loaded.Newest.Samples, loaded.Newest.Sequence, saved.Iterate
 	if saved.Iterate != nil && !r.partial() {
