@@ -89,6 +89,8 @@ type fit struct {
 	// mark is the least Remaining when the passes since markIFO began.
 	mark    float64
 	markIFO uint64
+	// refreshedAt is Remaining just after the last refresh.
+	refreshedAt float64
 	// finishFrom is the IFO at which finishing began, or 0.
 	finishFrom uint64
 	result     Result
@@ -122,7 +124,9 @@ func newFit(data *Dataset, options FitOptions) *fit {
 func (f *fit) advance() {
 	o := f.opt
 	f.takeSnapshot()
-	f.result.Remaining = f.remaining()
+	if f.result.Remaining = f.remaining(); f.cost != nil && f.cost.epoch == o.epoch.Epoch {
+		f.refreshedAt = f.result.Remaining
+	}
 	if f.result.Remaining <= 1 {
 		f.result.Converged = f.nextPhase()
 		return
