@@ -24,11 +24,12 @@ func Row(a []float64, i, n int) []float64 { return a[i*n : (i+1)*n : (i+1)*n] }
 
 // Finite reports whether every value is neither infinite nor NaN.
 func Finite(values ...float64) bool {
-	sum := 0.0
 	for _, v := range values {
-		sum += v - v
+		if finite := math.Abs(v) <= math.MaxFloat64; !finite {
+			return false
+		}
 	}
-	return sum == 0
+	return true
 }
 
 // Fill sets every value of a to v.
