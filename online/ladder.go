@@ -270,7 +270,8 @@ func (l *ladder) best(h int) int {
 func compare(a, b []summary.Score, weightA, weightB float64) (e evidence) {
 	level, count := 0.0, 0.0
 	for i := range a {
-		if lossA, lossB := weightA*a[i].Loss, weightB*b[i].Loss; linalg.Finite(lossA, lossB) {
+		// The conversions forbid fused arithmetic, under which equal rungs would not tie.
+		if lossA, lossB := float64(weightA*a[i].Loss), float64(weightB*b[i].Loss); linalg.Finite(lossA, lossB) {
 			level, count = level+(lossA+lossB)/2, count+1
 			e.sum, e.squares = e.sum+lossA-lossB, e.squares+(lossA-lossB)*(lossA-lossB)
 		}
