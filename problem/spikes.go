@@ -7,7 +7,7 @@ import (
 	"github.com/streamopt/streamopt/internal/linalg"
 )
 
-// reference sets center and inverse to the yardstick by which a new batch is
+// reference sets center and inverse to the measure by which a new batch is
 // first measured: past's moments, or robust ones from the batch itself for the
 // features that past has not seen. A feature that neither saw gets seen = 0.
 func (p *subspace) reference(seen []float64, past moments, batch []Sample) {
