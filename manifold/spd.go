@@ -91,13 +91,7 @@ func (s *SPD) Distance(x, y []float64) float64 {
 	return math.Sqrt(sum)
 }
 
-func (s *SPD) factor(x []float64) {
-	copy(s.lower, x)
-	if !linalg.Cholesky(s.lower, s.order, 0) {
-		linalg.Fill(s.lower, math.NaN())
-	}
-	linalg.InvertLower(s.whiten, s.lower, s.order)
-}
+func (s *SPD) factor(x []float64) { linalg.Whiten(s.lower, s.whiten, x, s.order) }
 
 func (s *SPD) congruence(dst, w, a []float64) {
 	linalg.Congruence(dst, w, a, s.scratch, s.order)

@@ -67,7 +67,7 @@ func (d *Digest) UnmarshalBinary(data []byte) error {
 }
 
 func (d *Digest) pass(c *codec.Codec) error {
-	if err := passVersion(c); err != nil {
+	if err := c.Version(stateVersion); err != nil {
 		return err
 	}
 	passShape(c, &d.shape)

@@ -143,7 +143,7 @@ func (h *history) restore(from *history) (same bool) {
 }
 
 func (s *stored) pass(c *codec.Codec) error {
-	if err := passVersion(c); err != nil {
+	if err := c.Version(stateVersion); err != nil {
 		return err
 	}
 	passShape(c, &s.shape)
@@ -154,14 +154,6 @@ func (s *stored) pass(c *codec.Codec) error {
 	passSamples(c, &s.buffered)
 	if s.shape.Problem != "" {
 		s.history.pass(c)
-	}
-	return nil
-}
-
-func passVersion(c *codec.Codec) error {
-	version := stateVersion
-	if c.Int(&version); version > stateVersion {
-		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", version, stateVersion)
 	}
 	return nil
 }

@@ -116,7 +116,7 @@ func (p *karcher) positive(x []float64) bool {
 // Gradient is −2·L·mean(log(L⁻¹·X·L⁻ᵀ))·Lᵀ, and ‖grad fᵢ‖² = 4·fᵢ.
 func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	order, n := p.Order, float64(len(batch))
-	p.factor(x)
+	linalg.Whiten(p.lower, p.whiten, x, order)
 	p.batch, p.count = batch, parallel.Shards(len(batch), 500*order*order)
 	parallel.Run(p, p.count)
 	total := &p.shards[0]
@@ -132,13 +132,6 @@ func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 		Loss: total.loss / n, MeanSquare: 4 * total.loss / n,
 		Smoothness: 2 * total.curvature / n, SampleSmoothness: 2 * math.Sqrt(total.squaring/n), Convexity: 2,
 	}
-}
-
-func (p *karcher) factor(x []float64) {
-	if copy(p.lower, x); !linalg.Cholesky(p.lower, p.Order, 0) {
-		linalg.Fill(p.lower, math.NaN())
-	}
-	linalg.InvertLower(p.whiten, p.lower, p.Order)
 }
 
 func (p *karcher) RunShard(shard int) {

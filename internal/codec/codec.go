@@ -5,6 +5,7 @@ package codec
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"math"
 )
 
@@ -51,6 +52,15 @@ func (c *Codec) take(n int) []byte {
 	taken := c.data[:n]
 	c.data = c.data[n:]
 	return taken
+}
+
+// Version passes the number of the present format, and refuses a later one.
+func (c *Codec) Version(present int) error {
+	version := present
+	if c.Int(&version); version > present {
+		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", version, present)
+	}
+	return nil
 }
 
 // Uint passes a counter.

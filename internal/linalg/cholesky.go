@@ -60,6 +60,15 @@ func SolveGram(factors, b []float64) {
 	}
 }
 
+// Whiten sets lower to L of the n×n matrix x = L·Lᵀ, and inverse to L⁻¹. They
+// hold NaN unless x is positive definite.
+func Whiten(lower, inverse, x []float64, n int) {
+	if copy(lower, x); !Cholesky(lower, n, 0) {
+		Fill(lower, math.NaN())
+	}
+	InvertLower(inverse, lower, n)
+}
+
 // InvertLower sets dst to the inverse of the lower triangular n×n matrix l.
 func InvertLower(dst, l []float64, n int) {
 	clear(dst)

@@ -12,11 +12,7 @@ func (m *Model) Digest() *online.Digest { return m.tracker.Digest() }
 // Merge describes several models of the same Spec and width as one, leaving
 // the same fields to the caller as Model.Iterate does. Signs continue previous, which may be nil.
 func Merge(spec Spec, width int, parts []online.Part, previous *iterate.Iterate) (*iterate.Iterate, error) {
-	s, err := spec.shape(width)
-	if err != nil {
-		return nil, err
-	}
-	p, err := s.streamProblem()
+	s, p, err := spec.streamProblem(width)
 	if err != nil {
 		return nil, err
 	}

@@ -18,11 +18,7 @@ type Model struct {
 
 // New returns a model of samples of width values.
 func New(spec Spec, width int) (*Model, error) {
-	s, err := spec.shape(width)
-	if err != nil {
-		return nil, err
-	}
-	p, err := s.streamProblem()
+	s, p, err := spec.streamProblem(width)
 	if err != nil {
 		return nil, err
 	}
@@ -95,9 +91,8 @@ type stored struct {
 }
 
 func (s *stored) pass(c *codec.Codec) error {
-	version := stateVersion
-	if c.Int(&version); version > stateVersion {
-		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", version, stateVersion)
+	if err := c.Version(stateVersion); err != nil {
+		return err
 	}
 	c.String((*string)(&s.problem))
 	c.Int(&s.width, &s.rank)

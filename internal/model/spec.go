@@ -116,9 +116,15 @@ func (s shaped) newProblem(plain bool) (problem.Problem, error) {
 	}
 }
 
-// streamProblem is the problem as a tracker takes it. The bare iterate of PCA has no spare directions.
-func (s shaped) streamProblem() (problem.Problem, error) {
-	return s.newProblem(s.Memory == online.MemoryNone && s.Problem == iterate.PCA)
+// streamProblem shapes s, and returns its problem as a tracker takes it. The
+// bare iterate of PCA has no spare directions.
+func (s Spec) streamProblem(width int) (shaped, problem.Problem, error) {
+	m, err := s.shape(width)
+	if err != nil {
+		return m, nil, err
+	}
+	p, err := m.newProblem(m.Memory == online.MemoryNone && m.Problem == iterate.PCA)
+	return m, p, err
 }
 
 func (s shaped) trackerOptions() (online.Options, error) {
