@@ -32,7 +32,7 @@ test-geometry: build $(VENV)/installed ## the manifolds and the Karcher means ag
 bench: bench-speed bench-kafka ## the figures of docs/benchmarks.md; leave the machine alone for ten minutes
 
 bench-speed: build $(VENV)/installed ## the kernel, JSON, and whole runs beside scikit-learn, pyRiemann and GROUSE
-	go test ./internal/kernel -run '^$$' -bench Gradient -benchtime 0.1s -count 5 -cpu 1
+	go test ./internal/kernel -run '^$$' -bench Gradient -benchtime 3s -cpu 1
 	go test ./ingest -run '^$$' -bench 'Source/json-array|EncodingJSON' -benchmem -cpu 1
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python bench/peers/speed.py bin/streamopt
 

@@ -134,6 +134,7 @@ func (t *Tracker) StartFrom(e *Estimate) error {
 	s.Weight = float64(max(e.Samples, 1))
 	s.SquaredWeight = s.Weight
 	h.ladder.restart(&s)
+	h.staging.end()
 	h.estimate.Components = from.Components
 	h.problem.Estimate(&h.estimate, &s)
 	return nil

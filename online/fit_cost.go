@@ -76,5 +76,7 @@ func (c *fitCost) describe(e *Estimate, x []float64) {
 	c.summary.Count(len(c.samples))
 	c.problem.Confine(&c.summary, x)
 	e.describe(c.problem, &c.summary, nil)
-	e.scores = scoreAll(c.problem, &c.summary, spread(nil, c.original, scored))
+	var part selection
+	part.spread(c.original, 0, scored)
+	e.scores = scoreAll(c.problem, &c.summary, part.samples)
 }

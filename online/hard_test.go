@@ -14,9 +14,9 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-func degenerateStreams() map[string][][]float64 {
+func degenerateStreams(dim int) map[string][][]float64 {
 	const n = 330
-	rows, rng := synth.NewDrift(9, 1, 1).Take(n), synth.NewRand(1)
+	rows, rng := synth.NewDrift(dim, 1, 1).Take(n), synth.NewRand(1)
 	change := func(f func(i, j int, v float64) float64) [][]float64 { return mapped(rows, f) }
 	return map[string][][]float64{
 		"zeros":    change(func(int, int, float64) float64 { return 0 }),
@@ -34,7 +34,7 @@ func degenerateStreams() map[string][][]float64 {
 }
 
 func TestDegenerateStreamsAlwaysGiveASoundModel(t *testing.T) {
-	for name, rows := range degenerateStreams() {
+	for name, rows := range degenerateStreams(9) {
 		for variant := range 32 {
 			options := problem.SubspaceOptions{Dim: 9, Rank: 3, Standardize: variant&1 > 0, Uncentered: variant&2 > 0}
 			newProblem, memory := problem.NewPCA, online.MemoryAuto

@@ -134,6 +134,9 @@ func atMost(tb testing.TB, what string, got, bound float64) {
 	}
 }
 
+// wide is a dimension at which PCA stages its batches in single precision.
+const wide = 70
+
 // scenario is a problem with a stream for it.
 type scenario struct {
 	problem func() problem.Problem
@@ -150,13 +153,24 @@ func scenarios() map[string]scenario {
 	for _, m := range matrices[1100:] {
 		floats.Scale(50, m)
 	}
-	standardized := func() problem.Problem {
-		return mustProblem(problem.NewPCA(problem.SubspaceOptions{Dim: 20, Rank: 3, Standardize: true}))
+	standardized := func(dim int) func() problem.Problem {
+		return func() problem.Problem {
+			return mustProblem(problem.NewPCA(problem.SubspaceOptions{Dim: dim, Rank: 3, Standardize: true}))
+		}
 	}
+	// Most of its batches are staged, and the others are not, each for a reason of its own.
+	stream = synth.NewDrift(wide, 3, 1)
+	stream.JumpEvery = 1700
+	broad := stream.Take(3000)
+	floats.Scale(1e6, broad[700])
+	floats.Scale(30, broad[2600])
+	broad[330][5], broad[1210][0], broad[2900][9] = math.NaN(), math.NaN(), math.NaN()
 	return map[string]scenario{
-		"pca":          {func() problem.Problem { return pca(20, 3) }, rows},
-		"standardized": {standardized, withGaps(rows, 0.05)},
-		"completion":   {func() problem.Problem { return completion(20, 3) }, withGaps(rows, 0.4)},
-		"karcher":      {func() problem.Problem { return karcher(3) }, matrices},
+		"pca":                {func() problem.Problem { return pca(20, 3) }, rows},
+		"standardized":       {standardized(20), withGaps(rows, 0.05)},
+		"wide":               {func() problem.Problem { return pca(wide, 3) }, broad},
+		"wide, standardized": {standardized(wide), broad},
+		"completion":         {func() problem.Problem { return completion(20, 3) }, withGaps(rows, 0.4)},
+		"karcher":            {func() problem.Problem { return karcher(3) }, matrices},
 	}
 }

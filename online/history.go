@@ -37,8 +37,9 @@ type history struct {
 	loss           float64
 	scores         [][]summary.Score
 	penalties      []float64
-	part           []problem.Sample
+	part           selection
 	point          []float64
+	staging        staging
 }
 
 func newHistory(p summarizer, options Options) *history {
@@ -52,6 +53,10 @@ func newHistory(p summarizer, options Options) *history {
 }
 
 func (h *history) allocate() {
+	if h.memory != MemoryNone { // the bare iterate is the paper's to the last digits
+		h.staging.stager, _ = h.problem.(summary.Stager[problem.Sample])
+		h.staging.spikeLimit = h.spikeLimit
+	}
 	h.block, h.attempt = h.problem.NewSummary(), h.problem.NewSummary()
 	h.scores, h.penalties = make([][]summary.Score, len(h.ladder.rungs)+1), make([]float64, len(h.ladder.rungs))
 }
@@ -79,23 +84,22 @@ func (h *history) window(samples uint64) float64 {
 	return min(h.ladder.current().halfLife, float64(samples-min(samples, max(h.regimeFrom, h.watch.since))))
 }
 
-// spread picks at most n samples into dst, one from each stretch of the batch.
-// Its place there follows the golden ratio, since an even stride would see only
-// one of several devices that take turns.
-func spread(dst, batch []problem.Sample, n int) []problem.Sample {
-	dst = linalg.Resize(dst, min(n, len(batch)))
-	for i := range dst {
-		from, to := i*len(batch)/len(dst), (i+1)*len(batch)/len(dst)
-		_, place := math.Modf(float64(i) * math.Phi)
-		dst[i] = batch[to-1-int(place*float64(to-from))]
+// stage shows the problem the start of the next batch, and reports whether all of it is staged.
+func (h *history) stage(batch []problem.Sample) bool {
+	return h.staging.show(batch, &h.ladder.current().Summary)
+}
+
+// choosePart sets part to at most n of batch[first:].
+func (h *history) choosePart(batch []problem.Sample, first, n int) {
+	if h.part.spread(batch, first, n); h.stage(batch) {
+		h.staging.stager.Select(h.part.samples, h.part.places)
 	}
-	return dst
 }
 
 // score rates s on part, in the units of the chosen rung, into the given row of scores.
 func (h *history) score(row int, s *summary.Summary) []summary.Score {
-	h.scores[row] = linalg.Resize(h.scores[row], len(h.part))
-	h.problem.Score(h.scores[row], s, &h.ladder.current().Summary, h.part)
+	h.scores[row] = linalg.Resize(h.scores[row], len(h.part.samples))
+	h.problem.Score(h.scores[row], s, &h.ladder.current().Summary, h.part.samples)
 	return h.scores[row]
 }
 
@@ -108,11 +112,11 @@ func (h *history) look(b *buffer, samples uint64, epochDue bool) bool {
 
 func (h *history) lookNow(b *buffer, samples uint64) bool {
 	w := &h.watch
-	unseen, current := b.newest(min(w.unseen, b.pending)), h.ladder.current()
-	if w.unseen = 0; len(unseen) < watchSamples || current.Weight == 0 {
+	unseen, current := min(w.unseen, b.pending), h.ladder.current()
+	if w.unseen = 0; unseen < watchSamples || current.Weight == 0 {
 		return false
 	}
-	h.part = spread(h.part, unseen, watchSamples)
+	h.choosePart(b.newest(b.pending), b.pending-unseen, watchSamples)
 	if !w.surprised(h.score(0, &current.Summary)) {
 		return false
 	}
@@ -126,25 +130,31 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	l, w := &h.ladder, &h.watch
 	l.wake(len(batch))
 	if l.current().Weight > 0 {
-		h.part = spread(h.part, batch, mostScored)
+		h.choosePart(batch, 0, mostScored)
 		for i, r := range l.waking() {
 			h.score(i, &r.Summary)
 		}
 		if w.onTrial && w.challenger.Weight > 0 {
-			h.holdTrial(after)
+			h.holdTrial(batch, after)
 		}
 		h.log.add(h.scores[l.chosen])
 	}
 	current := l.current()
 	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
+	h.staging.end()
 	h.spikes += uint64(report.Spikes)
 	if report.Bootstrapped && h.memory == MemoryAll && after > 0 { // sample t weighs t³
 		current.Discount(math.Pow(float64(after)/float64(after+uint64(len(batch))), 3))
 	}
 }
 
+// leavesAlone reports whether prepare is sure to alter no sample of batch.
+func (h *history) leavesAlone(batch []problem.Sample) bool {
+	return !h.watch.onTrial && h.stage(batch)
+}
+
 // holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
-func (h *history) holdTrial(after uint64) {
+func (h *history) holdTrial(batch []problem.Sample, after uint64) {
 	l, w := &h.ladder, &h.watch
 	scores := h.score(len(l.rungs), &w.challenger)
 	incumbent, handicap := l.standIn(w.incumbent), 0.0
@@ -156,6 +166,8 @@ func (h *history) holdTrial(after uint64) {
 		return
 	}
 	l.newRegime(&w.challenger, incumbent)
+	h.staging.end()
+	h.choosePart(batch, 0, mostScored)
 	for i, r := range l.waking() {
 		h.score(i, &r.Summary)
 	}

@@ -41,8 +41,11 @@ type optimizer struct {
 	v, v0            []float64
 	correction, move []float64
 
-	snapshot   problem.Evaluation
-	pool, mini []problem.Sample
+	snapshot problem.Evaluation
+	pool     []problem.Sample
+	mini     selection
+	// stager, if set, has been shown the pool.
+	stager summary.Stager[problem.Sample]
 	// stageEpsilon is the ε of the restart scheme's stage, or 0.
 	stageEpsilon float64
 	// promised is the decrease that the epoch's steps would give without curvature.
@@ -66,11 +69,10 @@ func (o *optimizer) gradient(dst, x []float64, batch []problem.Sample) problem.E
 
 // draw returns a mini-batch from the pool, with replacement.
 func (o *optimizer) draw() []problem.Sample {
-	o.mini = linalg.Resize(o.mini, o.epoch.MiniBatch)
-	for i := range o.mini {
-		o.mini[i] = o.pool[o.rng.IntN(len(o.pool))]
+	if o.mini.draw(o.pool, o.epoch.MiniBatch, o.rng); o.stager != nil {
+		o.stager.Select(o.mini.samples, o.mini.places)
 	}
-	return o.mini
+	return o.mini.samples
 }
 
 // descend sets x = R_x(−η·v) and returns ‖v‖².

@@ -127,6 +127,7 @@ func describes(p summarizer, e *summary.Estimate) bool {
 // restore takes over a stored history, and reports whether its memory was the
 // same. If not, every new rung starts from the summary that was in use.
 func (h *history) restore(from *history) (same bool) {
+	h.staging.end()
 	h.log, h.spikes, h.regimeFrom, h.estimate = from.log, from.spikes, from.regimeFrom, from.estimate
 	if from.memory == h.memory && len(from.ladder.rungs) == len(h.ladder.rungs) && len(from.watch.challenger.Values) == len(h.block.Values) {
 		for i := range from.ladder.rungs {

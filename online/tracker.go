@@ -56,8 +56,10 @@ func (t *Tracker) LastEpoch() Epoch { return t.opt.epoch }
 // Add copies a sample in, and runs an epoch if one is due. An error refuses the
 // sample and leaves the tracker as it was.
 func (t *Tracker) Add(sample problem.Sample) error {
-	if err := admit(t.opt.problem, t.buffer.spare(), sample); err != nil {
-		return err
+	if h := t.history; h == nil || !h.staging.admit(&t.buffer, sample, &h.ladder.current().Summary) {
+		if err := admit(t.opt.problem, t.buffer.spare(), sample); err != nil {
+			return err
+		}
 	}
 	t.buffer.commit()
 	t.samples++
@@ -137,10 +139,12 @@ func (t *Tracker) runEpoch(n int) {
 	}
 	batch, pool := t.buffer.take(n, window)
 	t.batch = batch
+	o.scaling, o.stager = nil, nil
 	if h != nil {
-		h.prepare(batch, o.epoch.Samples)
+		if h.prepare(batch, o.epoch.Samples); len(pool) == n {
+			o.stager = h.staging.stager
+		}
 	}
-	o.scaling = nil
 	switch {
 	case h != nil && h.ladder.current().Weight == 0, h == nil && o.epoch.Epoch == 0:
 		o.problem.Start(o.x, batch, o.rng)
@@ -197,14 +201,15 @@ func (t *Tracker) fork(own int) *Tracker {
 	return c
 }
 
-// settled returns a tracker, for reading, that has learned every sample. The
+// settled returns a tracker, for reading, that has learned every sample. It
+// borrows t's samples until it may have to fill or move one. The
 // bare iterate moves at the end of a real epoch only, once there has been one.
 func (t *Tracker) settled() *Tracker {
 	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.epoch.Epoch > 0 {
 		return t
 	}
 	const shortStep = 16
-	c := t.fork(t.buffer.pending)
+	c, borrowed := t.fork(0), true
 	if t.options.Memory == MemoryAuto && c.history.lookNow(&c.buffer, c.samples) {
 		c.plan()
 	}
@@ -213,6 +218,9 @@ func (t *Tracker) settled() *Tracker {
 		// After an alarm, short steps let the latest samples both teach and judge.
 		if c.options.Memory == MemoryAuto && c.history.watch.onTrial && n >= 2*shortStep && c.buffer.pending <= 2*watchEvery {
 			n = shortStep
+		}
+		if borrowed && (c.history == nil || !c.history.leavesAlone(c.buffer.newest(c.buffer.pending)[:n])) {
+			c.buffer, borrowed = c.buffer.fork(c.buffer.pending), false
 		}
 		c.runEpoch(n)
 		c.plan()

@@ -13,7 +13,7 @@ import (
 
 // pca minimises the mean of ‖z − UᵀUz‖² over subspaces U.
 //
-// Samples are never centred or scaled in memory. With V = U·diag(inverse), the
+// Unless they are staged, samples are not centred or scaled in memory. With V = U·diag(inverse), the
 // coordinates are V·x − V·center, and sums over z follow from sums over x alike.
 type pca struct {
 	subspace
@@ -25,6 +25,7 @@ type pca struct {
 
 	basis, shift []float64
 	pass         pcaPass
+	stage        stage
 }
 
 // NewPCA returns principal component analysis. Unless it is Plain, its points
@@ -62,7 +63,12 @@ func (p *pca) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s,
 // Gradient is −2·U·C·(I − UᵀU), and ‖grad fᵢ‖² = 4‖Uz‖²(‖z‖² − ‖Uz‖²).
 func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	n := float64(len(batch))
-	sums := p.sweep(scatter, dst, x, batch)
+	var sums *pcaShard
+	if staged := p.stage.find(batch); staged != nil {
+		sums = p.sweepStaged(scatterStaged, dst, x, staged)
+	} else {
+		sums = p.sweep(scatter, dst, x, batch)
+	}
 	// ‖Cu‖²/uᵀCu is at most λ₁, and nearer to it than uᵀCu is.
 	trace := sums.size / n
 	top := trace / min(n, float64(p.Dim))
@@ -80,13 +86,26 @@ func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
 }
 
 // Summarize projects the batch Z onto the span of its own coordinates Z·Uᵀ.
-// That is the Nyström factor (U·C·Uᵀ)^(−½)·U·C, found without squaring a
-// condition number. Its span is one power step beyond U.
+// That is the Nyström factor (U·C·Uᵀ)^(−½)·U·C, whose span is one power step beyond U.
 func (p *pca) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
-	n, m := len(batch), p.view(dst)
+	factor, explained, done := p.view(dst).factor, 0.0, false
+	if p.stage.find(batch) == &p.stage.whole {
+		explained, done = p.summarizeStaged(factor, x)
+	}
+	if !done {
+		explained = p.summarizeExactly(factor, x, batch)
+	}
+	dst.Count(len(batch))
+	copy(dst.Values, p.batch.Values[:3*p.Dim])
+	return max(p.size-explained, 0)
+}
+
+// summarizeExactly takes two passes, so as not to square a condition number.
+func (p *pca) summarizeExactly(factor, x []float64, batch []Sample) (explained float64) {
+	n := len(batch)
 	p.coords = linalg.Resize(p.coords, p.rows*n)
 	p.sweep(project, nil, x, batch)
-	explained := floats.Dot(p.coords, p.coords) / float64(n)
+	explained = floats.Dot(p.coords, p.coords) / float64(n)
 	if !p.Uncentered {
 		for j := range p.rows {
 			row := linalg.Row(p.coords, j, n)
@@ -96,10 +115,8 @@ func (p *pca) Summarize(dst *summary.Summary, x []float64, batch []Sample) float
 	p.small = linalg.Resize(p.small, p.rows)
 	linalg.Orthonormalize(p.coords, p.small, n)
 	floats.Scale(1/math.Sqrt(float64(n)), p.coords)
-	p.sweep(accumulate, m.factor, x, batch)
-	dst.Count(n)
-	copy(dst.Values, p.batch.Values[:3*p.Dim])
-	return max(p.size-explained, 0)
+	p.sweep(accumulate, factor, x, batch)
+	return explained
 }
 
 // Precondition divides by the Hessian's scale 2λⱼ, which makes a unit step a power step.

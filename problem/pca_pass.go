@@ -14,10 +14,12 @@ import (
 type pcaWork int
 
 const (
-	scatter    pcaWork = iota // Σ (U·z)·zᵀ and the sums of pcaShard
-	project                   // coords = U·z
-	measure                   // sizes, and Σ (x − center) and its square
-	accumulate                // Σ coords·(x − center)ᵀ
+	scatter       pcaWork = iota // Σ (U·z)·zᵀ and the sums of pcaShard
+	project                      // coords = U·z
+	measure                      // sizes, and Σ (x − center) and its square
+	accumulate                   // Σ coords·(x − center)ᵀ
+	scatterStaged                // scatter, from the stage
+	condense                     // its product alone
 )
 
 // pcaPass is a pass over a batch, cut into shards.
@@ -25,6 +27,7 @@ type pcaPass struct {
 	pca         *pca
 	work        pcaWork
 	rowsOf      [][]float64
+	staged      *stagedSamples
 	size, count int // of the product, and of the shards
 	shards      [parallel.MaxShards]pcaShard
 }
@@ -35,8 +38,9 @@ type pcaShard struct {
 	weight, energy      []float64 // per row of U: the sum of the coordinates, and of their squares
 	size, loss, squares float64
 
-	coords []float64
-	_      parallel.Padding
+	coords                      []float64
+	singleProduct, singleCoords []float32
+	_                           parallel.Padding
 }
 
 // sweep makes a pass, writes the product to dst, and returns the other sums.
@@ -124,6 +128,11 @@ func (pass *pcaPass) RunShard(shard int) {
 		for part := range slices.Chunk(rows, cached) {
 			s.scatter(p, part)
 		}
+	case scatterStaged:
+		s.scatterStaged(p, pass.staged.rows, from, to)
+		s.tally(p.coords[n+from:], n, pass.staged.sizes[from:to], p.coords[from:to])
+	case condense:
+		s.scatterStaged(p, pass.staged.rows, from, to)
 	}
 }
 
@@ -131,12 +140,17 @@ func (s *pcaShard) scatter(p *pca, rows [][]float64) {
 	n := len(rows)
 	s.coords = linalg.Resize(s.coords, (p.rows+2)*n)
 	wholes, insides := linalg.Row(s.coords, p.rows, n), linalg.Row(s.coords, p.rows+1, n)
-	kernel.Scatter(s.product, s.coords, p.basis, p.shift, rows)
+	kernel.Scatter(s.product, s.coords, n, p.basis, p.shift, rows)
 	kernel.Distances(wholes, rows, p.center, p.inverse)
+	s.tally(s.coords, n, wholes, insides)
+}
+
+// tally adds samples' coordinates, in rows stride apart, and their sizes to the sums. insides is scratch.
+func (s *pcaShard) tally(coords []float64, stride int, wholes, insides []float64) {
 	clear(insides)
 	for j := range s.weight {
 		var weight, energy float64
-		for i, y := range linalg.Row(s.coords, j, n) {
+		for i, y := range coords[j*stride:][:len(insides)] {
 			weight, energy, insides[i] = weight+y, energy+y*y, insides[i]+y*y
 		}
 		s.weight[j] += weight

@@ -11,6 +11,12 @@ import (
 
 func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {
 	before, own := p.view(past), p.view(&p.batch)
+	p.measureStrength(before)
+	s := &p.stage
+	s.prepared = p.prepareStaged(batch, past, keep)
+	if s.begun, s.part.samples = false, nil; s.prepared {
+		return report
+	}
 	p.reference(own.seen, before, batch)
 	p.measure(batch)
 	if report.Provisional = !linalg.Finite(own.mean...); report.Provisional {
@@ -20,14 +26,17 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 	if report.Spikes = p.pullInSpikes(batch, p.sizes, before, spikeLimit); report.Spikes > 0 {
 		p.measure(batch)
 	}
-	p.measureStrength(before)
+	p.fixCost(len(batch), past, keep)
+	return report
+}
 
-	// The running moments, this batch included, centre and scale the cost.
-	running := p.view(&p.merged)
+// fixCost centres and scales the cost by the running moments, the measured batch of n included.
+func (p *pca) fixCost(n int, past *summary.Summary, keep float64) {
+	own, running := p.view(&p.batch), p.view(&p.merged)
 	copy(p.merged.Values, past.Values[:3*p.Dim])
 	weight := keep * past.Weight
 	shift := floats.SubTo(p.unit, own.mean, running.mean)
-	mergeMoments(running, own, weight/(weight+float64(len(batch))), shift, shift)
+	mergeMoments(running, own, weight/(weight+float64(n)), shift, shift)
 	copy(p.center, p.origin(running))
 	p.rescales, p.size = false, 0
 	for j, center := range p.center {
@@ -39,17 +48,21 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 		offset := own.mean[j] - center
 		p.size += (own.variance[j] + offset*offset) * inverse * inverse
 	}
-	return report
 }
 
 // measure takes the batch's moments, and each sample's squared distance from the reference.
 func (p *pca) measure(batch []Sample) {
-	own, share := p.view(&p.batch), 1/float64(len(batch))
 	p.sizes = linalg.Resize(p.sizes, len(batch))
 	p.pass.run(p, measure, p.batch.Values[:2*p.Dim], batch)
-	for j, center := range p.center {
-		offset := own.mean[j] * share
-		own.mean[j], own.variance[j] = center+offset, max(own.variance[j]*share-offset*offset, 0)
+	p.view(&p.batch).fromSums(p.center, len(batch))
+}
+
+// fromSums turns the sums of n values of x − center, and of their squares, into moments in place.
+func (m moments) fromSums(center []float64, n int) {
+	share := 1 / float64(n)
+	for j, origin := range center {
+		offset := m.mean[j] * share
+		m.mean[j], m.variance[j] = origin+offset, max(m.variance[j]*share-offset*offset, 0)
 	}
 }
 

@@ -48,21 +48,38 @@ func (p *subspace) selectGaps(batch []Sample, sum func(i int) float64) {
 
 // scoreComplete scores dense samples, and gives NaN for those with gaps.
 func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float64, batch []Sample) {
-	r, d, n, origin := p.Rank, p.Dim, len(batch), p.origin(m)
-	p.sizes, p.small, p.coords = linalg.Resize(p.sizes, r), linalg.Resize(p.small, r), linalg.Resize(p.coords, (r+1)*n)
+	r, n, origin := p.Rank, len(batch), p.origin(m)
+	rows := p.scoringRows(m, inverse)
+	if p.Standardize {
+		linalg.ScaleColumns(rows, rows, inverse)
+	}
+	p.coords = linalg.Resize(p.coords, (r+1)*n)
+	values, totals := p.valuesOf(batch), p.coords[r*n:]
+	kernel.Project(p.coords, n, rows, values)
+	kernel.Distances(totals, values, origin, inverse)
+	kernel.Inner(p.small, rows, origin, p.Dim)
+	p.scoreCoords(dst, totals)
+}
+
+// scoringRows returns orthogonal rows for m's components, with their variances
+// in sizes. They are its factor, or of length 1 when standardising.
+func (p *subspace) scoringRows(m moments, inverse []float64) []float64 {
+	r, d := p.Rank, p.Dim
+	p.sizes, p.small = linalg.Resize(p.sizes, r), linalg.Resize(p.small, r)
 	rows := p.standardizedFactor(m, r, inverse)
 	for j := range r {
 		p.sizes[j] = floats.Dot(linalg.Row(rows, j, d), linalg.Row(rows, j, d))
 	}
-	if p.Standardize {
-		// In another summary's units the rows are no longer orthogonal.
+	if p.Standardize { // in another summary's units the rows are no longer orthogonal
 		linalg.Orthonormalize(rows, p.small, d)
-		linalg.ScaleColumns(rows, rows, inverse)
 	}
-	values, totals := p.valuesOf(batch), p.coords[r*n:]
-	kernel.Project(p.coords, n, rows, values)
-	kernel.Distances(totals, values, origin, inverse)
-	kernel.Inner(p.small, rows, origin, d)
+	return rows
+}
+
+// scoreCoords scores samples from their squared distances to the origin. The
+// scoring rows' products with them are in coords, and with the origin in small.
+func (p *subspace) scoreCoords(dst []summary.Score, totals []float64) {
+	n := len(totals)
 	for i, total := range totals {
 		explained, t2 := 0.0, 0.0
 		for j, variance := range p.sizes {

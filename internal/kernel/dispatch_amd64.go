@@ -2,10 +2,11 @@
 
 package kernel
 
-import "golang.org/x/sys/cpu"
+import (
+	"unsafe"
 
-// avx2DotColumns is the most basis rows that dotsAVX2 takes.
-const avx2DotColumns = 3
+	"golang.org/x/sys/cpu"
+)
 
 func bestInstructionSet() instructionSet {
 	switch {
@@ -15,53 +16,6 @@ func bestInstructionSet() instructionSet {
 		return avx512
 	default:
 		return avx2
-	}
-}
-
-// mustHold panics, as indexing would, before assembly reads past a short row.
-func mustHold(rows [][]float64, n int) {
-	for _, row := range rows {
-		_ = row[n-1]
-	}
-}
-
-// dots sets out[j][i] = rows[i]·basis[j], for at most a tile of rows. It
-// prefetches the first two of every four rows of ahead.
-func dots(out []lane, rows, ahead [][]float64, basis []float64, n int) {
-	if active == plainGo {
-		dotsGo(out, rows, basis, n)
-		return
-	}
-	mustHold(rows, n)
-	for i := 0; i < len(rows); i += 4 {
-		four := rows[i:]
-		if last := len(four) - 1; last < 3 {
-			four = [][]float64{four[0], four[min(1, last)], four[last], four[last]}
-		}
-		next := &four[0]
-		if i+2 <= len(ahead) {
-			next = &ahead[i]
-		}
-		if active == avx512 {
-			dotsAVX512(&out[0][i], &four[0], next, &basis[0], len(out), n)
-			continue
-		}
-		for j, size := range groups(len(out), avx2DotColumns) {
-			dotsAVX2(&out[j][i], &four[0], next, &basis[j*n], size, n)
-		}
-	}
-}
-
-// combine adds Σᵢ weights[j][i]·rows[i] to dst[j], and prefetches as many rows of ahead.
-func combine(dst []float64, weights []lane, rows, ahead [][]float64, n int) {
-	mustHold(rows, n)
-	switch active {
-	case avx512:
-		combineAVX512(&dst[0], &weights[0][0], &rows[0], &ahead[0], len(rows), len(weights), n)
-	case avx2:
-		combineAVX2(&dst[0], &weights[0][0], &rows[0], &ahead[0], len(rows), len(weights), n)
-	default:
-		combineGo(dst, weights, rows, n)
 	}
 }
 
@@ -121,5 +75,43 @@ func moments(first, second []float64, out *[4]float64, rows *[4][]float64, cente
 		distancesAVX2(out, rows, &center[0], &scale[0], n)
 	default:
 		momentsAVX2(&first[0], &second[0], out, rows, &center[0], &scale[0], n)
+	}
+}
+
+func stage(row []float32, kept, first, second, x, center, scale []float64) float64 {
+	const long = 256 // a buffer of shorter samples does better to stay in cache
+	switch streams := len(x) >= long && uintptr(unsafe.Pointer(&kept[0]))%64 == 0; {
+	case active == avx512 && streams:
+		return stageStreamingAVX512(&row[0], &kept[0], &first[0], &second[0], &x[0], &center[0], &scale[0], len(x), coarse)
+	case active == avx512:
+		return stageAVX512(&row[0], &kept[0], &first[0], &second[0], &x[0], &center[0], &scale[0], len(x), coarse)
+	case active == avx2 && streams:
+		return stageStreamingAVX2(&row[0], &kept[0], &first[0], &second[0], &x[0], &center[0], &scale[0], len(x), coarse)
+	case active == avx2:
+		return stageAVX2(&row[0], &kept[0], &first[0], &second[0], &x[0], &center[0], &scale[0], len(x), coarse)
+	default:
+		return stageGo(row, kept, first, second, x, center, scale)
+	}
+}
+
+func narrow(dst []float32, by float64, x []float64) {
+	switch active {
+	case avx512:
+		narrowAVX512(&dst[0], &x[0], len(x), by, coarse)
+	case avx2:
+		narrowAVX2(&dst[0], &x[0], len(x), by, coarse)
+	default:
+		narrowGo(dst, by, x)
+	}
+}
+
+func addWidened(dst []float64, by float64, x []float32) {
+	switch active {
+	case avx512:
+		addWidenedAVX512(&dst[0], &x[0], len(dst), by)
+	case avx2:
+		addWidenedAVX2(&dst[0], &x[0], len(dst), by)
+	default:
+		addWidenedGo(dst, by, x)
 	}
 }

@@ -4,10 +4,12 @@ package kernel
 
 func bestInstructionSet() instructionSet { return plainGo }
 
-func dots(out []lane, rows, _ [][]float64, basis []float64, n int) { dotsGo(out, rows, basis, n) }
+func dots[T Float](out []T, stride int, basis, shift []T, rows, _ [][]T) {
+	dotsGo(out, stride, basis, shift, rows)
+}
 
-func combine(dst []float64, weights []lane, rows, _ [][]float64, n int) {
-	combineGo(dst, weights, rows, n)
+func combine[T Float](dst, weights []T, stride int, rows, _ [][]T) {
+	combineGo(dst, weights, stride, rows)
 }
 
 func rotate(rows, turns []float64, n int) { rotateGo(rows, turns, n) }
@@ -23,3 +25,11 @@ func multiplySquares(dst, x []float64) float64 { return multiplySquaresGo(dst, x
 func moments(first, second []float64, out *[4]float64, rows *[4][]float64, center, scale []float64) {
 	momentsGo(first, second, out, rows, center, scale)
 }
+
+func stage(row []float32, kept, first, second, x, center, scale []float64) float64 {
+	return stageGo(row, kept, first, second, x, center, scale)
+}
+
+func narrow(dst []float32, by float64, x []float64) { narrowGo(dst, by, x) }
+
+func addWidened(dst []float64, by float64, x []float32) { addWidenedGo(dst, by, x) }

@@ -14,24 +14,26 @@ DATA tailMasks<>+48(SB)/8, $+0
 DATA tailMasks<>+56(SB)/8, $+0
 GLOBL tailMasks<>(SB), RODATA|NOPTR, $64
 
-// func dotsAVX2(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
+// func dotsAVX2(out *float64, basis *float64, shift *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
 // Requires: AVX, FMA3, MMX+
-TEXT ·dotsAVX2(SB), NOSPLIT, $0-48
-	MOVQ   columns+32(FP), AX
-	CMPQ   AX, $0x01
-	JE     columns1
-	CMPQ   AX, $0x02
-	JE     columns2
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+TEXT ·dotsAVX2(SB), NOSPLIT, $0-72
+	MOVQ columns+56(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+
+columns3:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	LEAQ   (R10)(AX*8), R11
 	VXORPD Y0, Y0, Y0
@@ -113,51 +115,67 @@ columns3_after1:
 	VFMADD231PD Y15, Y14, Y11
 
 columns3_end:
-	MOVQ       out+0(FP), AX
-	VUNPCKLPD  Y1, Y0, Y12
-	VUNPCKHPD  Y1, Y0, Y0
-	VADDPD     Y0, Y12, Y12
-	VUNPCKLPD  Y3, Y2, Y0
-	VUNPCKHPD  Y3, Y2, Y2
-	VADDPD     Y2, Y0, Y0
-	VPERM2F128 $0x20, Y0, Y12, Y1
-	VPERM2F128 $0x31, Y0, Y12, Y12
-	VADDPD     Y12, Y1, Y1
-	VMOVUPD    Y1, (AX)
-	VUNPCKLPD  Y5, Y4, Y0
-	VUNPCKHPD  Y5, Y4, Y4
-	VADDPD     Y4, Y0, Y0
-	VUNPCKLPD  Y7, Y6, Y1
-	VUNPCKHPD  Y7, Y6, Y6
-	VADDPD     Y6, Y1, Y1
-	VPERM2F128 $0x20, Y1, Y0, Y2
-	VPERM2F128 $0x31, Y1, Y0, Y0
-	VADDPD     Y0, Y2, Y2
-	VMOVUPD    Y2, 128(AX)
-	VUNPCKLPD  Y9, Y8, Y0
-	VUNPCKHPD  Y9, Y8, Y8
-	VADDPD     Y8, Y0, Y0
-	VUNPCKLPD  Y11, Y10, Y1
-	VUNPCKHPD  Y11, Y10, Y10
-	VADDPD     Y10, Y1, Y1
-	VPERM2F128 $0x20, Y1, Y0, Y2
-	VPERM2F128 $0x31, Y1, Y0, Y0
-	VADDPD     Y0, Y2, Y2
-	VMOVUPD    Y2, 256(AX)
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPD    Y1, Y0, Y12
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y0, Y12, Y12
+	VUNPCKLPD    Y3, Y2, Y0
+	VUNPCKHPD    Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VPERM2F128   $0x20, Y0, Y12, Y1
+	VPERM2F128   $0x31, Y0, Y12, Y12
+	VADDPD       Y12, Y1, Y1
+	VBROADCASTSD (DX), Y0
+	VSUBPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (AX)
+	LEAQ         (AX)(CX*8), AX
+	VUNPCKLPD    Y5, Y4, Y0
+	VUNPCKHPD    Y5, Y4, Y4
+	VADDPD       Y4, Y0, Y0
+	VUNPCKLPD    Y7, Y6, Y1
+	VUNPCKHPD    Y7, Y6, Y6
+	VADDPD       Y6, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y0, Y2
+	VPERM2F128   $0x31, Y1, Y0, Y0
+	VADDPD       Y0, Y2, Y2
+	VBROADCASTSD 8(DX), Y0
+	VSUBPD       Y0, Y2, Y2
+	VMOVUPD      Y2, (AX)
+	LEAQ         (AX)(CX*8), AX
+	VUNPCKLPD    Y9, Y8, Y0
+	VUNPCKHPD    Y9, Y8, Y8
+	VADDPD       Y8, Y0, Y0
+	VUNPCKLPD    Y11, Y10, Y1
+	VUNPCKHPD    Y11, Y10, Y10
+	VADDPD       Y10, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y0, Y2
+	VPERM2F128   $0x31, Y1, Y0, Y0
+	VADDPD       Y0, Y2, Y2
+	VBROADCASTSD 16(DX), Y0
+	VSUBPD       Y0, Y2, Y2
+	VMOVUPD      Y2, (AX)
+	LEAQ         (AX)(CX*8), AX
+	ADDQ         $+32, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns3
 	VZEROUPPER
 	RET
 
 columns2:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
@@ -223,41 +241,54 @@ columns2_after1:
 	VFMADD231PD Y10, Y9, Y7
 
 columns2_end:
-	MOVQ       out+0(FP), AX
-	VUNPCKLPD  Y1, Y0, Y8
-	VUNPCKHPD  Y1, Y0, Y0
-	VADDPD     Y0, Y8, Y8
-	VUNPCKLPD  Y3, Y2, Y0
-	VUNPCKHPD  Y3, Y2, Y2
-	VADDPD     Y2, Y0, Y0
-	VPERM2F128 $0x20, Y0, Y8, Y1
-	VPERM2F128 $0x31, Y0, Y8, Y8
-	VADDPD     Y8, Y1, Y1
-	VMOVUPD    Y1, (AX)
-	VUNPCKLPD  Y5, Y4, Y0
-	VUNPCKHPD  Y5, Y4, Y4
-	VADDPD     Y4, Y0, Y0
-	VUNPCKLPD  Y7, Y6, Y1
-	VUNPCKHPD  Y7, Y6, Y6
-	VADDPD     Y6, Y1, Y1
-	VPERM2F128 $0x20, Y1, Y0, Y2
-	VPERM2F128 $0x31, Y1, Y0, Y0
-	VADDPD     Y0, Y2, Y2
-	VMOVUPD    Y2, 128(AX)
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPD    Y1, Y0, Y8
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y0, Y8, Y8
+	VUNPCKLPD    Y3, Y2, Y0
+	VUNPCKHPD    Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VPERM2F128   $0x20, Y0, Y8, Y1
+	VPERM2F128   $0x31, Y0, Y8, Y8
+	VADDPD       Y8, Y1, Y1
+	VBROADCASTSD (DX), Y0
+	VSUBPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (AX)
+	LEAQ         (AX)(CX*8), AX
+	VUNPCKLPD    Y5, Y4, Y0
+	VUNPCKHPD    Y5, Y4, Y4
+	VADDPD       Y4, Y0, Y0
+	VUNPCKLPD    Y7, Y6, Y1
+	VUNPCKHPD    Y7, Y6, Y6
+	VADDPD       Y6, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y0, Y2
+	VPERM2F128   $0x31, Y1, Y0, Y0
+	VADDPD       Y0, Y2, Y2
+	VBROADCASTSD 8(DX), Y0
+	VSUBPD       Y0, Y2, Y2
+	VMOVUPD      Y2, (AX)
+	LEAQ         (AX)(CX*8), AX
+	ADDQ         $+32, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns2
 	VZEROUPPER
 	RET
 
 columns1:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
 	VXORPD Y2, Y2, Y2
@@ -307,24 +338,34 @@ columns1_after1:
 	VFMADD231PD Y5, Y4, Y3
 
 columns1_end:
-	MOVQ       out+0(FP), AX
-	VUNPCKLPD  Y1, Y0, Y4
-	VUNPCKHPD  Y1, Y0, Y0
-	VADDPD     Y0, Y4, Y4
-	VUNPCKLPD  Y3, Y2, Y0
-	VUNPCKHPD  Y3, Y2, Y2
-	VADDPD     Y2, Y0, Y0
-	VPERM2F128 $0x20, Y0, Y4, Y1
-	VPERM2F128 $0x31, Y0, Y4, Y4
-	VADDPD     Y4, Y1, Y1
-	VMOVUPD    Y1, (AX)
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPD    Y1, Y0, Y4
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPD       Y0, Y4, Y4
+	VUNPCKLPD    Y3, Y2, Y0
+	VUNPCKHPD    Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VPERM2F128   $0x20, Y0, Y4, Y1
+	VPERM2F128   $0x31, Y0, Y4, Y4
+	VADDPD       Y4, Y1, Y1
+	VBROADCASTSD (DX), Y0
+	VSUBPD       Y0, Y1, Y1
+	VMOVUPD      Y1, (AX)
+	LEAQ         (AX)(CX*8), AX
+	ADDQ         $+32, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns1
 	VZEROUPPER
 	RET
 
-// func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
+// func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
 // Requires: AVX, FMA3, MMX+
-TEXT ·combineAVX2(SB), NOSPLIT, $0-56
-	MOVQ columns+40(FP), AX
+TEXT ·combineAVX2(SB), NOSPLIT, $0-64
+	MOVQ columns+48(FP), AX
 	CMPQ AX, $0x01
 	JE   columns1
 	CMPQ AX, $0x02
@@ -335,84 +376,91 @@ TEXT ·combineAVX2(SB), NOSPLIT, $0-56
 	JE   columns4
 	CMPQ AX, $0x05
 	JE   columns5
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns6_after2
 
 columns6_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), R9
-	LEAQ    (R9)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
-	VMOVUPD (SI)(CX*8), Y2
-	VMOVUPD 32(SI)(CX*8), Y3
-	VMOVUPD (DI)(CX*8), Y4
-	VMOVUPD 32(DI)(CX*8), Y5
-	VMOVUPD (R8)(CX*8), Y6
-	VMOVUPD 32(R8)(CX*8), Y7
-	VMOVUPD (R9)(CX*8), Y8
-	VMOVUPD 32(R9)(CX*8), Y9
-	VMOVUPD (BX)(CX*8), Y10
-	VMOVUPD 32(BX)(CX*8), Y11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	VMOVUPD 32(DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	VMOVUPD 32(DX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y6
+	VMOVUPD 32(DX)(CX*8), Y7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y8
+	VMOVUPD 32(DX)(CX*8), Y9
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y10
+	VMOVUPD 32(DX)(CX*8), Y11
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns6_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y12
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      32(R8)(CX*8), Y13
-	VBROADCASTSD (SI), Y14
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y12
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      32(R10)(CX*8), Y13
+	VBROADCASTSD (DI), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD 128(SI), Y14
+	VBROADCASTSD (DI)(R8*1), Y14
 	VFMADD231PD  Y12, Y14, Y2
 	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD 256(SI), Y14
+	VBROADCASTSD (DI)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y4
 	VFMADD231PD  Y13, Y14, Y5
-	VBROADCASTSD 384(SI), Y14
+	VBROADCASTSD (R9), Y14
 	VFMADD231PD  Y12, Y14, Y6
 	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD 512(SI), Y14
+	VBROADCASTSD (R9)(R8*1), Y14
 	VFMADD231PD  Y12, Y14, Y8
 	VFMADD231PD  Y13, Y14, Y9
-	VBROADCASTSD 640(SI), Y14
+	VBROADCASTSD (R9)(R8*2), Y14
 	VFMADD231PD  Y12, Y14, Y10
 	VFMADD231PD  Y13, Y14, Y11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns6_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), R9
-	LEAQ         (R9)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
-	VMOVUPD      Y2, (SI)(CX*8)
-	VMOVUPD      Y3, 32(SI)(CX*8)
-	VMOVUPD      Y4, (DI)(CX*8)
-	VMOVUPD      Y5, 32(DI)(CX*8)
-	VMOVUPD      Y6, (R8)(CX*8)
-	VMOVUPD      Y7, 32(R8)(CX*8)
-	VMOVUPD      Y8, (R9)(CX*8)
-	VMOVUPD      Y9, 32(R9)(CX*8)
-	VMOVUPD      Y10, (BX)(CX*8)
-	VMOVUPD      Y11, 32(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	VMOVUPD      Y3, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	VMOVUPD      Y5, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y6, (DX)(CX*8)
+	VMOVUPD      Y7, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y8, (DX)(CX*8)
+	VMOVUPD      Y9, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y10, (DX)(CX*8)
+	VMOVUPD      Y11, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -424,58 +472,65 @@ columns6_after2:
 
 columns6_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), R9
-	LEAQ    (R9)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
-	VMOVUPD (SI)(CX*8), Y1
-	VMOVUPD (DI)(CX*8), Y2
-	VMOVUPD (R8)(CX*8), Y3
-	VMOVUPD (R9)(CX*8), Y4
-	VMOVUPD (BX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns6_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y6
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y7
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y6
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y7
 	VFMADD231PD  Y6, Y7, Y0
-	VBROADCASTSD 128(SI), Y7
+	VBROADCASTSD (DI)(R8*1), Y7
 	VFMADD231PD  Y6, Y7, Y1
-	VBROADCASTSD 256(SI), Y7
+	VBROADCASTSD (DI)(R8*2), Y7
 	VFMADD231PD  Y6, Y7, Y2
-	VBROADCASTSD 384(SI), Y7
+	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y6, Y7, Y3
-	VBROADCASTSD 512(SI), Y7
+	VBROADCASTSD (R9)(R8*1), Y7
 	VFMADD231PD  Y6, Y7, Y4
-	VBROADCASTSD 640(SI), Y7
+	VBROADCASTSD (R9)(R8*2), Y7
 	VFMADD231PD  Y6, Y7, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns6_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), R9
-	LEAQ         (R9)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
-	VMOVUPD      Y1, (SI)(CX*8)
-	VMOVUPD      Y2, (DI)(CX*8)
-	VMOVUPD      Y3, (R8)(CX*8)
-	VMOVUPD      Y4, (R9)(CX*8)
-	VMOVUPD      Y5, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y5, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -488,146 +543,160 @@ columns6_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
-	LEAQ       (AX)(BX*8), SI
-	LEAQ       (SI)(BX*8), DI
-	LEAQ       (DI)(BX*8), R8
-	LEAQ       (R8)(BX*8), R9
-	LEAQ       (R9)(BX*8), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (SI)(CX*8), Y1, Y1
+	VMASKMOVPD (AX)(CX*8), Y1, Y1
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y2
-	VMASKMOVPD (DI)(CX*8), Y2, Y2
+	VMASKMOVPD (AX)(CX*8), Y2, Y2
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y3
-	VMASKMOVPD (R8)(CX*8), Y3, Y3
+	VMASKMOVPD (AX)(CX*8), Y3, Y3
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y4
-	VMASKMOVPD (R9)(CX*8), Y4, Y4
+	VMASKMOVPD (AX)(CX*8), Y4, Y4
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y5
-	VMASKMOVPD (BX)(CX*8), Y5, Y5
+	VMASKMOVPD (AX)(CX*8), Y5, Y5
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
 
 columns6_row3:
-	MOVQ         (AX), R8
-	MOVQ         (BX), R9
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
 	VMOVUPD      (DX), Y6
-	VMASKMOVPD   (R8)(CX*8), Y6, Y6
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y7
+	VMASKMOVPD   (R10)(CX*8), Y6, Y6
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y7
 	VFMADD231PD  Y6, Y7, Y0
-	VBROADCASTSD 128(SI), Y7
+	VBROADCASTSD (DI)(R8*1), Y7
 	VFMADD231PD  Y6, Y7, Y1
-	VBROADCASTSD 256(SI), Y7
+	VBROADCASTSD (DI)(R8*2), Y7
 	VFMADD231PD  Y6, Y7, Y2
-	VBROADCASTSD 384(SI), Y7
+	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y6, Y7, Y3
-	VBROADCASTSD 512(SI), Y7
+	VBROADCASTSD (R9)(R8*1), Y7
 	VFMADD231PD  Y6, Y7, Y4
-	VBROADCASTSD 640(SI), Y7
+	VBROADCASTSD (R9)(R8*2), Y7
 	VFMADD231PD  Y6, Y7, Y5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns6_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
-	LEAQ         (AX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), R9
-	LEAQ         (R9)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y6
 	VMASKMOVPD   Y0, Y6, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y1, Y0, (SI)(CX*8)
+	VMASKMOVPD   Y1, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y2, Y0, (DI)(CX*8)
+	VMASKMOVPD   Y2, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y3, Y0, (R8)(CX*8)
+	VMASKMOVPD   Y3, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y4, Y0, (R9)(CX*8)
+	VMASKMOVPD   Y4, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y5, Y0, (BX)(CX*8)
+	VMASKMOVPD   Y5, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 
 columns6_end:
 	VZEROUPPER
 	RET
 
 columns5:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns5_after2
 
 columns5_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
-	VMOVUPD (SI)(CX*8), Y2
-	VMOVUPD 32(SI)(CX*8), Y3
-	VMOVUPD (DI)(CX*8), Y4
-	VMOVUPD 32(DI)(CX*8), Y5
-	VMOVUPD (R8)(CX*8), Y6
-	VMOVUPD 32(R8)(CX*8), Y7
-	VMOVUPD (BX)(CX*8), Y8
-	VMOVUPD 32(BX)(CX*8), Y9
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	VMOVUPD 32(DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	VMOVUPD 32(DX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y6
+	VMOVUPD 32(DX)(CX*8), Y7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y8
+	VMOVUPD 32(DX)(CX*8), Y9
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns5_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y10
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      32(R8)(CX*8), Y11
-	VBROADCASTSD (SI), Y12
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y10
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      32(R10)(CX*8), Y11
+	VBROADCASTSD (DI), Y12
 	VFMADD231PD  Y10, Y12, Y0
 	VFMADD231PD  Y11, Y12, Y1
-	VBROADCASTSD 128(SI), Y12
+	VBROADCASTSD (DI)(R8*1), Y12
 	VFMADD231PD  Y10, Y12, Y2
 	VFMADD231PD  Y11, Y12, Y3
-	VBROADCASTSD 256(SI), Y12
+	VBROADCASTSD (DI)(R8*2), Y12
 	VFMADD231PD  Y10, Y12, Y4
 	VFMADD231PD  Y11, Y12, Y5
-	VBROADCASTSD 384(SI), Y12
+	VBROADCASTSD (R9), Y12
 	VFMADD231PD  Y10, Y12, Y6
 	VFMADD231PD  Y11, Y12, Y7
-	VBROADCASTSD 512(SI), Y12
+	VBROADCASTSD (R9)(R8*1), Y12
 	VFMADD231PD  Y10, Y12, Y8
 	VFMADD231PD  Y11, Y12, Y9
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns5_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
-	VMOVUPD      Y2, (SI)(CX*8)
-	VMOVUPD      Y3, 32(SI)(CX*8)
-	VMOVUPD      Y4, (DI)(CX*8)
-	VMOVUPD      Y5, 32(DI)(CX*8)
-	VMOVUPD      Y6, (R8)(CX*8)
-	VMOVUPD      Y7, 32(R8)(CX*8)
-	VMOVUPD      Y8, (BX)(CX*8)
-	VMOVUPD      Y9, 32(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	VMOVUPD      Y3, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	VMOVUPD      Y5, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y6, (DX)(CX*8)
+	VMOVUPD      Y7, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y8, (DX)(CX*8)
+	VMOVUPD      Y9, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -639,52 +708,59 @@ columns5_after2:
 
 columns5_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
-	VMOVUPD (SI)(CX*8), Y1
-	VMOVUPD (DI)(CX*8), Y2
-	VMOVUPD (R8)(CX*8), Y3
-	VMOVUPD (BX)(CX*8), Y4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns5_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y5
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y6
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y5
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y6
 	VFMADD231PD  Y5, Y6, Y0
-	VBROADCASTSD 128(SI), Y6
+	VBROADCASTSD (DI)(R8*1), Y6
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD 256(SI), Y6
+	VBROADCASTSD (DI)(R8*2), Y6
 	VFMADD231PD  Y5, Y6, Y2
-	VBROADCASTSD 384(SI), Y6
+	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y5, Y6, Y3
-	VBROADCASTSD 512(SI), Y6
+	VBROADCASTSD (R9)(R8*1), Y6
 	VFMADD231PD  Y5, Y6, Y4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns5_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
-	VMOVUPD      Y1, (SI)(CX*8)
-	VMOVUPD      Y2, (DI)(CX*8)
-	VMOVUPD      Y3, (R8)(CX*8)
-	VMOVUPD      Y4, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -697,129 +773,143 @@ columns5_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
-	LEAQ       (AX)(BX*8), SI
-	LEAQ       (SI)(BX*8), DI
-	LEAQ       (DI)(BX*8), R8
-	LEAQ       (R8)(BX*8), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (SI)(CX*8), Y1, Y1
+	VMASKMOVPD (AX)(CX*8), Y1, Y1
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y2
-	VMASKMOVPD (DI)(CX*8), Y2, Y2
+	VMASKMOVPD (AX)(CX*8), Y2, Y2
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y3
-	VMASKMOVPD (R8)(CX*8), Y3, Y3
+	VMASKMOVPD (AX)(CX*8), Y3, Y3
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y4
-	VMASKMOVPD (BX)(CX*8), Y4, Y4
+	VMASKMOVPD (AX)(CX*8), Y4, Y4
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
 
 columns5_row3:
-	MOVQ         (AX), R8
-	MOVQ         (BX), R9
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
 	VMOVUPD      (DX), Y5
-	VMASKMOVPD   (R8)(CX*8), Y5, Y5
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y6
+	VMASKMOVPD   (R10)(CX*8), Y5, Y5
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y6
 	VFMADD231PD  Y5, Y6, Y0
-	VBROADCASTSD 128(SI), Y6
+	VBROADCASTSD (DI)(R8*1), Y6
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD 256(SI), Y6
+	VBROADCASTSD (DI)(R8*2), Y6
 	VFMADD231PD  Y5, Y6, Y2
-	VBROADCASTSD 384(SI), Y6
+	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y5, Y6, Y3
-	VBROADCASTSD 512(SI), Y6
+	VBROADCASTSD (R9)(R8*1), Y6
 	VFMADD231PD  Y5, Y6, Y4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns5_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
-	LEAQ         (AX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y5
 	VMASKMOVPD   Y0, Y5, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y1, Y0, (SI)(CX*8)
+	VMASKMOVPD   Y1, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y2, Y0, (DI)(CX*8)
+	VMASKMOVPD   Y2, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y3, Y0, (R8)(CX*8)
+	VMASKMOVPD   Y3, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y4, Y0, (BX)(CX*8)
+	VMASKMOVPD   Y4, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 
 columns5_end:
 	VZEROUPPER
 	RET
 
 columns4:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns4_after2
 
 columns4_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
-	VMOVUPD (SI)(CX*8), Y2
-	VMOVUPD 32(SI)(CX*8), Y3
-	VMOVUPD (DI)(CX*8), Y4
-	VMOVUPD 32(DI)(CX*8), Y5
-	VMOVUPD (BX)(CX*8), Y6
-	VMOVUPD 32(BX)(CX*8), Y7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	VMOVUPD 32(DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	VMOVUPD 32(DX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y6
+	VMOVUPD 32(DX)(CX*8), Y7
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns4_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y8
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      32(R8)(CX*8), Y9
-	VBROADCASTSD (SI), Y10
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y8
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      32(R10)(CX*8), Y9
+	VBROADCASTSD (DI), Y10
 	VFMADD231PD  Y8, Y10, Y0
 	VFMADD231PD  Y9, Y10, Y1
-	VBROADCASTSD 128(SI), Y10
+	VBROADCASTSD (DI)(R8*1), Y10
 	VFMADD231PD  Y8, Y10, Y2
 	VFMADD231PD  Y9, Y10, Y3
-	VBROADCASTSD 256(SI), Y10
+	VBROADCASTSD (DI)(R8*2), Y10
 	VFMADD231PD  Y8, Y10, Y4
 	VFMADD231PD  Y9, Y10, Y5
-	VBROADCASTSD 384(SI), Y10
+	VBROADCASTSD (R9), Y10
 	VFMADD231PD  Y8, Y10, Y6
 	VFMADD231PD  Y9, Y10, Y7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns4_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
-	VMOVUPD      Y2, (SI)(CX*8)
-	VMOVUPD      Y3, 32(SI)(CX*8)
-	VMOVUPD      Y4, (DI)(CX*8)
-	VMOVUPD      Y5, 32(DI)(CX*8)
-	VMOVUPD      Y6, (BX)(CX*8)
-	VMOVUPD      Y7, 32(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	VMOVUPD      Y3, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	VMOVUPD      Y5, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y6, (DX)(CX*8)
+	VMOVUPD      Y7, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -831,46 +921,53 @@ columns4_after2:
 
 columns4_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
-	VMOVUPD (SI)(CX*8), Y1
-	VMOVUPD (DI)(CX*8), Y2
-	VMOVUPD (BX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns4_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y4
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y5
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Y4
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD 128(SI), Y5
+	VBROADCASTSD (DI)(R8*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD 256(SI), Y5
+	VBROADCASTSD (DI)(R8*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD 384(SI), Y5
+	VBROADCASTSD (R9), Y5
 	VFMADD231PD  Y4, Y5, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns4_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
-	VMOVUPD      Y1, (SI)(CX*8)
-	VMOVUPD      Y2, (DI)(CX*8)
-	VMOVUPD      Y3, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -883,112 +980,123 @@ columns4_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
-	LEAQ       (AX)(BX*8), SI
-	LEAQ       (SI)(BX*8), DI
-	LEAQ       (DI)(BX*8), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (SI)(CX*8), Y1, Y1
+	VMASKMOVPD (AX)(CX*8), Y1, Y1
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y2
-	VMASKMOVPD (DI)(CX*8), Y2, Y2
+	VMASKMOVPD (AX)(CX*8), Y2, Y2
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y3
-	VMASKMOVPD (BX)(CX*8), Y3, Y3
+	VMASKMOVPD (AX)(CX*8), Y3, Y3
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
 
 columns4_row3:
-	MOVQ         (AX), R8
-	MOVQ         (BX), R9
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
 	VMOVUPD      (DX), Y4
-	VMASKMOVPD   (R8)(CX*8), Y4, Y4
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y5
+	VMASKMOVPD   (R10)(CX*8), Y4, Y4
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD 128(SI), Y5
+	VBROADCASTSD (DI)(R8*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD 256(SI), Y5
+	VBROADCASTSD (DI)(R8*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
-	VBROADCASTSD 384(SI), Y5
+	VBROADCASTSD (R9), Y5
 	VFMADD231PD  Y4, Y5, Y3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns4_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
-	LEAQ         (AX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y4
 	VMASKMOVPD   Y0, Y4, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y1, Y0, (SI)(CX*8)
+	VMASKMOVPD   Y1, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y2, Y0, (DI)(CX*8)
+	VMASKMOVPD   Y2, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y3, Y0, (BX)(CX*8)
+	VMASKMOVPD   Y3, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 
 columns4_end:
 	VZEROUPPER
 	RET
 
 columns3:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns3_after2
 
 columns3_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
-	VMOVUPD (SI)(CX*8), Y2
-	VMOVUPD 32(SI)(CX*8), Y3
-	VMOVUPD (BX)(CX*8), Y4
-	VMOVUPD 32(BX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	VMOVUPD 32(DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y4
+	VMOVUPD 32(DX)(CX*8), Y5
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns3_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y6
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      32(R8)(CX*8), Y7
-	VBROADCASTSD (SI), Y8
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Y6
+	PREFETCHT1   (R10)(CX*8)
+	VMOVUPD      32(R9)(CX*8), Y7
+	VBROADCASTSD (DI), Y8
 	VFMADD231PD  Y6, Y8, Y0
 	VFMADD231PD  Y7, Y8, Y1
-	VBROADCASTSD 128(SI), Y8
+	VBROADCASTSD (DI)(R8*1), Y8
 	VFMADD231PD  Y6, Y8, Y2
 	VFMADD231PD  Y7, Y8, Y3
-	VBROADCASTSD 256(SI), Y8
+	VBROADCASTSD (DI)(R8*2), Y8
 	VFMADD231PD  Y6, Y8, Y4
 	VFMADD231PD  Y7, Y8, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
-	VMOVUPD      Y2, (SI)(CX*8)
-	VMOVUPD      Y3, 32(SI)(CX*8)
-	VMOVUPD      Y4, (BX)(CX*8)
-	VMOVUPD      Y5, 32(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	VMOVUPD      Y3, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y4, (DX)(CX*8)
+	VMOVUPD      Y5, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -1000,40 +1108,44 @@ columns3_after2:
 
 columns3_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
-	VMOVUPD (SI)(CX*8), Y1
-	VMOVUPD (BX)(CX*8), Y2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns3_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y3
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y4
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Y3
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Y4
 	VFMADD231PD  Y3, Y4, Y0
-	VBROADCASTSD 128(SI), Y4
+	VBROADCASTSD (DI)(R8*1), Y4
 	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD 256(SI), Y4
+	VBROADCASTSD (DI)(R8*2), Y4
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
-	VMOVUPD      Y1, (SI)(CX*8)
-	VMOVUPD      Y2, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -1046,95 +1158,103 @@ columns3_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
-	LEAQ       (AX)(BX*8), SI
-	LEAQ       (SI)(BX*8), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (SI)(CX*8), Y1, Y1
+	VMASKMOVPD (AX)(CX*8), Y1, Y1
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y2
-	VMASKMOVPD (BX)(CX*8), Y2, Y2
+	VMASKMOVPD (AX)(CX*8), Y2, Y2
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
 
 columns3_row3:
-	MOVQ         (AX), R8
-	MOVQ         (BX), R9
+	MOVQ         (AX), R9
+	MOVQ         (BX), R10
 	VMOVUPD      (DX), Y3
-	VMASKMOVPD   (R8)(CX*8), Y3, Y3
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y4
+	VMASKMOVPD   (R9)(CX*8), Y3, Y3
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Y4
 	VFMADD231PD  Y3, Y4, Y0
-	VBROADCASTSD 128(SI), Y4
+	VBROADCASTSD (DI)(R8*1), Y4
 	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD 256(SI), Y4
+	VBROADCASTSD (DI)(R8*2), Y4
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
-	LEAQ         (AX)(BX*8), SI
-	LEAQ         (SI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y3
 	VMASKMOVPD   Y0, Y3, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y1, Y0, (SI)(CX*8)
+	VMASKMOVPD   Y1, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y2, Y0, (BX)(CX*8)
+	VMASKMOVPD   Y2, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 
 columns3_end:
 	VZEROUPPER
 	RET
 
 columns2:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns2_after2
 
 columns2_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
-	VMOVUPD (BX)(CX*8), Y2
-	VMOVUPD 32(BX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y2
+	VMOVUPD 32(DX)(CX*8), Y3
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns2_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y4
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      32(R8)(CX*8), Y5
-	VBROADCASTSD (SI), Y6
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Y4
+	PREFETCHT1   (R10)(CX*8)
+	VMOVUPD      32(R9)(CX*8), Y5
+	VBROADCASTSD (DI), Y6
 	VFMADD231PD  Y4, Y6, Y0
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD 128(SI), Y6
+	VBROADCASTSD (DI)(R8*1), Y6
 	VFMADD231PD  Y4, Y6, Y2
 	VFMADD231PD  Y5, Y6, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
-	VMOVUPD      Y2, (BX)(CX*8)
-	VMOVUPD      Y3, 32(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y2, (DX)(CX*8)
+	VMOVUPD      Y3, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -1146,34 +1266,38 @@ columns2_after2:
 
 columns2_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
-	VMOVUPD (BX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns2_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Y2
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y3
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Y2
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD 128(SI), Y3
+	VBROADCASTSD (DI)(R8*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
-	VMOVUPD      Y1, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Y1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -1186,59 +1310,66 @@ columns2_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
-	LEAQ       (AX)(BX*8), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	VMOVUPD    (DX), Y1
-	VMASKMOVPD (BX)(CX*8), Y1, Y1
+	VMASKMOVPD (AX)(CX*8), Y1, Y1
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
 
 columns2_row3:
-	MOVQ         (AX), R8
-	MOVQ         (BX), R9
+	MOVQ         (AX), R9
+	MOVQ         (BX), R10
 	VMOVUPD      (DX), Y2
-	VMASKMOVPD   (R8)(CX*8), Y2, Y2
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y3
+	VMASKMOVPD   (R9)(CX*8), Y2, Y2
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD 128(SI), Y3
+	VBROADCASTSD (DI)(R8*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
-	LEAQ         (AX)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y2
 	VMASKMOVPD   Y0, Y2, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 	VMOVUPD      (DX), Y0
-	VMASKMOVPD   Y1, Y0, (BX)(CX*8)
+	VMASKMOVPD   Y1, Y0, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
 
 columns2_end:
 	VZEROUPPER
 	RET
 
 columns1:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000008
 	JL   columns1_after2
 
 columns1_by2:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
 	VMOVUPD 32(DX)(CX*8), Y1
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -1246,18 +1377,19 @@ columns1_row1:
 	VMOVUPD      (R8)(CX*8), Y2
 	PREFETCHT1   (R9)(CX*8)
 	VMOVUPD      32(R8)(CX*8), Y3
-	VBROADCASTSD (SI), Y4
+	VBROADCASTSD (DI), Y4
 	VFMADD231PD  Y2, Y4, Y0
 	VFMADD231PD  Y3, Y4, Y1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns1_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
 	VMOVUPD      Y1, 32(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -1269,28 +1401,32 @@ columns1_after2:
 
 columns1_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Y0
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
 	MOVQ         (BX), R9
 	VMOVUPD      (R8)(CX*8), Y1
 	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y2
+	VBROADCASTSD (DI), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns1_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Y0, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000004, CX
 	SUBQ         $0x00000004, AX
 	CMPQ         AX, $0x00000004
@@ -1303,13 +1439,16 @@ columns1_after1:
 	NEGQ       AX
 	LEAQ       (DX)(AX*8), DX
 	MOVQ       dst+0(FP), AX
-	MOVQ       n+48(FP), BX
+	MOVQ       n+56(FP), BX
 	VMOVUPD    (DX), Y0
 	VMASKMOVPD (AX)(CX*8), Y0, Y0
+	LEAQ       (AX)(BX*8), AX
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
-	MOVQ       weights+8(FP), SI
-	MOVQ       count+32(FP), DI
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000008, R8, R8
 
 columns1_row3:
 	MOVQ         (AX), R8
@@ -1317,17 +1456,1468 @@ columns1_row3:
 	VMOVUPD      (DX), Y1
 	VMASKMOVPD   (R8)(CX*8), Y1, Y1
 	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Y2
+	VBROADCASTSD (DI), Y2
 	VFMADD231PD  Y1, Y2, Y0
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns1_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      (DX), Y1
 	VMASKMOVPD   Y0, Y1, (AX)(CX*8)
+	LEAQ         (AX)(BX*8), AX
+
+columns1_end:
+	VZEROUPPER
+	RET
+
+// func dotsSingleAVX2(out *float32, basis *float32, shift *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+// Requires: AVX, FMA3
+TEXT ·dotsSingleAVX2(SB), NOSPLIT, $0-72
+	MOVQ columns+56(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+
+columns3:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	LEAQ   (R8)(AX*4), R9
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	XORQ   R10, R10
+	CMPQ   AX, $0x00000008
+	JL     columns3_after1
+
+columns3_by1:
+	VMOVUPD     (DI)(R10*4), Y12
+	VMOVUPD     (R8)(R10*4), Y13
+	VMOVUPD     (R9)(R10*4), Y14
+	VMOVUPD     (DX)(R10*4), Y15
+	VFMADD231PS Y15, Y12, Y0
+	VFMADD231PS Y15, Y13, Y4
+	VFMADD231PS Y15, Y14, Y8
+	VMOVUPD     (BX)(R10*4), Y15
+	VFMADD231PS Y15, Y12, Y1
+	VFMADD231PS Y15, Y13, Y5
+	VFMADD231PS Y15, Y14, Y9
+	VMOVUPD     (SI)(R10*4), Y15
+	VFMADD231PS Y15, Y12, Y2
+	VFMADD231PS Y15, Y13, Y6
+	VFMADD231PS Y15, Y14, Y10
+	VMOVUPD     (CX)(R10*4), Y15
+	VFMADD231PS Y15, Y12, Y3
+	VFMADD231PS Y15, Y13, Y7
+	VFMADD231PS Y15, Y14, Y11
+	ADDQ        $0x00000008, R10
+	SUBQ        $0x00000008, AX
+	CMPQ        AX, $0x00000008
+	JGE         columns3_by1
+
+columns3_after1:
+	TESTQ       AX, AX
+	JZ          columns3_end
+	LEAQ        tailMasks<>+32(SB), R11
+	NEGQ        AX
+	LEAQ        (R11)(AX*4), R11
+	VMOVUPD     (R11), Y12
+	VMASKMOVPS  (DI)(R10*4), Y12, Y12
+	VMOVUPD     (R11), Y13
+	VMASKMOVPS  (R8)(R10*4), Y13, Y13
+	VMOVUPD     (R11), Y14
+	VMASKMOVPS  (R9)(R10*4), Y14, Y14
+	VMOVUPD     (R11), Y15
+	VMASKMOVPS  (DX)(R10*4), Y15, Y15
+	VFMADD231PS Y15, Y12, Y0
+	VFMADD231PS Y15, Y13, Y4
+	VFMADD231PS Y15, Y14, Y8
+	VMOVUPD     (R11), Y15
+	VMASKMOVPS  (BX)(R10*4), Y15, Y15
+	VFMADD231PS Y15, Y12, Y1
+	VFMADD231PS Y15, Y13, Y5
+	VFMADD231PS Y15, Y14, Y9
+	VMOVUPD     (R11), Y15
+	VMASKMOVPS  (SI)(R10*4), Y15, Y15
+	VFMADD231PS Y15, Y12, Y2
+	VFMADD231PS Y15, Y13, Y6
+	VFMADD231PS Y15, Y14, Y10
+	VMOVUPD     (R11), Y15
+	VMASKMOVPS  (CX)(R10*4), Y15, Y15
+	VFMADD231PS Y15, Y12, Y3
+	VFMADD231PS Y15, Y13, Y7
+	VFMADD231PS Y15, Y14, Y11
+
+columns3_end:
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPS    Y1, Y0, Y12
+	VUNPCKHPS    Y1, Y0, Y0
+	VADDPS       Y0, Y12, Y12
+	VUNPCKLPS    Y3, Y2, Y0
+	VUNPCKHPS    Y3, Y2, Y2
+	VADDPS       Y2, Y0, Y0
+	VUNPCKLPD    Y0, Y12, Y1
+	VUNPCKHPD    Y0, Y12, Y12
+	VADDPS       Y12, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPS       X1, X0, X0
+	VBROADCASTSS (DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	VUNPCKLPS    Y5, Y4, Y0
+	VUNPCKHPS    Y5, Y4, Y4
+	VADDPS       Y4, Y0, Y0
+	VUNPCKLPS    Y7, Y6, Y1
+	VUNPCKHPS    Y7, Y6, Y6
+	VADDPS       Y6, Y1, Y1
+	VUNPCKLPD    Y1, Y0, Y2
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPS       Y0, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPS       X2, X0, X0
+	VBROADCASTSS 4(DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	VUNPCKLPS    Y9, Y8, Y0
+	VUNPCKHPS    Y9, Y8, Y8
+	VADDPS       Y8, Y0, Y0
+	VUNPCKLPS    Y11, Y10, Y1
+	VUNPCKHPS    Y11, Y10, Y10
+	VADDPS       Y10, Y1, Y1
+	VUNPCKLPD    Y1, Y0, Y2
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPS       Y0, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPS       X2, X0, X0
+	VBROADCASTSS 8(DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	ADDQ         $+16, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns3
+	VZEROUPPER
+	RET
+
+columns2:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	XORQ   R9, R9
+	CMPQ   AX, $0x00000008
+	JL     columns2_after1
+
+columns2_by1:
+	VMOVUPD     (DI)(R9*4), Y8
+	VMOVUPD     (R8)(R9*4), Y9
+	VMOVUPD     (DX)(R9*4), Y10
+	VFMADD231PS Y10, Y8, Y0
+	VFMADD231PS Y10, Y9, Y4
+	VMOVUPD     (BX)(R9*4), Y10
+	VFMADD231PS Y10, Y8, Y1
+	VFMADD231PS Y10, Y9, Y5
+	VMOVUPD     (SI)(R9*4), Y10
+	VFMADD231PS Y10, Y8, Y2
+	VFMADD231PS Y10, Y9, Y6
+	VMOVUPD     (CX)(R9*4), Y10
+	VFMADD231PS Y10, Y8, Y3
+	VFMADD231PS Y10, Y9, Y7
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, AX
+	CMPQ        AX, $0x00000008
+	JGE         columns2_by1
+
+columns2_after1:
+	TESTQ       AX, AX
+	JZ          columns2_end
+	LEAQ        tailMasks<>+32(SB), R10
+	NEGQ        AX
+	LEAQ        (R10)(AX*4), R10
+	VMOVUPD     (R10), Y8
+	VMASKMOVPS  (DI)(R9*4), Y8, Y8
+	VMOVUPD     (R10), Y9
+	VMASKMOVPS  (R8)(R9*4), Y9, Y9
+	VMOVUPD     (R10), Y10
+	VMASKMOVPS  (DX)(R9*4), Y10, Y10
+	VFMADD231PS Y10, Y8, Y0
+	VFMADD231PS Y10, Y9, Y4
+	VMOVUPD     (R10), Y10
+	VMASKMOVPS  (BX)(R9*4), Y10, Y10
+	VFMADD231PS Y10, Y8, Y1
+	VFMADD231PS Y10, Y9, Y5
+	VMOVUPD     (R10), Y10
+	VMASKMOVPS  (SI)(R9*4), Y10, Y10
+	VFMADD231PS Y10, Y8, Y2
+	VFMADD231PS Y10, Y9, Y6
+	VMOVUPD     (R10), Y10
+	VMASKMOVPS  (CX)(R9*4), Y10, Y10
+	VFMADD231PS Y10, Y8, Y3
+	VFMADD231PS Y10, Y9, Y7
+
+columns2_end:
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPS    Y1, Y0, Y8
+	VUNPCKHPS    Y1, Y0, Y0
+	VADDPS       Y0, Y8, Y8
+	VUNPCKLPS    Y3, Y2, Y0
+	VUNPCKHPS    Y3, Y2, Y2
+	VADDPS       Y2, Y0, Y0
+	VUNPCKLPD    Y0, Y8, Y1
+	VUNPCKHPD    Y0, Y8, Y8
+	VADDPS       Y8, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPS       X1, X0, X0
+	VBROADCASTSS (DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	VUNPCKLPS    Y5, Y4, Y0
+	VUNPCKHPS    Y5, Y4, Y4
+	VADDPS       Y4, Y0, Y0
+	VUNPCKLPS    Y7, Y6, Y1
+	VUNPCKHPS    Y7, Y6, Y6
+	VADDPS       Y6, Y1, Y1
+	VUNPCKLPD    Y1, Y0, Y2
+	VUNPCKHPD    Y1, Y0, Y0
+	VADDPS       Y0, Y2, Y2
+	VEXTRACTF128 $0x01, Y2, X0
+	VADDPS       X2, X0, X0
+	VBROADCASTSS 4(DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	ADDQ         $+16, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns2
+	VZEROUPPER
+	RET
+
+columns1:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	XORQ   R8, R8
+	CMPQ   AX, $0x00000008
+	JL     columns1_after1
+
+columns1_by1:
+	VMOVUPD     (DI)(R8*4), Y4
+	VMOVUPD     (DX)(R8*4), Y5
+	VFMADD231PS Y5, Y4, Y0
+	VMOVUPD     (BX)(R8*4), Y5
+	VFMADD231PS Y5, Y4, Y1
+	VMOVUPD     (SI)(R8*4), Y5
+	VFMADD231PS Y5, Y4, Y2
+	VMOVUPD     (CX)(R8*4), Y5
+	VFMADD231PS Y5, Y4, Y3
+	ADDQ        $0x00000008, R8
+	SUBQ        $0x00000008, AX
+	CMPQ        AX, $0x00000008
+	JGE         columns1_by1
+
+columns1_after1:
+	TESTQ       AX, AX
+	JZ          columns1_end
+	LEAQ        tailMasks<>+32(SB), R9
+	NEGQ        AX
+	LEAQ        (R9)(AX*4), R9
+	VMOVUPD     (R9), Y4
+	VMASKMOVPS  (DI)(R8*4), Y4, Y4
+	VMOVUPD     (R9), Y5
+	VMASKMOVPS  (DX)(R8*4), Y5, Y5
+	VFMADD231PS Y5, Y4, Y0
+	VMOVUPD     (R9), Y5
+	VMASKMOVPS  (BX)(R8*4), Y5, Y5
+	VFMADD231PS Y5, Y4, Y1
+	VMOVUPD     (R9), Y5
+	VMASKMOVPS  (SI)(R8*4), Y5, Y5
+	VFMADD231PS Y5, Y4, Y2
+	VMOVUPD     (R9), Y5
+	VMASKMOVPS  (CX)(R8*4), Y5, Y5
+	VFMADD231PS Y5, Y4, Y3
+
+columns1_end:
+	MOVQ         out+0(FP), AX
+	MOVQ         stride+40(FP), CX
+	MOVQ         shift+16(FP), DX
+	VUNPCKLPS    Y1, Y0, Y4
+	VUNPCKHPS    Y1, Y0, Y0
+	VADDPS       Y0, Y4, Y4
+	VUNPCKLPS    Y3, Y2, Y0
+	VUNPCKHPS    Y3, Y2, Y2
+	VADDPS       Y2, Y0, Y0
+	VUNPCKLPD    Y0, Y4, Y1
+	VUNPCKHPD    Y0, Y4, Y4
+	VADDPS       Y4, Y1, Y1
+	VEXTRACTF128 $0x01, Y1, X0
+	VADDPS       X1, X0, X0
+	VBROADCASTSS (DX), X1
+	VSUBPS       X1, X0, X0
+	VMOVUPD      X0, (AX)
+	LEAQ         (AX)(CX*4), AX
+	ADDQ         $+16, out+0(FP)
+	ADDQ         $+96, rows+24(FP)
+	ADDQ         $+96, ahead+32(FP)
+	ADDQ         $-4, count+48(FP)
+	JNZ          columns1
+	VZEROUPPER
+	RET
+
+// func combineSingleAVX2(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+// Requires: AVX, FMA3, MMX+
+TEXT ·combineSingleAVX2(SB), NOSPLIT, $0-64
+	MOVQ columns+48(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+	CMPQ AX, $0x03
+	JE   columns3
+	CMPQ AX, $0x04
+	JE   columns4
+	CMPQ AX, $0x05
+	JE   columns5
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns6_after2
+
+columns6_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	VMOVUPD 32(DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	VMOVUPD 32(DX)(CX*4), Y5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y6
+	VMOVUPD 32(DX)(CX*4), Y7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y8
+	VMOVUPD 32(DX)(CX*4), Y9
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y10
+	VMOVUPD 32(DX)(CX*4), Y11
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns6_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y12
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      32(R10)(CX*4), Y13
+	VBROADCASTSS (DI), Y14
+	VFMADD231PS  Y12, Y14, Y0
+	VFMADD231PS  Y13, Y14, Y1
+	VBROADCASTSS (DI)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y2
+	VFMADD231PS  Y13, Y14, Y3
+	VBROADCASTSS (DI)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y4
+	VFMADD231PS  Y13, Y14, Y5
+	VBROADCASTSS (R9), Y14
+	VFMADD231PS  Y12, Y14, Y6
+	VFMADD231PS  Y13, Y14, Y7
+	VBROADCASTSS (R9)(R8*1), Y14
+	VFMADD231PS  Y12, Y14, Y8
+	VFMADD231PS  Y13, Y14, Y9
+	VBROADCASTSS (R9)(R8*2), Y14
+	VFMADD231PS  Y12, Y14, Y10
+	VFMADD231PS  Y13, Y14, Y11
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns6_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	VMOVUPD      Y3, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	VMOVUPD      Y5, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y6, (DX)(CX*4)
+	VMOVUPD      Y7, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y8, (DX)(CX*4)
+	VMOVUPD      Y9, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y10, (DX)(CX*4)
+	VMOVUPD      Y11, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns6_by2
+
+columns6_after2:
+	CMPQ AX, $0x00000008
+	JL   columns6_after1
+
+columns6_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y5
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns6_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y6
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y7
+	VFMADD231PS  Y6, Y7, Y0
+	VBROADCASTSS (DI)(R8*1), Y7
+	VFMADD231PS  Y6, Y7, Y1
+	VBROADCASTSS (DI)(R8*2), Y7
+	VFMADD231PS  Y6, Y7, Y2
+	VBROADCASTSS (R9), Y7
+	VFMADD231PS  Y6, Y7, Y3
+	VBROADCASTSS (R9)(R8*1), Y7
+	VFMADD231PS  Y6, Y7, Y4
+	VBROADCASTSS (R9)(R8*2), Y7
+	VFMADD231PS  Y6, Y7, Y5
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns6_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y5, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns6_by1
+
+columns6_after1:
+	TESTQ      AX, AX
+	JZ         columns6_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y1
+	VMASKMOVPS (AX)(CX*4), Y1, Y1
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y2
+	VMASKMOVPS (AX)(CX*4), Y2, Y2
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y3
+	VMASKMOVPS (AX)(CX*4), Y3, Y3
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y4
+	VMASKMOVPS (AX)(CX*4), Y4, Y4
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y5
+	VMASKMOVPS (AX)(CX*4), Y5, Y5
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
+
+columns6_row3:
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (DX), Y6
+	VMASKMOVPS   (R10)(CX*4), Y6, Y6
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y7
+	VFMADD231PS  Y6, Y7, Y0
+	VBROADCASTSS (DI)(R8*1), Y7
+	VFMADD231PS  Y6, Y7, Y1
+	VBROADCASTSS (DI)(R8*2), Y7
+	VFMADD231PS  Y6, Y7, Y2
+	VBROADCASTSS (R9), Y7
+	VFMADD231PS  Y6, Y7, Y3
+	VBROADCASTSS (R9)(R8*1), Y7
+	VFMADD231PS  Y6, Y7, Y4
+	VBROADCASTSS (R9)(R8*2), Y7
+	VFMADD231PS  Y6, Y7, Y5
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns6_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y6
+	VMASKMOVPS   Y0, Y6, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y1, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y2, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y3, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y4, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y5, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+
+columns6_end:
+	VZEROUPPER
+	RET
+
+columns5:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns5_after2
+
+columns5_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	VMOVUPD 32(DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	VMOVUPD 32(DX)(CX*4), Y5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y6
+	VMOVUPD 32(DX)(CX*4), Y7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y8
+	VMOVUPD 32(DX)(CX*4), Y9
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns5_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y10
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      32(R10)(CX*4), Y11
+	VBROADCASTSS (DI), Y12
+	VFMADD231PS  Y10, Y12, Y0
+	VFMADD231PS  Y11, Y12, Y1
+	VBROADCASTSS (DI)(R8*1), Y12
+	VFMADD231PS  Y10, Y12, Y2
+	VFMADD231PS  Y11, Y12, Y3
+	VBROADCASTSS (DI)(R8*2), Y12
+	VFMADD231PS  Y10, Y12, Y4
+	VFMADD231PS  Y11, Y12, Y5
+	VBROADCASTSS (R9), Y12
+	VFMADD231PS  Y10, Y12, Y6
+	VFMADD231PS  Y11, Y12, Y7
+	VBROADCASTSS (R9)(R8*1), Y12
+	VFMADD231PS  Y10, Y12, Y8
+	VFMADD231PS  Y11, Y12, Y9
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns5_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	VMOVUPD      Y3, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	VMOVUPD      Y5, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y6, (DX)(CX*4)
+	VMOVUPD      Y7, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y8, (DX)(CX*4)
+	VMOVUPD      Y9, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns5_by2
+
+columns5_after2:
+	CMPQ AX, $0x00000008
+	JL   columns5_after1
+
+columns5_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns5_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y5
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y6
+	VFMADD231PS  Y5, Y6, Y0
+	VBROADCASTSS (DI)(R8*1), Y6
+	VFMADD231PS  Y5, Y6, Y1
+	VBROADCASTSS (DI)(R8*2), Y6
+	VFMADD231PS  Y5, Y6, Y2
+	VBROADCASTSS (R9), Y6
+	VFMADD231PS  Y5, Y6, Y3
+	VBROADCASTSS (R9)(R8*1), Y6
+	VFMADD231PS  Y5, Y6, Y4
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns5_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns5_by1
+
+columns5_after1:
+	TESTQ      AX, AX
+	JZ         columns5_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y1
+	VMASKMOVPS (AX)(CX*4), Y1, Y1
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y2
+	VMASKMOVPS (AX)(CX*4), Y2, Y2
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y3
+	VMASKMOVPS (AX)(CX*4), Y3, Y3
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y4
+	VMASKMOVPS (AX)(CX*4), Y4, Y4
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
+
+columns5_row3:
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (DX), Y5
+	VMASKMOVPS   (R10)(CX*4), Y5, Y5
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y6
+	VFMADD231PS  Y5, Y6, Y0
+	VBROADCASTSS (DI)(R8*1), Y6
+	VFMADD231PS  Y5, Y6, Y1
+	VBROADCASTSS (DI)(R8*2), Y6
+	VFMADD231PS  Y5, Y6, Y2
+	VBROADCASTSS (R9), Y6
+	VFMADD231PS  Y5, Y6, Y3
+	VBROADCASTSS (R9)(R8*1), Y6
+	VFMADD231PS  Y5, Y6, Y4
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns5_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y5
+	VMASKMOVPS   Y0, Y5, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y1, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y2, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y3, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y4, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+
+columns5_end:
+	VZEROUPPER
+	RET
+
+columns4:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns4_after2
+
+columns4_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	VMOVUPD 32(DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	VMOVUPD 32(DX)(CX*4), Y5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y6
+	VMOVUPD 32(DX)(CX*4), Y7
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns4_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y8
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      32(R10)(CX*4), Y9
+	VBROADCASTSS (DI), Y10
+	VFMADD231PS  Y8, Y10, Y0
+	VFMADD231PS  Y9, Y10, Y1
+	VBROADCASTSS (DI)(R8*1), Y10
+	VFMADD231PS  Y8, Y10, Y2
+	VFMADD231PS  Y9, Y10, Y3
+	VBROADCASTSS (DI)(R8*2), Y10
+	VFMADD231PS  Y8, Y10, Y4
+	VFMADD231PS  Y9, Y10, Y5
+	VBROADCASTSS (R9), Y10
+	VFMADD231PS  Y8, Y10, Y6
+	VFMADD231PS  Y9, Y10, Y7
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns4_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	VMOVUPD      Y3, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	VMOVUPD      Y5, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y6, (DX)(CX*4)
+	VMOVUPD      Y7, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns4_by2
+
+columns4_after2:
+	CMPQ AX, $0x00000008
+	JL   columns4_after1
+
+columns4_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns4_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Y4
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y5
+	VFMADD231PS  Y4, Y5, Y0
+	VBROADCASTSS (DI)(R8*1), Y5
+	VFMADD231PS  Y4, Y5, Y1
+	VBROADCASTSS (DI)(R8*2), Y5
+	VFMADD231PS  Y4, Y5, Y2
+	VBROADCASTSS (R9), Y5
+	VFMADD231PS  Y4, Y5, Y3
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns4_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns4_by1
+
+columns4_after1:
+	TESTQ      AX, AX
+	JZ         columns4_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y1
+	VMASKMOVPS (AX)(CX*4), Y1, Y1
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y2
+	VMASKMOVPS (AX)(CX*4), Y2, Y2
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y3
+	VMASKMOVPS (AX)(CX*4), Y3, Y3
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+	LEAQ       (DI)(R8*2), R9
+	ADDQ       R8, R9
+
+columns4_row3:
+	MOVQ         (AX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (DX), Y4
+	VMASKMOVPS   (R10)(CX*4), Y4, Y4
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Y5
+	VFMADD231PS  Y4, Y5, Y0
+	VBROADCASTSS (DI)(R8*1), Y5
+	VFMADD231PS  Y4, Y5, Y1
+	VBROADCASTSS (DI)(R8*2), Y5
+	VFMADD231PS  Y4, Y5, Y2
+	VBROADCASTSS (R9), Y5
+	VFMADD231PS  Y4, Y5, Y3
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns4_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y4
+	VMASKMOVPS   Y0, Y4, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y1, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y2, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y3, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+
+columns4_end:
+	VZEROUPPER
+	RET
+
+columns3:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns3_after2
+
+columns3_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	VMOVUPD 32(DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y4
+	VMOVUPD 32(DX)(CX*4), Y5
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns3_row1:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Y6
+	PREFETCHT1   (R10)(CX*4)
+	VMOVUPD      32(R9)(CX*4), Y7
+	VBROADCASTSS (DI), Y8
+	VFMADD231PS  Y6, Y8, Y0
+	VFMADD231PS  Y7, Y8, Y1
+	VBROADCASTSS (DI)(R8*1), Y8
+	VFMADD231PS  Y6, Y8, Y2
+	VFMADD231PS  Y7, Y8, Y3
+	VBROADCASTSS (DI)(R8*2), Y8
+	VFMADD231PS  Y6, Y8, Y4
+	VFMADD231PS  Y7, Y8, Y5
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns3_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	VMOVUPD      Y3, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y4, (DX)(CX*4)
+	VMOVUPD      Y5, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns3_by2
+
+columns3_after2:
+	CMPQ AX, $0x00000008
+	JL   columns3_after1
+
+columns3_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns3_row2:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Y3
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Y4
+	VFMADD231PS  Y3, Y4, Y0
+	VBROADCASTSS (DI)(R8*1), Y4
+	VFMADD231PS  Y3, Y4, Y1
+	VBROADCASTSS (DI)(R8*2), Y4
+	VFMADD231PS  Y3, Y4, Y2
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns3_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns3_by1
+
+columns3_after1:
+	TESTQ      AX, AX
+	JZ         columns3_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y1
+	VMASKMOVPS (AX)(CX*4), Y1, Y1
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y2
+	VMASKMOVPS (AX)(CX*4), Y2, Y2
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+
+columns3_row3:
+	MOVQ         (AX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (DX), Y3
+	VMASKMOVPS   (R9)(CX*4), Y3, Y3
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Y4
+	VFMADD231PS  Y3, Y4, Y0
+	VBROADCASTSS (DI)(R8*1), Y4
+	VFMADD231PS  Y3, Y4, Y1
+	VBROADCASTSS (DI)(R8*2), Y4
+	VFMADD231PS  Y3, Y4, Y2
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns3_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y3
+	VMASKMOVPS   Y0, Y3, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y1, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y2, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+
+columns3_end:
+	VZEROUPPER
+	RET
+
+columns2:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns2_after2
+
+columns2_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y2
+	VMOVUPD 32(DX)(CX*4), Y3
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns2_row1:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Y4
+	PREFETCHT1   (R10)(CX*4)
+	VMOVUPD      32(R9)(CX*4), Y5
+	VBROADCASTSS (DI), Y6
+	VFMADD231PS  Y4, Y6, Y0
+	VFMADD231PS  Y5, Y6, Y1
+	VBROADCASTSS (DI)(R8*1), Y6
+	VFMADD231PS  Y4, Y6, Y2
+	VFMADD231PS  Y5, Y6, Y3
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns2_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y2, (DX)(CX*4)
+	VMOVUPD      Y3, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns2_by2
+
+columns2_after2:
+	CMPQ AX, $0x00000008
+	JL   columns2_after1
+
+columns2_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns2_row2:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Y2
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Y3
+	VFMADD231PS  Y2, Y3, Y0
+	VBROADCASTSS (DI)(R8*1), Y3
+	VFMADD231PS  Y2, Y3, Y1
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns2_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Y1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns2_by1
+
+columns2_after1:
+	TESTQ      AX, AX
+	JZ         columns2_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	VMOVUPD    (DX), Y1
+	VMASKMOVPS (AX)(CX*4), Y1, Y1
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+
+columns2_row3:
+	MOVQ         (AX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (DX), Y2
+	VMASKMOVPS   (R9)(CX*4), Y2, Y2
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Y3
+	VFMADD231PS  Y2, Y3, Y0
+	VBROADCASTSS (DI)(R8*1), Y3
+	VFMADD231PS  Y2, Y3, Y1
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns2_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y2
+	VMASKMOVPS   Y0, Y2, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+	VMOVUPD      (DX), Y0
+	VMASKMOVPS   Y1, Y0, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
+
+columns2_end:
+	VZEROUPPER
+	RET
+
+columns1:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000010
+	JL   columns1_after2
+
+columns1_by2:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	VMOVUPD 32(DX)(CX*4), Y1
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns1_row1:
+	MOVQ         (DX), R8
+	MOVQ         (BX), R9
+	VMOVUPD      (R8)(CX*4), Y2
+	PREFETCHT1   (R9)(CX*4)
+	VMOVUPD      32(R8)(CX*4), Y3
+	VBROADCASTSS (DI), Y4
+	VFMADD231PS  Y2, Y4, Y0
+	VFMADD231PS  Y3, Y4, Y1
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns1_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	VMOVUPD      Y1, 32(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns1_by2
+
+columns1_after2:
+	CMPQ AX, $0x00000008
+	JL   columns1_after1
+
+columns1_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Y0
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns1_row2:
+	MOVQ         (DX), R8
+	MOVQ         (BX), R9
+	VMOVUPD      (R8)(CX*4), Y1
+	PREFETCHT1   (R9)(CX*4)
+	VBROADCASTSS (DI), Y2
+	VFMADD231PS  Y1, Y2, Y0
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns1_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Y0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns1_by1
+
+columns1_after1:
+	TESTQ      AX, AX
+	JZ         columns1_end
+	LEAQ       tailMasks<>+32(SB), DX
+	NEGQ       AX
+	LEAQ       (DX)(AX*4), DX
+	MOVQ       dst+0(FP), AX
+	MOVQ       n+56(FP), BX
+	VMOVUPD    (DX), Y0
+	VMASKMOVPS (AX)(CX*4), Y0, Y0
+	LEAQ       (AX)(BX*4), AX
+	MOVQ       rows+16(FP), AX
+	MOVQ       ahead+24(FP), BX
+	MOVQ       count+40(FP), SI
+	MOVQ       weights+8(FP), DI
+	MOVQ       stride+32(FP), R8
+	IMUL3Q     $0x00000004, R8, R8
+
+columns1_row3:
+	MOVQ         (AX), R8
+	MOVQ         (BX), R9
+	VMOVUPD      (DX), Y1
+	VMASKMOVPS   (R8)(CX*4), Y1, Y1
+	PREFETCHT1   (R9)(CX*4)
+	VBROADCASTSS (DI), Y2
+	VFMADD231PS  Y1, Y2, Y0
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns1_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      (DX), Y1
+	VMASKMOVPS   Y0, Y1, (AX)(CX*4)
+	LEAQ         (AX)(BX*4), AX
 
 columns1_end:
 	VZEROUPPER
@@ -1891,30 +3481,471 @@ values_end:
 	VZEROUPPER
 	RET
 
-// func dotsAVX512(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
+// func stageAVX2(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+// Requires: AVX, AVX2, FMA3, MMX+, SSE2
+TEXT ·stageAVX2(SB), NOSPLIT, $0-80
+	MOVQ row+0(FP), AX
+	MOVQ kept+8(FP), CX
+	MOVQ first+16(FP), DX
+	MOVQ second+24(FP), BX
+	MOVQ x+32(FP), SI
+	MOVQ center+40(FP), DI
+	MOVQ scale+48(FP), R8
+	CMPQ CX, SI
+	JE   copied
+	MOVQ n+56(FP), R9
+	XORQ R10, R10
+	CMPQ R9, $0x00000008
+	JL   copy_after2
+
+copy_by2:
+	PREFETCHT1 4096(SI)(R10*8)
+	PREFETCHT1 4096(CX)(R10*8)
+	VMOVUPD    (SI)(R10*8), Y0
+	VMOVUPD    Y0, (CX)(R10*8)
+	VMOVUPD    32(SI)(R10*8), Y0
+	VMOVUPD    Y0, 32(CX)(R10*8)
+	ADDQ       $0x00000008, R10
+	SUBQ       $0x00000008, R9
+	CMPQ       R9, $0x00000008
+	JGE        copy_by2
+
+copy_after2:
+	CMPQ R9, $0x00000004
+	JL   copy_after1
+
+copy_by1:
+	PREFETCHT1 4096(SI)(R10*8)
+	PREFETCHT1 4096(CX)(R10*8)
+	VMOVUPD    (SI)(R10*8), Y0
+	VMOVUPD    Y0, (CX)(R10*8)
+	ADDQ       $0x00000004, R10
+	SUBQ       $0x00000004, R9
+	CMPQ       R9, $0x00000004
+	JGE        copy_by1
+
+copy_after1:
+	TESTQ      R9, R9
+	JZ         copy_end
+	LEAQ       tailMasks<>+32(SB), R11
+	NEGQ       R9
+	LEAQ       (R11)(R9*8), R11
+	PREFETCHT1 4096(SI)(R10*8)
+	PREFETCHT1 4096(CX)(R10*8)
+	VMOVUPD    (R11), Y0
+	VMASKMOVPD (SI)(R10*8), Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD Y0, Y1, (CX)(R10*8)
+
+copy_end:
+copied:
+	MOVSD        coarse+64(FP), X0
+	VBROADCASTSD X0, Y0
+	VXORPD       Y1, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         n+56(FP), CX
+	XORQ         R9, R9
+	CMPQ         CX, $0x00000008
+	JL           values_after2
+
+values_by2:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Y5
+	VMOVUPD     (DX)(R9*8), Y6
+	VMOVUPD     (BX)(R9*8), Y7
+	VMOVUPD     (DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, (DX)(R9*8)
+	VMOVUPD     Y7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+	VMOVUPD     32(SI)(R9*8), Y5
+	VMOVUPD     32(DX)(R9*8), Y6
+	VMOVUPD     32(BX)(R9*8), Y7
+	VMOVUPD     32(DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, 32(DX)(R9*8)
+	VMOVUPD     Y7, 32(BX)(R9*8)
+	VMOVUPD     32(R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, 16(AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y2
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, CX
+	CMPQ        CX, $0x00000008
+	JGE         values_by2
+
+values_after2:
+	CMPQ CX, $0x00000004
+	JL   values_after1
+
+values_by1:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Y5
+	VMOVUPD     (DX)(R9*8), Y6
+	VMOVUPD     (BX)(R9*8), Y7
+	VMOVUPD     (DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, (DX)(R9*8)
+	VMOVUPD     Y7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+	ADDQ        $0x00000004, R9
+	SUBQ        $0x00000004, CX
+	CMPQ        CX, $0x00000004
+	JGE         values_by1
+
+values_after1:
+	TESTQ       CX, CX
+	JZ          values_end
+	LEAQ        tailMasks<>+32(SB), R10
+	NEGQ        CX
+	LEAQ        (R10)(CX*8), R10
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (R10), Y5
+	VMASKMOVPD  (SI)(R9*8), Y5, Y5
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (DX)(R9*8), Y6, Y6
+	VMOVUPD     (R10), Y7
+	VMASKMOVPD  (BX)(R9*8), Y7, Y7
+	VMOVUPD     (R10), Y8
+	VMASKMOVPD  (DI)(R9*8), Y8, Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     (R10), Y8
+	VMASKMOVPD  Y6, Y8, (DX)(R9*8)
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  Y7, Y6, (BX)(R9*8)
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (R8)(R9*8), Y6, Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X0
+	VMOVUPS     X0, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+
+values_end:
+	VUNPCKLPD    Y2, Y1, Y0
+	VUNPCKHPD    Y2, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VUNPCKLPD    Y4, Y3, Y1
+	VUNPCKHPD    Y4, Y3, Y3
+	VADDPD       Y3, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y0, Y2
+	VPERM2F128   $0x31, Y1, Y0, Y0
+	VADDPD       Y0, Y2, Y2
+	VMOVAPD      Y2, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+72(FP)
+	RET
+
+// func stageStreamingAVX2(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+// Requires: AVX, AVX2, FMA3, MMX+, SSE2
+TEXT ·stageStreamingAVX2(SB), NOSPLIT, $0-80
+	MOVQ row+0(FP), AX
+	MOVQ kept+8(FP), CX
+	MOVQ first+16(FP), DX
+	MOVQ second+24(FP), BX
+	MOVQ x+32(FP), SI
+	MOVQ center+40(FP), DI
+	MOVQ scale+48(FP), R8
+	CMPQ CX, SI
+	JE   copied
+	MOVQ n+56(FP), R9
+	XORQ R10, R10
+	CMPQ R9, $0x00000008
+	JL   copy_after2
+
+copy_by2:
+	PREFETCHT1 4096(SI)(R10*8)
+	VMOVUPD    (SI)(R10*8), Y0
+	VMOVNTPD   Y0, (CX)(R10*8)
+	VMOVUPD    32(SI)(R10*8), Y0
+	VMOVNTPD   Y0, 32(CX)(R10*8)
+	ADDQ       $0x00000008, R10
+	SUBQ       $0x00000008, R9
+	CMPQ       R9, $0x00000008
+	JGE        copy_by2
+
+copy_after2:
+	CMPQ R9, $0x00000004
+	JL   copy_after1
+
+copy_by1:
+	PREFETCHT1 4096(SI)(R10*8)
+	VMOVUPD    (SI)(R10*8), Y0
+	VMOVUPD    Y0, (CX)(R10*8)
+	ADDQ       $0x00000004, R10
+	SUBQ       $0x00000004, R9
+	CMPQ       R9, $0x00000004
+	JGE        copy_by1
+
+copy_after1:
+	TESTQ      R9, R9
+	JZ         copy_end
+	LEAQ       tailMasks<>+32(SB), R11
+	NEGQ       R9
+	LEAQ       (R11)(R9*8), R11
+	PREFETCHT1 4096(SI)(R10*8)
+	VMOVUPD    (R11), Y0
+	VMASKMOVPD (SI)(R10*8), Y0, Y0
+	VMOVUPD    (R11), Y1
+	VMASKMOVPD Y0, Y1, (CX)(R10*8)
+
+copy_end:
+copied:
+	MOVSD        coarse+64(FP), X0
+	VBROADCASTSD X0, Y0
+	VXORPD       Y1, Y1, Y1
+	VXORPD       Y2, Y2, Y2
+	VXORPD       Y3, Y3, Y3
+	VXORPD       Y4, Y4, Y4
+	MOVQ         n+56(FP), CX
+	XORQ         R9, R9
+	CMPQ         CX, $0x00000008
+	JL           values_after2
+
+values_by2:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Y5
+	VMOVUPD     (DX)(R9*8), Y6
+	VMOVUPD     (BX)(R9*8), Y7
+	VMOVUPD     (DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, (DX)(R9*8)
+	VMOVUPD     Y7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+	VMOVUPD     32(SI)(R9*8), Y5
+	VMOVUPD     32(DX)(R9*8), Y6
+	VMOVUPD     32(BX)(R9*8), Y7
+	VMOVUPD     32(DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, 32(DX)(R9*8)
+	VMOVUPD     Y7, 32(BX)(R9*8)
+	VMOVUPD     32(R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, 16(AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y2
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, CX
+	CMPQ        CX, $0x00000008
+	JGE         values_by2
+
+values_after2:
+	CMPQ CX, $0x00000004
+	JL   values_after1
+
+values_by1:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Y5
+	VMOVUPD     (DX)(R9*8), Y6
+	VMOVUPD     (BX)(R9*8), Y7
+	VMOVUPD     (DI)(R9*8), Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     Y6, (DX)(R9*8)
+	VMOVUPD     Y7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X6
+	VMOVUPS     X6, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+	ADDQ        $0x00000004, R9
+	SUBQ        $0x00000004, CX
+	CMPQ        CX, $0x00000004
+	JGE         values_by1
+
+values_after1:
+	TESTQ       CX, CX
+	JZ          values_end
+	LEAQ        tailMasks<>+32(SB), R10
+	NEGQ        CX
+	LEAQ        (R10)(CX*8), R10
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (R10), Y5
+	VMASKMOVPD  (SI)(R9*8), Y5, Y5
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (DX)(R9*8), Y6, Y6
+	VMOVUPD     (R10), Y7
+	VMASKMOVPD  (BX)(R9*8), Y7, Y7
+	VMOVUPD     (R10), Y8
+	VMASKMOVPD  (DI)(R9*8), Y8, Y8
+	VSUBPD      Y8, Y5, Y5
+	VADDPD      Y5, Y6, Y6
+	VFMADD231PD Y5, Y5, Y7
+	VMOVUPD     (R10), Y8
+	VMASKMOVPD  Y6, Y8, (DX)(R9*8)
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  Y7, Y6, (BX)(R9*8)
+	VMOVUPD     (R10), Y6
+	VMASKMOVPD  (R8)(R9*8), Y6, Y6
+	VFMADD213PD Y0, Y6, Y5
+	VSUBPD      Y0, Y5, Y5
+	VCVTPD2PSY  Y5, X0
+	VMOVUPS     X0, (AX)(R9*4)
+	VFMADD231PD Y5, Y5, Y1
+
+values_end:
+	SFENCE
+	VUNPCKLPD    Y2, Y1, Y0
+	VUNPCKHPD    Y2, Y1, Y1
+	VADDPD       Y1, Y0, Y0
+	VUNPCKLPD    Y4, Y3, Y1
+	VUNPCKHPD    Y4, Y3, Y3
+	VADDPD       Y3, Y1, Y1
+	VPERM2F128   $0x20, Y1, Y0, Y2
+	VPERM2F128   $0x31, Y1, Y0, Y0
+	VADDPD       Y0, Y2, Y2
+	VMOVAPD      Y2, Y0
+	VEXTRACTF128 $0x01, Y0, X1
+	VADDPD       X0, X1, X1
+	VHADDPD      X1, X1, X1
+	VZEROUPPER
+	MOVSD        X1, ret+72(FP)
+	RET
+
+// func narrowAVX2(dst *float32, x *float64, n int, by float64, coarse float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·narrowAVX2(SB), NOSPLIT, $0-40
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVSD        coarse+32(FP), X1
+	VBROADCASTSD X1, Y1
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000004
+	JL           values_after1
+
+values_by1:
+	VMOVUPD     (CX)(BX*8), Y2
+	VFMADD213PD Y1, Y0, Y2
+	VSUBPD      Y1, Y2, Y2
+	VCVTPD2PSY  Y2, X2
+	VMOVUPS     X2, (AX)(BX*4)
+	ADDQ        $0x00000004, BX
+	SUBQ        $0x00000004, DX
+	CMPQ        DX, $0x00000004
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	LEAQ        tailMasks<>+32(SB), SI
+	NEGQ        DX
+	LEAQ        (SI)(DX*8), SI
+	VMOVUPD     (SI), Y2
+	VMASKMOVPD  (CX)(BX*8), Y2, Y2
+	VFMADD213PD Y1, Y0, Y2
+	VSUBPD      Y1, Y2, Y2
+	VCVTPD2PSY  Y2, X0
+	VMOVUPS     X0, (AX)(BX*4)
+
+values_end:
+	VZEROUPPER
+	RET
+
+// func addWidenedAVX2(dst *float64, x *float32, n int, by float64)
+// Requires: AVX, AVX2, FMA3, SSE2
+TEXT ·addWidenedAVX2(SB), NOSPLIT, $0-32
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000004
+	JL           values_after1
+
+values_by1:
+	VMOVUPD     (AX)(BX*8), Y2
+	VCVTPS2PD   (CX)(BX*4), Y1
+	VFMADD231PD Y0, Y1, Y2
+	VMOVUPD     Y2, (AX)(BX*8)
+	ADDQ        $0x00000004, BX
+	SUBQ        $0x00000004, DX
+	CMPQ        DX, $0x00000004
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	LEAQ        tailMasks<>+32(SB), SI
+	NEGQ        DX
+	LEAQ        (SI)(DX*8), SI
+	VMOVUPD     (SI), Y2
+	VMASKMOVPD  (AX)(BX*8), Y2, Y2
+	VCVTPS2PD   (CX)(BX*4), Y1
+	VFMADD231PD Y0, Y1, Y2
+	VMOVUPD     (SI), Y0
+	VMASKMOVPD  Y2, Y0, (AX)(BX*8)
+
+values_end:
+	VZEROUPPER
+	RET
+
+// func dotsAVX512(out *float64, basis *float64, shift *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, MMX+
-TEXT ·dotsAVX512(SB), NOSPLIT, $8-48
-	MOVQ   columns+32(FP), AX
-	CMPQ   AX, $0x01
-	JE     columns1
-	CMPQ   AX, $0x02
-	JE     columns2
-	CMPQ   AX, $0x03
-	JE     columns3
-	CMPQ   AX, $0x04
-	JE     columns4
-	CMPQ   AX, $0x05
-	JE     columns5
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+TEXT ·dotsAVX512(SB), NOSPLIT, $8-72
+	MOVQ columns+56(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+	CMPQ AX, $0x03
+	JE   columns3
+	CMPQ AX, $0x04
+	JE   columns4
+	CMPQ AX, $0x05
+	JE   columns5
+
+columns6:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	LEAQ   (R10)(AX*8), R11
 	LEAQ   (R11)(AX*8), R12
@@ -2036,6 +4067,8 @@ columns6_after1:
 
 columns6_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y24
 	VADDPD        Y0, Y24, Y24
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2053,7 +4086,10 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y4, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -2071,7 +4107,10 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 128(AX)
+	VBROADCASTSD  8(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPD        Y8, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z9, Y1
@@ -2089,7 +4128,10 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 256(AX)
+	VBROADCASTSD  16(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z12, Y0
 	VADDPD        Y12, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z13, Y1
@@ -2107,7 +4149,10 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 384(AX)
+	VBROADCASTSD  24(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z16, Y0
 	VADDPD        Y16, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z17, Y1
@@ -2125,7 +4170,10 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 512(AX)
+	VBROADCASTSD  32(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z20, Y0
 	VADDPD        Y20, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z21, Y1
@@ -2143,21 +4191,29 @@ columns6_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 640(AX)
+	VBROADCASTSD  40(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns6
 	VZEROUPPER
 	RET
 
 columns5:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	LEAQ   (R10)(AX*8), R11
 	LEAQ   (R11)(AX*8), R12
@@ -2264,6 +4320,8 @@ columns5_after1:
 
 columns5_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y20
 	VADDPD        Y0, Y20, Y20
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2281,7 +4339,10 @@ columns5_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y4, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -2299,7 +4360,10 @@ columns5_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 128(AX)
+	VBROADCASTSD  8(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPD        Y8, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z9, Y1
@@ -2317,7 +4381,10 @@ columns5_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 256(AX)
+	VBROADCASTSD  16(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z12, Y0
 	VADDPD        Y12, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z13, Y1
@@ -2335,7 +4402,10 @@ columns5_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 384(AX)
+	VBROADCASTSD  24(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z16, Y0
 	VADDPD        Y16, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z17, Y1
@@ -2353,21 +4423,29 @@ columns5_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 512(AX)
+	VBROADCASTSD  32(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns5
 	VZEROUPPER
 	RET
 
 columns4:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	LEAQ   (R10)(AX*8), R11
 	LEAQ   (R11)(AX*8), R12
@@ -2459,6 +4537,8 @@ columns4_after1:
 
 columns4_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y16
 	VADDPD        Y0, Y16, Y16
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2476,7 +4556,10 @@ columns4_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y4, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -2494,7 +4577,10 @@ columns4_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 128(AX)
+	VBROADCASTSD  8(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPD        Y8, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z9, Y1
@@ -2512,7 +4598,10 @@ columns4_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 256(AX)
+	VBROADCASTSD  16(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z12, Y0
 	VADDPD        Y12, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z13, Y1
@@ -2530,21 +4619,29 @@ columns4_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 384(AX)
+	VBROADCASTSD  24(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns4
 	VZEROUPPER
 	RET
 
 columns3:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	LEAQ   (R10)(AX*8), R11
 	VXORPD Z0, Z0, Z0
@@ -2621,6 +4718,8 @@ columns3_after1:
 
 columns3_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y12
 	VADDPD        Y0, Y12, Y12
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2638,7 +4737,10 @@ columns3_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y4, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -2656,7 +4758,10 @@ columns3_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 128(AX)
+	VBROADCASTSD  8(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z8, Y0
 	VADDPD        Y8, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z9, Y1
@@ -2674,21 +4779,29 @@ columns3_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 256(AX)
+	VBROADCASTSD  16(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns3
 	VZEROUPPER
 	RET
 
 columns2:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	LEAQ   (R9)(AX*8), R10
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
@@ -2750,6 +4863,8 @@ columns2_after1:
 
 columns2_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y8
 	VADDPD        Y0, Y8, Y8
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2767,7 +4882,10 @@ columns2_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
 	VEXTRACTF64X4 $0x01, Z4, Y0
 	VADDPD        Y4, Y0, Y0
 	VEXTRACTF64X4 $0x01, Z5, Y1
@@ -2785,21 +4903,29 @@ columns2_end:
 	VSHUFF64X2    $0x00, Y3, Y2, Y0
 	VSHUFF64X2    $0x03, Y3, Y2, Y2
 	VADDPD        Y2, Y0, Y0
-	VMOVUPD       Y0, 128(AX)
+	VBROADCASTSD  8(DX), Y1
+	VSUBPD        Y1, Y0, Y0
+	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns2
 	VZEROUPPER
 	RET
 
 columns1:
-	MOVQ   n+40(FP), AX
-	MOVQ   rows+8(FP), CX
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
 	MOVQ   (CX), DX
 	MOVQ   24(CX), BX
 	MOVQ   48(CX), SI
 	MOVQ   72(CX), CX
-	MOVQ   ahead+16(FP), DI
+	MOVQ   ahead+32(FP), DI
 	MOVQ   (DI), R8
 	MOVQ   24(DI), DI
-	MOVQ   basis+24(FP), R9
+	MOVQ   basis+8(FP), R9
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
 	VXORPD Z2, Z2, Z2
@@ -2846,6 +4972,8 @@ columns1_after1:
 
 columns1_end:
 	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
 	VEXTRACTF64X4 $0x01, Z0, Y4
 	VADDPD        Y0, Y4, Y4
 	VEXTRACTF64X4 $0x01, Z1, Y0
@@ -2863,14 +4991,22 @@ columns1_end:
 	VSHUFF64X2    $0x00, Y3, Y1, Y0
 	VSHUFF64X2    $0x03, Y3, Y1, Y1
 	VADDPD        Y1, Y0, Y0
+	VBROADCASTSD  (DX), Y1
+	VSUBPD        Y1, Y0, Y0
 	VMOVUPD       Y0, (AX)
+	LEAQ          (AX)(CX*8), AX
+	ADDQ          $+32, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns1
 	VZEROUPPER
 	RET
 
-// func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
+// func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
 // Requires: AVX, AVX512F, MMX+
-TEXT ·combineAVX512(SB), NOSPLIT, $0-56
-	MOVQ columns+40(FP), AX
+TEXT ·combineAVX512(SB), NOSPLIT, $0-64
+	MOVQ columns+48(FP), AX
 	CMPQ AX, $0x01
 	JE   columns1
 	CMPQ AX, $0x02
@@ -2881,125 +5017,734 @@ TEXT ·combineAVX512(SB), NOSPLIT, $0-56
 	JE   columns4
 	CMPQ AX, $0x05
 	JE   columns5
-	MOVQ n+48(FP), AX
+	CMPQ AX, $0x06
+	JE   columns6
+	CMPQ AX, $0x07
+	JE   columns7
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000018
+	JL   columns8_after3
+
+columns8_by3:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*8), Z0
+	VMOVUPD 64(DX)(CX*8), Z1
+	VMOVUPD 128(DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	VMOVUPD 64(DX)(CX*8), Z4
+	VMOVUPD 128(DX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z6
+	VMOVUPD 64(DX)(CX*8), Z7
+	VMOVUPD 128(DX)(CX*8), Z8
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z9
+	VMOVUPD 64(DX)(CX*8), Z10
+	VMOVUPD 128(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z12
+	VMOVUPD 64(DX)(CX*8), Z13
+	VMOVUPD 128(DX)(CX*8), Z14
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z15
+	VMOVUPD 64(DX)(CX*8), Z16
+	VMOVUPD 128(DX)(CX*8), Z17
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z18
+	VMOVUPD 64(DX)(CX*8), Z19
+	VMOVUPD 128(DX)(CX*8), Z20
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z21
+	VMOVUPD 64(DX)(CX*8), Z22
+	VMOVUPD 128(DX)(CX*8), Z23
+	LEAQ    (DX)(BX*8), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns8_row1:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*8), Z24
+	PREFETCHT1   (R12)(CX*8)
+	VMOVUPD      64(R11)(CX*8), Z25
+	PREFETCHT1   64(R12)(CX*8)
+	VMOVUPD      128(R11)(CX*8), Z26
+	PREFETCHT1   128(R12)(CX*8)
+	VBROADCASTSD (DI), Z27
+	VFMADD231PD  Z24, Z27, Z0
+	VFMADD231PD  Z25, Z27, Z1
+	VFMADD231PD  Z26, Z27, Z2
+	VBROADCASTSD (DI)(R8*1), Z27
+	VFMADD231PD  Z24, Z27, Z3
+	VFMADD231PD  Z25, Z27, Z4
+	VFMADD231PD  Z26, Z27, Z5
+	VBROADCASTSD (DI)(R8*2), Z27
+	VFMADD231PD  Z24, Z27, Z6
+	VFMADD231PD  Z25, Z27, Z7
+	VFMADD231PD  Z26, Z27, Z8
+	VBROADCASTSD (R9), Z27
+	VFMADD231PD  Z24, Z27, Z9
+	VFMADD231PD  Z25, Z27, Z10
+	VFMADD231PD  Z26, Z27, Z11
+	VBROADCASTSD (R9)(R8*1), Z27
+	VFMADD231PD  Z24, Z27, Z12
+	VFMADD231PD  Z25, Z27, Z13
+	VFMADD231PD  Z26, Z27, Z14
+	VBROADCASTSD (R9)(R8*2), Z27
+	VFMADD231PD  Z24, Z27, Z15
+	VFMADD231PD  Z25, Z27, Z16
+	VFMADD231PD  Z26, Z27, Z17
+	VBROADCASTSD (R10), Z27
+	VFMADD231PD  Z24, Z27, Z18
+	VFMADD231PD  Z25, Z27, Z19
+	VFMADD231PD  Z26, Z27, Z20
+	VBROADCASTSD (R10)(R8*1), Z27
+	VFMADD231PD  Z24, Z27, Z21
+	VFMADD231PD  Z25, Z27, Z22
+	VFMADD231PD  Z26, Z27, Z23
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	ADDQ         $0x08, R10
+	DECQ         SI
+	JNZ          columns8_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*8)
+	VMOVUPD      Z1, 64(DX)(CX*8)
+	VMOVUPD      Z2, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	VMOVUPD      Z4, 64(DX)(CX*8)
+	VMOVUPD      Z5, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z6, (DX)(CX*8)
+	VMOVUPD      Z7, 64(DX)(CX*8)
+	VMOVUPD      Z8, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z9, (DX)(CX*8)
+	VMOVUPD      Z10, 64(DX)(CX*8)
+	VMOVUPD      Z11, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z12, (DX)(CX*8)
+	VMOVUPD      Z13, 64(DX)(CX*8)
+	VMOVUPD      Z14, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z15, (DX)(CX*8)
+	VMOVUPD      Z16, 64(DX)(CX*8)
+	VMOVUPD      Z17, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z18, (DX)(CX*8)
+	VMOVUPD      Z19, 64(DX)(CX*8)
+	VMOVUPD      Z20, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z21, (DX)(CX*8)
+	VMOVUPD      Z22, 64(DX)(CX*8)
+	VMOVUPD      Z23, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	ADDQ         $0x00000018, CX
+	SUBQ         $0x00000018, AX
+	CMPQ         AX, $0x00000018
+	JGE          columns8_by3
+
+columns8_after3:
+	CMPQ AX, $0x00000008
+	JL   columns8_after1
+
+columns8_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*8), Z0
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z6
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns8_row2:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*8), Z8
+	PREFETCHT1   (R12)(CX*8)
+	VBROADCASTSD (DI), Z9
+	VFMADD231PD  Z8, Z9, Z0
+	VBROADCASTSD (DI)(R8*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (DI)(R8*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R9), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (R9)(R8*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (R9)(R8*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R10), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R10)(R8*1), Z9
+	VFMADD231PD  Z8, Z9, Z7
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	ADDQ         $0x08, R10
+	DECQ         SI
+	JNZ          columns8_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z5, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z6, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z7, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns8_by1
+
+columns8_after1:
+	TESTQ     AX, AX
+	JZ        columns8_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPD.Z (AX)(CX*8), K1, Z0
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z4
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z5
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z6
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z7
+	LEAQ      (AX)(DX*8), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+	LEAQ      (R8)(DI*2), R9
+	ADDQ      DI, R9
+
+columns8_row3:
+	MOVQ         (AX), R10
+	MOVQ         (DX), R11
+	VMOVUPD.Z    (R10)(CX*8), K1, Z8
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (SI), Z9
+	VFMADD231PD  Z8, Z9, Z0
+	VBROADCASTSD (SI)(DI*1), Z9
+	VFMADD231PD  Z8, Z9, Z1
+	VBROADCASTSD (SI)(DI*2), Z9
+	VFMADD231PD  Z8, Z9, Z2
+	VBROADCASTSD (R8), Z9
+	VFMADD231PD  Z8, Z9, Z3
+	VBROADCASTSD (R8)(DI*1), Z9
+	VFMADD231PD  Z8, Z9, Z4
+	VBROADCASTSD (R8)(DI*2), Z9
+	VFMADD231PD  Z8, Z9, Z5
+	VBROADCASTSD (R9), Z9
+	VFMADD231PD  Z8, Z9, Z6
+	VBROADCASTSD (R9)(DI*1), Z9
+	VFMADD231PD  Z8, Z9, Z7
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x08, SI
+	ADDQ         $0x08, R8
+	ADDQ         $0x08, R9
+	DECQ         BX
+	JNZ          columns8_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPD      Z0, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z3, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z4, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z5, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z6, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z7, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+
+columns8_end:
+	VZEROUPPER
+	RET
+
+columns7:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000018
+	JL   columns7_after3
+
+columns7_by3:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*8), Z0
+	VMOVUPD 64(DX)(CX*8), Z1
+	VMOVUPD 128(DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	VMOVUPD 64(DX)(CX*8), Z4
+	VMOVUPD 128(DX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z6
+	VMOVUPD 64(DX)(CX*8), Z7
+	VMOVUPD 128(DX)(CX*8), Z8
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z9
+	VMOVUPD 64(DX)(CX*8), Z10
+	VMOVUPD 128(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z12
+	VMOVUPD 64(DX)(CX*8), Z13
+	VMOVUPD 128(DX)(CX*8), Z14
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z15
+	VMOVUPD 64(DX)(CX*8), Z16
+	VMOVUPD 128(DX)(CX*8), Z17
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z18
+	VMOVUPD 64(DX)(CX*8), Z19
+	VMOVUPD 128(DX)(CX*8), Z20
+	LEAQ    (DX)(BX*8), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns7_row1:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*8), Z21
+	PREFETCHT1   (R12)(CX*8)
+	VMOVUPD      64(R11)(CX*8), Z22
+	PREFETCHT1   64(R12)(CX*8)
+	VMOVUPD      128(R11)(CX*8), Z23
+	PREFETCHT1   128(R12)(CX*8)
+	VBROADCASTSD (DI), Z24
+	VFMADD231PD  Z21, Z24, Z0
+	VFMADD231PD  Z22, Z24, Z1
+	VFMADD231PD  Z23, Z24, Z2
+	VBROADCASTSD (DI)(R8*1), Z24
+	VFMADD231PD  Z21, Z24, Z3
+	VFMADD231PD  Z22, Z24, Z4
+	VFMADD231PD  Z23, Z24, Z5
+	VBROADCASTSD (DI)(R8*2), Z24
+	VFMADD231PD  Z21, Z24, Z6
+	VFMADD231PD  Z22, Z24, Z7
+	VFMADD231PD  Z23, Z24, Z8
+	VBROADCASTSD (R9), Z24
+	VFMADD231PD  Z21, Z24, Z9
+	VFMADD231PD  Z22, Z24, Z10
+	VFMADD231PD  Z23, Z24, Z11
+	VBROADCASTSD (R9)(R8*1), Z24
+	VFMADD231PD  Z21, Z24, Z12
+	VFMADD231PD  Z22, Z24, Z13
+	VFMADD231PD  Z23, Z24, Z14
+	VBROADCASTSD (R9)(R8*2), Z24
+	VFMADD231PD  Z21, Z24, Z15
+	VFMADD231PD  Z22, Z24, Z16
+	VFMADD231PD  Z23, Z24, Z17
+	VBROADCASTSD (R10), Z24
+	VFMADD231PD  Z21, Z24, Z18
+	VFMADD231PD  Z22, Z24, Z19
+	VFMADD231PD  Z23, Z24, Z20
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	ADDQ         $0x08, R10
+	DECQ         SI
+	JNZ          columns7_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*8)
+	VMOVUPD      Z1, 64(DX)(CX*8)
+	VMOVUPD      Z2, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	VMOVUPD      Z4, 64(DX)(CX*8)
+	VMOVUPD      Z5, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z6, (DX)(CX*8)
+	VMOVUPD      Z7, 64(DX)(CX*8)
+	VMOVUPD      Z8, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z9, (DX)(CX*8)
+	VMOVUPD      Z10, 64(DX)(CX*8)
+	VMOVUPD      Z11, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z12, (DX)(CX*8)
+	VMOVUPD      Z13, 64(DX)(CX*8)
+	VMOVUPD      Z14, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z15, (DX)(CX*8)
+	VMOVUPD      Z16, 64(DX)(CX*8)
+	VMOVUPD      Z17, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z18, (DX)(CX*8)
+	VMOVUPD      Z19, 64(DX)(CX*8)
+	VMOVUPD      Z20, 128(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	ADDQ         $0x00000018, CX
+	SUBQ         $0x00000018, AX
+	CMPQ         AX, $0x00000018
+	JGE          columns7_by3
+
+columns7_after3:
+	CMPQ AX, $0x00000008
+	JL   columns7_after1
+
+columns7_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*8), Z0
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z6
+	LEAQ    (DX)(BX*8), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns7_row2:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*8), Z7
+	PREFETCHT1   (R12)(CX*8)
+	VBROADCASTSD (DI), Z8
+	VFMADD231PD  Z7, Z8, Z0
+	VBROADCASTSD (DI)(R8*1), Z8
+	VFMADD231PD  Z7, Z8, Z1
+	VBROADCASTSD (DI)(R8*2), Z8
+	VFMADD231PD  Z7, Z8, Z2
+	VBROADCASTSD (R9), Z8
+	VFMADD231PD  Z7, Z8, Z3
+	VBROADCASTSD (R9)(R8*1), Z8
+	VFMADD231PD  Z7, Z8, Z4
+	VBROADCASTSD (R9)(R8*2), Z8
+	VFMADD231PD  Z7, Z8, Z5
+	VBROADCASTSD (R10), Z8
+	VFMADD231PD  Z7, Z8, Z6
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	ADDQ         $0x08, R10
+	DECQ         SI
+	JNZ          columns7_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z5, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z6, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	ADDQ         $0x00000008, CX
+	SUBQ         $0x00000008, AX
+	CMPQ         AX, $0x00000008
+	JGE          columns7_by1
+
+columns7_after1:
+	TESTQ     AX, AX
+	JZ        columns7_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPD.Z (AX)(CX*8), K1, Z0
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z4
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z5
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z6
+	LEAQ      (AX)(DX*8), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+	LEAQ      (R8)(DI*2), R9
+	ADDQ      DI, R9
+
+columns7_row3:
+	MOVQ         (AX), R10
+	MOVQ         (DX), R11
+	VMOVUPD.Z    (R10)(CX*8), K1, Z7
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (SI), Z8
+	VFMADD231PD  Z7, Z8, Z0
+	VBROADCASTSD (SI)(DI*1), Z8
+	VFMADD231PD  Z7, Z8, Z1
+	VBROADCASTSD (SI)(DI*2), Z8
+	VFMADD231PD  Z7, Z8, Z2
+	VBROADCASTSD (R8), Z8
+	VFMADD231PD  Z7, Z8, Z3
+	VBROADCASTSD (R8)(DI*1), Z8
+	VFMADD231PD  Z7, Z8, Z4
+	VBROADCASTSD (R8)(DI*2), Z8
+	VFMADD231PD  Z7, Z8, Z5
+	VBROADCASTSD (R9), Z8
+	VFMADD231PD  Z7, Z8, Z6
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x08, SI
+	ADDQ         $0x08, R8
+	ADDQ         $0x08, R9
+	DECQ         BX
+	JNZ          columns7_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPD      Z0, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z3, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z4, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z5, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z6, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+
+columns7_end:
+	VZEROUPPER
+	RET
+
+columns6:
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns6_after4
 
 columns6_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), R9
-	LEAQ    (R9)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
-	VMOVUPD (SI)(CX*8), Z4
-	VMOVUPD 64(SI)(CX*8), Z5
-	VMOVUPD 128(SI)(CX*8), Z6
-	VMOVUPD 192(SI)(CX*8), Z7
-	VMOVUPD (DI)(CX*8), Z8
-	VMOVUPD 64(DI)(CX*8), Z9
-	VMOVUPD 128(DI)(CX*8), Z10
-	VMOVUPD 192(DI)(CX*8), Z11
-	VMOVUPD (R8)(CX*8), Z12
-	VMOVUPD 64(R8)(CX*8), Z13
-	VMOVUPD 128(R8)(CX*8), Z14
-	VMOVUPD 192(R8)(CX*8), Z15
-	VMOVUPD (R9)(CX*8), Z16
-	VMOVUPD 64(R9)(CX*8), Z17
-	VMOVUPD 128(R9)(CX*8), Z18
-	VMOVUPD 192(R9)(CX*8), Z19
-	VMOVUPD (BX)(CX*8), Z20
-	VMOVUPD 64(BX)(CX*8), Z21
-	VMOVUPD 128(BX)(CX*8), Z22
-	VMOVUPD 192(BX)(CX*8), Z23
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	VMOVUPD 64(DX)(CX*8), Z5
+	VMOVUPD 128(DX)(CX*8), Z6
+	VMOVUPD 192(DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z8
+	VMOVUPD 64(DX)(CX*8), Z9
+	VMOVUPD 128(DX)(CX*8), Z10
+	VMOVUPD 192(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z12
+	VMOVUPD 64(DX)(CX*8), Z13
+	VMOVUPD 128(DX)(CX*8), Z14
+	VMOVUPD 192(DX)(CX*8), Z15
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z16
+	VMOVUPD 64(DX)(CX*8), Z17
+	VMOVUPD 128(DX)(CX*8), Z18
+	VMOVUPD 192(DX)(CX*8), Z19
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z20
+	VMOVUPD 64(DX)(CX*8), Z21
+	VMOVUPD 128(DX)(CX*8), Z22
+	VMOVUPD 192(DX)(CX*8), Z23
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns6_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z24
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      64(R8)(CX*8), Z25
-	PREFETCHT1   64(R9)(CX*8)
-	VMOVUPD      128(R8)(CX*8), Z26
-	PREFETCHT1   128(R9)(CX*8)
-	VMOVUPD      192(R8)(CX*8), Z27
-	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z28
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z24
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      64(R10)(CX*8), Z25
+	PREFETCHT1   64(R11)(CX*8)
+	VMOVUPD      128(R10)(CX*8), Z26
+	PREFETCHT1   128(R11)(CX*8)
+	VMOVUPD      192(R10)(CX*8), Z27
+	PREFETCHT1   192(R11)(CX*8)
+	VBROADCASTSD (DI), Z28
 	VFMADD231PD  Z24, Z28, Z0
 	VFMADD231PD  Z25, Z28, Z1
 	VFMADD231PD  Z26, Z28, Z2
 	VFMADD231PD  Z27, Z28, Z3
-	VBROADCASTSD 128(SI), Z28
+	VBROADCASTSD (DI)(R8*1), Z28
 	VFMADD231PD  Z24, Z28, Z4
 	VFMADD231PD  Z25, Z28, Z5
 	VFMADD231PD  Z26, Z28, Z6
 	VFMADD231PD  Z27, Z28, Z7
-	VBROADCASTSD 256(SI), Z28
+	VBROADCASTSD (DI)(R8*2), Z28
 	VFMADD231PD  Z24, Z28, Z8
 	VFMADD231PD  Z25, Z28, Z9
 	VFMADD231PD  Z26, Z28, Z10
 	VFMADD231PD  Z27, Z28, Z11
-	VBROADCASTSD 384(SI), Z28
+	VBROADCASTSD (R9), Z28
 	VFMADD231PD  Z24, Z28, Z12
 	VFMADD231PD  Z25, Z28, Z13
 	VFMADD231PD  Z26, Z28, Z14
 	VFMADD231PD  Z27, Z28, Z15
-	VBROADCASTSD 512(SI), Z28
+	VBROADCASTSD (R9)(R8*1), Z28
 	VFMADD231PD  Z24, Z28, Z16
 	VFMADD231PD  Z25, Z28, Z17
 	VFMADD231PD  Z26, Z28, Z18
 	VFMADD231PD  Z27, Z28, Z19
-	VBROADCASTSD 640(SI), Z28
+	VBROADCASTSD (R9)(R8*2), Z28
 	VFMADD231PD  Z24, Z28, Z20
 	VFMADD231PD  Z25, Z28, Z21
 	VFMADD231PD  Z26, Z28, Z22
 	VFMADD231PD  Z27, Z28, Z23
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns6_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), R9
-	LEAQ         (R9)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
-	VMOVUPD      Z4, (SI)(CX*8)
-	VMOVUPD      Z5, 64(SI)(CX*8)
-	VMOVUPD      Z6, 128(SI)(CX*8)
-	VMOVUPD      Z7, 192(SI)(CX*8)
-	VMOVUPD      Z8, (DI)(CX*8)
-	VMOVUPD      Z9, 64(DI)(CX*8)
-	VMOVUPD      Z10, 128(DI)(CX*8)
-	VMOVUPD      Z11, 192(DI)(CX*8)
-	VMOVUPD      Z12, (R8)(CX*8)
-	VMOVUPD      Z13, 64(R8)(CX*8)
-	VMOVUPD      Z14, 128(R8)(CX*8)
-	VMOVUPD      Z15, 192(R8)(CX*8)
-	VMOVUPD      Z16, (R9)(CX*8)
-	VMOVUPD      Z17, 64(R9)(CX*8)
-	VMOVUPD      Z18, 128(R9)(CX*8)
-	VMOVUPD      Z19, 192(R9)(CX*8)
-	VMOVUPD      Z20, (BX)(CX*8)
-	VMOVUPD      Z21, 64(BX)(CX*8)
-	VMOVUPD      Z22, 128(BX)(CX*8)
-	VMOVUPD      Z23, 192(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	VMOVUPD      Z5, 64(DX)(CX*8)
+	VMOVUPD      Z6, 128(DX)(CX*8)
+	VMOVUPD      Z7, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z8, (DX)(CX*8)
+	VMOVUPD      Z9, 64(DX)(CX*8)
+	VMOVUPD      Z10, 128(DX)(CX*8)
+	VMOVUPD      Z11, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z12, (DX)(CX*8)
+	VMOVUPD      Z13, 64(DX)(CX*8)
+	VMOVUPD      Z14, 128(DX)(CX*8)
+	VMOVUPD      Z15, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z16, (DX)(CX*8)
+	VMOVUPD      Z17, 64(DX)(CX*8)
+	VMOVUPD      Z18, 128(DX)(CX*8)
+	VMOVUPD      Z19, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z20, (DX)(CX*8)
+	VMOVUPD      Z21, 64(DX)(CX*8)
+	VMOVUPD      Z22, 128(DX)(CX*8)
+	VMOVUPD      Z23, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3011,58 +5756,65 @@ columns6_after4:
 
 columns6_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), R9
-	LEAQ    (R9)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
-	VMOVUPD (SI)(CX*8), Z1
-	VMOVUPD (DI)(CX*8), Z2
-	VMOVUPD (R8)(CX*8), Z3
-	VMOVUPD (R9)(CX*8), Z4
-	VMOVUPD (BX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z5
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns6_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z6
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z7
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z6
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Z7
 	VFMADD231PD  Z6, Z7, Z0
-	VBROADCASTSD 128(SI), Z7
+	VBROADCASTSD (DI)(R8*1), Z7
 	VFMADD231PD  Z6, Z7, Z1
-	VBROADCASTSD 256(SI), Z7
+	VBROADCASTSD (DI)(R8*2), Z7
 	VFMADD231PD  Z6, Z7, Z2
-	VBROADCASTSD 384(SI), Z7
+	VBROADCASTSD (R9), Z7
 	VFMADD231PD  Z6, Z7, Z3
-	VBROADCASTSD 512(SI), Z7
+	VBROADCASTSD (R9)(R8*1), Z7
 	VFMADD231PD  Z6, Z7, Z4
-	VBROADCASTSD 640(SI), Z7
+	VBROADCASTSD (R9)(R8*2), Z7
 	VFMADD231PD  Z6, Z7, Z5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns6_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), R9
-	LEAQ         (R9)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
-	VMOVUPD      Z1, (SI)(CX*8)
-	VMOVUPD      Z2, (DI)(CX*8)
-	VMOVUPD      Z3, (R8)(CX*8)
-	VMOVUPD      Z4, (R9)(CX*8)
-	VMOVUPD      Z5, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z5, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3076,168 +5828,182 @@ columns6_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
-	LEAQ      (AX)(DX*8), BX
-	LEAQ      (BX)(DX*8), SI
-	LEAQ      (SI)(DX*8), DI
-	LEAQ      (DI)(DX*8), R8
-	LEAQ      (R8)(DX*8), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
-	VMOVUPD.Z (BX)(CX*8), K1, Z1
-	VMOVUPD.Z (SI)(CX*8), K1, Z2
-	VMOVUPD.Z (DI)(CX*8), K1, Z3
-	VMOVUPD.Z (R8)(CX*8), K1, Z4
-	VMOVUPD.Z (DX)(CX*8), K1, Z5
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z4
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z5
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
 
 columns6_row3:
-	MOVQ         (AX), DI
-	MOVQ         (DX), R8
-	VMOVUPD.Z    (DI)(CX*8), K1, Z6
-	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z7
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPD.Z    (R9)(CX*8), K1, Z6
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (SI), Z7
 	VFMADD231PD  Z6, Z7, Z0
-	VBROADCASTSD 128(BX), Z7
+	VBROADCASTSD (SI)(DI*1), Z7
 	VFMADD231PD  Z6, Z7, Z1
-	VBROADCASTSD 256(BX), Z7
+	VBROADCASTSD (SI)(DI*2), Z7
 	VFMADD231PD  Z6, Z7, Z2
-	VBROADCASTSD 384(BX), Z7
+	VBROADCASTSD (R8), Z7
 	VFMADD231PD  Z6, Z7, Z3
-	VBROADCASTSD 512(BX), Z7
+	VBROADCASTSD (R8)(DI*1), Z7
 	VFMADD231PD  Z6, Z7, Z4
-	VBROADCASTSD 640(BX), Z7
+	VBROADCASTSD (R8)(DI*2), Z7
 	VFMADD231PD  Z6, Z7, Z5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	ADDQ         $0x08, R8
+	DECQ         BX
 	JNZ          columns6_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
-	LEAQ         (AX)(DX*8), BX
-	LEAQ         (BX)(DX*8), SI
-	LEAQ         (SI)(DX*8), DI
-	LEAQ         (DI)(DX*8), R8
-	LEAQ         (R8)(DX*8), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
-	VMOVUPD      Z1, K1, (BX)(CX*8)
-	VMOVUPD      Z2, K1, (SI)(CX*8)
-	VMOVUPD      Z3, K1, (DI)(CX*8)
-	VMOVUPD      Z4, K1, (R8)(CX*8)
-	VMOVUPD      Z5, K1, (DX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z3, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z4, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z5, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
 
 columns6_end:
 	VZEROUPPER
 	RET
 
 columns5:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns5_after4
 
 columns5_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
-	VMOVUPD (SI)(CX*8), Z4
-	VMOVUPD 64(SI)(CX*8), Z5
-	VMOVUPD 128(SI)(CX*8), Z6
-	VMOVUPD 192(SI)(CX*8), Z7
-	VMOVUPD (DI)(CX*8), Z8
-	VMOVUPD 64(DI)(CX*8), Z9
-	VMOVUPD 128(DI)(CX*8), Z10
-	VMOVUPD 192(DI)(CX*8), Z11
-	VMOVUPD (R8)(CX*8), Z12
-	VMOVUPD 64(R8)(CX*8), Z13
-	VMOVUPD 128(R8)(CX*8), Z14
-	VMOVUPD 192(R8)(CX*8), Z15
-	VMOVUPD (BX)(CX*8), Z16
-	VMOVUPD 64(BX)(CX*8), Z17
-	VMOVUPD 128(BX)(CX*8), Z18
-	VMOVUPD 192(BX)(CX*8), Z19
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	VMOVUPD 64(DX)(CX*8), Z5
+	VMOVUPD 128(DX)(CX*8), Z6
+	VMOVUPD 192(DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z8
+	VMOVUPD 64(DX)(CX*8), Z9
+	VMOVUPD 128(DX)(CX*8), Z10
+	VMOVUPD 192(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z12
+	VMOVUPD 64(DX)(CX*8), Z13
+	VMOVUPD 128(DX)(CX*8), Z14
+	VMOVUPD 192(DX)(CX*8), Z15
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z16
+	VMOVUPD 64(DX)(CX*8), Z17
+	VMOVUPD 128(DX)(CX*8), Z18
+	VMOVUPD 192(DX)(CX*8), Z19
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns5_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z20
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      64(R8)(CX*8), Z21
-	PREFETCHT1   64(R9)(CX*8)
-	VMOVUPD      128(R8)(CX*8), Z22
-	PREFETCHT1   128(R9)(CX*8)
-	VMOVUPD      192(R8)(CX*8), Z23
-	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z24
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z20
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      64(R10)(CX*8), Z21
+	PREFETCHT1   64(R11)(CX*8)
+	VMOVUPD      128(R10)(CX*8), Z22
+	PREFETCHT1   128(R11)(CX*8)
+	VMOVUPD      192(R10)(CX*8), Z23
+	PREFETCHT1   192(R11)(CX*8)
+	VBROADCASTSD (DI), Z24
 	VFMADD231PD  Z20, Z24, Z0
 	VFMADD231PD  Z21, Z24, Z1
 	VFMADD231PD  Z22, Z24, Z2
 	VFMADD231PD  Z23, Z24, Z3
-	VBROADCASTSD 128(SI), Z24
+	VBROADCASTSD (DI)(R8*1), Z24
 	VFMADD231PD  Z20, Z24, Z4
 	VFMADD231PD  Z21, Z24, Z5
 	VFMADD231PD  Z22, Z24, Z6
 	VFMADD231PD  Z23, Z24, Z7
-	VBROADCASTSD 256(SI), Z24
+	VBROADCASTSD (DI)(R8*2), Z24
 	VFMADD231PD  Z20, Z24, Z8
 	VFMADD231PD  Z21, Z24, Z9
 	VFMADD231PD  Z22, Z24, Z10
 	VFMADD231PD  Z23, Z24, Z11
-	VBROADCASTSD 384(SI), Z24
+	VBROADCASTSD (R9), Z24
 	VFMADD231PD  Z20, Z24, Z12
 	VFMADD231PD  Z21, Z24, Z13
 	VFMADD231PD  Z22, Z24, Z14
 	VFMADD231PD  Z23, Z24, Z15
-	VBROADCASTSD 512(SI), Z24
+	VBROADCASTSD (R9)(R8*1), Z24
 	VFMADD231PD  Z20, Z24, Z16
 	VFMADD231PD  Z21, Z24, Z17
 	VFMADD231PD  Z22, Z24, Z18
 	VFMADD231PD  Z23, Z24, Z19
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns5_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
-	VMOVUPD      Z4, (SI)(CX*8)
-	VMOVUPD      Z5, 64(SI)(CX*8)
-	VMOVUPD      Z6, 128(SI)(CX*8)
-	VMOVUPD      Z7, 192(SI)(CX*8)
-	VMOVUPD      Z8, (DI)(CX*8)
-	VMOVUPD      Z9, 64(DI)(CX*8)
-	VMOVUPD      Z10, 128(DI)(CX*8)
-	VMOVUPD      Z11, 192(DI)(CX*8)
-	VMOVUPD      Z12, (R8)(CX*8)
-	VMOVUPD      Z13, 64(R8)(CX*8)
-	VMOVUPD      Z14, 128(R8)(CX*8)
-	VMOVUPD      Z15, 192(R8)(CX*8)
-	VMOVUPD      Z16, (BX)(CX*8)
-	VMOVUPD      Z17, 64(BX)(CX*8)
-	VMOVUPD      Z18, 128(BX)(CX*8)
-	VMOVUPD      Z19, 192(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	VMOVUPD      Z5, 64(DX)(CX*8)
+	VMOVUPD      Z6, 128(DX)(CX*8)
+	VMOVUPD      Z7, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z8, (DX)(CX*8)
+	VMOVUPD      Z9, 64(DX)(CX*8)
+	VMOVUPD      Z10, 128(DX)(CX*8)
+	VMOVUPD      Z11, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z12, (DX)(CX*8)
+	VMOVUPD      Z13, 64(DX)(CX*8)
+	VMOVUPD      Z14, 128(DX)(CX*8)
+	VMOVUPD      Z15, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z16, (DX)(CX*8)
+	VMOVUPD      Z17, 64(DX)(CX*8)
+	VMOVUPD      Z18, 128(DX)(CX*8)
+	VMOVUPD      Z19, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3249,52 +6015,59 @@ columns5_after4:
 
 columns5_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), R8
-	LEAQ    (R8)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
-	VMOVUPD (SI)(CX*8), Z1
-	VMOVUPD (DI)(CX*8), Z2
-	VMOVUPD (R8)(CX*8), Z3
-	VMOVUPD (BX)(CX*8), Z4
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns5_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z5
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z6
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z5
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Z6
 	VFMADD231PD  Z5, Z6, Z0
-	VBROADCASTSD 128(SI), Z6
+	VBROADCASTSD (DI)(R8*1), Z6
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD 256(SI), Z6
+	VBROADCASTSD (DI)(R8*2), Z6
 	VFMADD231PD  Z5, Z6, Z2
-	VBROADCASTSD 384(SI), Z6
+	VBROADCASTSD (R9), Z6
 	VFMADD231PD  Z5, Z6, Z3
-	VBROADCASTSD 512(SI), Z6
+	VBROADCASTSD (R9)(R8*1), Z6
 	VFMADD231PD  Z5, Z6, Z4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns5_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), R8
-	LEAQ         (R8)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
-	VMOVUPD      Z1, (SI)(CX*8)
-	VMOVUPD      Z2, (DI)(CX*8)
-	VMOVUPD      Z3, (R8)(CX*8)
-	VMOVUPD      Z4, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3308,147 +6081,161 @@ columns5_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
-	LEAQ      (AX)(DX*8), BX
-	LEAQ      (BX)(DX*8), SI
-	LEAQ      (SI)(DX*8), DI
-	LEAQ      (DI)(DX*8), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
-	VMOVUPD.Z (BX)(CX*8), K1, Z1
-	VMOVUPD.Z (SI)(CX*8), K1, Z2
-	VMOVUPD.Z (DI)(CX*8), K1, Z3
-	VMOVUPD.Z (DX)(CX*8), K1, Z4
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z4
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
 
 columns5_row3:
-	MOVQ         (AX), DI
-	MOVQ         (DX), R8
-	VMOVUPD.Z    (DI)(CX*8), K1, Z5
-	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z6
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPD.Z    (R9)(CX*8), K1, Z5
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (SI), Z6
 	VFMADD231PD  Z5, Z6, Z0
-	VBROADCASTSD 128(BX), Z6
+	VBROADCASTSD (SI)(DI*1), Z6
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD 256(BX), Z6
+	VBROADCASTSD (SI)(DI*2), Z6
 	VFMADD231PD  Z5, Z6, Z2
-	VBROADCASTSD 384(BX), Z6
+	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z5, Z6, Z3
-	VBROADCASTSD 512(BX), Z6
+	VBROADCASTSD (R8)(DI*1), Z6
 	VFMADD231PD  Z5, Z6, Z4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	ADDQ         $0x08, R8
+	DECQ         BX
 	JNZ          columns5_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
-	LEAQ         (AX)(DX*8), BX
-	LEAQ         (BX)(DX*8), SI
-	LEAQ         (SI)(DX*8), DI
-	LEAQ         (DI)(DX*8), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
-	VMOVUPD      Z1, K1, (BX)(CX*8)
-	VMOVUPD      Z2, K1, (SI)(CX*8)
-	VMOVUPD      Z3, K1, (DI)(CX*8)
-	VMOVUPD      Z4, K1, (DX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z3, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z4, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
 
 columns5_end:
 	VZEROUPPER
 	RET
 
 columns4:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns4_after4
 
 columns4_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
-	VMOVUPD (SI)(CX*8), Z4
-	VMOVUPD 64(SI)(CX*8), Z5
-	VMOVUPD 128(SI)(CX*8), Z6
-	VMOVUPD 192(SI)(CX*8), Z7
-	VMOVUPD (DI)(CX*8), Z8
-	VMOVUPD 64(DI)(CX*8), Z9
-	VMOVUPD 128(DI)(CX*8), Z10
-	VMOVUPD 192(DI)(CX*8), Z11
-	VMOVUPD (BX)(CX*8), Z12
-	VMOVUPD 64(BX)(CX*8), Z13
-	VMOVUPD 128(BX)(CX*8), Z14
-	VMOVUPD 192(BX)(CX*8), Z15
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	VMOVUPD 64(DX)(CX*8), Z5
+	VMOVUPD 128(DX)(CX*8), Z6
+	VMOVUPD 192(DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z8
+	VMOVUPD 64(DX)(CX*8), Z9
+	VMOVUPD 128(DX)(CX*8), Z10
+	VMOVUPD 192(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z12
+	VMOVUPD 64(DX)(CX*8), Z13
+	VMOVUPD 128(DX)(CX*8), Z14
+	VMOVUPD 192(DX)(CX*8), Z15
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns4_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z16
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      64(R8)(CX*8), Z17
-	PREFETCHT1   64(R9)(CX*8)
-	VMOVUPD      128(R8)(CX*8), Z18
-	PREFETCHT1   128(R9)(CX*8)
-	VMOVUPD      192(R8)(CX*8), Z19
-	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z20
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z16
+	PREFETCHT1   (R11)(CX*8)
+	VMOVUPD      64(R10)(CX*8), Z17
+	PREFETCHT1   64(R11)(CX*8)
+	VMOVUPD      128(R10)(CX*8), Z18
+	PREFETCHT1   128(R11)(CX*8)
+	VMOVUPD      192(R10)(CX*8), Z19
+	PREFETCHT1   192(R11)(CX*8)
+	VBROADCASTSD (DI), Z20
 	VFMADD231PD  Z16, Z20, Z0
 	VFMADD231PD  Z17, Z20, Z1
 	VFMADD231PD  Z18, Z20, Z2
 	VFMADD231PD  Z19, Z20, Z3
-	VBROADCASTSD 128(SI), Z20
+	VBROADCASTSD (DI)(R8*1), Z20
 	VFMADD231PD  Z16, Z20, Z4
 	VFMADD231PD  Z17, Z20, Z5
 	VFMADD231PD  Z18, Z20, Z6
 	VFMADD231PD  Z19, Z20, Z7
-	VBROADCASTSD 256(SI), Z20
+	VBROADCASTSD (DI)(R8*2), Z20
 	VFMADD231PD  Z16, Z20, Z8
 	VFMADD231PD  Z17, Z20, Z9
 	VFMADD231PD  Z18, Z20, Z10
 	VFMADD231PD  Z19, Z20, Z11
-	VBROADCASTSD 384(SI), Z20
+	VBROADCASTSD (R9), Z20
 	VFMADD231PD  Z16, Z20, Z12
 	VFMADD231PD  Z17, Z20, Z13
 	VFMADD231PD  Z18, Z20, Z14
 	VFMADD231PD  Z19, Z20, Z15
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns4_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
-	VMOVUPD      Z4, (SI)(CX*8)
-	VMOVUPD      Z5, 64(SI)(CX*8)
-	VMOVUPD      Z6, 128(SI)(CX*8)
-	VMOVUPD      Z7, 192(SI)(CX*8)
-	VMOVUPD      Z8, (DI)(CX*8)
-	VMOVUPD      Z9, 64(DI)(CX*8)
-	VMOVUPD      Z10, 128(DI)(CX*8)
-	VMOVUPD      Z11, 192(DI)(CX*8)
-	VMOVUPD      Z12, (BX)(CX*8)
-	VMOVUPD      Z13, 64(BX)(CX*8)
-	VMOVUPD      Z14, 128(BX)(CX*8)
-	VMOVUPD      Z15, 192(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	VMOVUPD      Z5, 64(DX)(CX*8)
+	VMOVUPD      Z6, 128(DX)(CX*8)
+	VMOVUPD      Z7, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z8, (DX)(CX*8)
+	VMOVUPD      Z9, 64(DX)(CX*8)
+	VMOVUPD      Z10, 128(DX)(CX*8)
+	VMOVUPD      Z11, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z12, (DX)(CX*8)
+	VMOVUPD      Z13, 64(DX)(CX*8)
+	VMOVUPD      Z14, 128(DX)(CX*8)
+	VMOVUPD      Z15, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3460,46 +6247,53 @@ columns4_after4:
 
 columns4_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), DI
-	LEAQ    (DI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
-	VMOVUPD (SI)(CX*8), Z1
-	VMOVUPD (DI)(CX*8), Z2
-	VMOVUPD (BX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
 
 columns4_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z4
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z5
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*8), Z4
+	PREFETCHT1   (R11)(CX*8)
+	VBROADCASTSD (DI), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD 128(SI), Z5
+	VBROADCASTSD (DI)(R8*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD 256(SI), Z5
+	VBROADCASTSD (DI)(R8*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD 384(SI), Z5
+	VBROADCASTSD (R9), Z5
 	VFMADD231PD  Z4, Z5, Z3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	ADDQ         $0x08, R9
+	DECQ         SI
 	JNZ          columns4_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), DI
-	LEAQ         (DI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
-	VMOVUPD      Z1, (SI)(CX*8)
-	VMOVUPD      Z2, (DI)(CX*8)
-	VMOVUPD      Z3, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z3, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3513,126 +6307,137 @@ columns4_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
-	LEAQ      (AX)(DX*8), BX
-	LEAQ      (BX)(DX*8), SI
-	LEAQ      (SI)(DX*8), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
-	VMOVUPD.Z (BX)(CX*8), K1, Z1
-	VMOVUPD.Z (SI)(CX*8), K1, Z2
-	VMOVUPD.Z (DX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z3
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
 
 columns4_row3:
-	MOVQ         (AX), DI
-	MOVQ         (DX), R8
-	VMOVUPD.Z    (DI)(CX*8), K1, Z4
-	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z5
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPD.Z    (R9)(CX*8), K1, Z4
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (SI), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD 128(BX), Z5
+	VBROADCASTSD (SI)(DI*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD 256(BX), Z5
+	VBROADCASTSD (SI)(DI*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
-	VBROADCASTSD 384(BX), Z5
+	VBROADCASTSD (R8), Z5
 	VFMADD231PD  Z4, Z5, Z3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	ADDQ         $0x08, R8
+	DECQ         BX
 	JNZ          columns4_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
-	LEAQ         (AX)(DX*8), BX
-	LEAQ         (BX)(DX*8), SI
-	LEAQ         (SI)(DX*8), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
-	VMOVUPD      Z1, K1, (BX)(CX*8)
-	VMOVUPD      Z2, K1, (SI)(CX*8)
-	VMOVUPD      Z3, K1, (DX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z3, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
 
 columns4_end:
 	VZEROUPPER
 	RET
 
 columns3:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns3_after4
 
 columns3_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
-	VMOVUPD (SI)(CX*8), Z4
-	VMOVUPD 64(SI)(CX*8), Z5
-	VMOVUPD 128(SI)(CX*8), Z6
-	VMOVUPD 192(SI)(CX*8), Z7
-	VMOVUPD (BX)(CX*8), Z8
-	VMOVUPD 64(BX)(CX*8), Z9
-	VMOVUPD 128(BX)(CX*8), Z10
-	VMOVUPD 192(BX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	VMOVUPD 64(DX)(CX*8), Z5
+	VMOVUPD 128(DX)(CX*8), Z6
+	VMOVUPD 192(DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z8
+	VMOVUPD 64(DX)(CX*8), Z9
+	VMOVUPD 128(DX)(CX*8), Z10
+	VMOVUPD 192(DX)(CX*8), Z11
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns3_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z12
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      64(R8)(CX*8), Z13
-	PREFETCHT1   64(R9)(CX*8)
-	VMOVUPD      128(R8)(CX*8), Z14
-	PREFETCHT1   128(R9)(CX*8)
-	VMOVUPD      192(R8)(CX*8), Z15
-	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z16
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Z12
+	PREFETCHT1   (R10)(CX*8)
+	VMOVUPD      64(R9)(CX*8), Z13
+	PREFETCHT1   64(R10)(CX*8)
+	VMOVUPD      128(R9)(CX*8), Z14
+	PREFETCHT1   128(R10)(CX*8)
+	VMOVUPD      192(R9)(CX*8), Z15
+	PREFETCHT1   192(R10)(CX*8)
+	VBROADCASTSD (DI), Z16
 	VFMADD231PD  Z12, Z16, Z0
 	VFMADD231PD  Z13, Z16, Z1
 	VFMADD231PD  Z14, Z16, Z2
 	VFMADD231PD  Z15, Z16, Z3
-	VBROADCASTSD 128(SI), Z16
+	VBROADCASTSD (DI)(R8*1), Z16
 	VFMADD231PD  Z12, Z16, Z4
 	VFMADD231PD  Z13, Z16, Z5
 	VFMADD231PD  Z14, Z16, Z6
 	VFMADD231PD  Z15, Z16, Z7
-	VBROADCASTSD 256(SI), Z16
+	VBROADCASTSD (DI)(R8*2), Z16
 	VFMADD231PD  Z12, Z16, Z8
 	VFMADD231PD  Z13, Z16, Z9
 	VFMADD231PD  Z14, Z16, Z10
 	VFMADD231PD  Z15, Z16, Z11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
-	VMOVUPD      Z4, (SI)(CX*8)
-	VMOVUPD      Z5, 64(SI)(CX*8)
-	VMOVUPD      Z6, 128(SI)(CX*8)
-	VMOVUPD      Z7, 192(SI)(CX*8)
-	VMOVUPD      Z8, (BX)(CX*8)
-	VMOVUPD      Z9, 64(BX)(CX*8)
-	VMOVUPD      Z10, 128(BX)(CX*8)
-	VMOVUPD      Z11, 192(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	VMOVUPD      Z5, 64(DX)(CX*8)
+	VMOVUPD      Z6, 128(DX)(CX*8)
+	VMOVUPD      Z7, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z8, (DX)(CX*8)
+	VMOVUPD      Z9, 64(DX)(CX*8)
+	VMOVUPD      Z10, 128(DX)(CX*8)
+	VMOVUPD      Z11, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3644,40 +6449,44 @@ columns3_after4:
 
 columns3_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), SI
-	LEAQ    (SI)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
-	VMOVUPD (SI)(CX*8), Z1
-	VMOVUPD (BX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z2
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns3_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z3
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z4
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Z3
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VBROADCASTSD 128(SI), Z4
+	VBROADCASTSD (DI)(R8*1), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD 256(SI), Z4
+	VBROADCASTSD (DI)(R8*2), Z4
 	VFMADD231PD  Z3, Z4, Z2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), SI
-	LEAQ         (SI)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
-	VMOVUPD      Z1, (SI)(CX*8)
-	VMOVUPD      Z2, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z2, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3691,105 +6500,113 @@ columns3_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
-	LEAQ      (AX)(DX*8), BX
-	LEAQ      (BX)(DX*8), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
-	VMOVUPD.Z (BX)(CX*8), K1, Z1
-	VMOVUPD.Z (DX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z2
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
 
 columns3_row3:
-	MOVQ         (AX), DI
-	MOVQ         (DX), R8
-	VMOVUPD.Z    (DI)(CX*8), K1, Z3
-	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z4
+	MOVQ         (AX), R8
+	MOVQ         (DX), R9
+	VMOVUPD.Z    (R8)(CX*8), K1, Z3
+	PREFETCHT1   (R9)(CX*8)
+	VBROADCASTSD (SI), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VBROADCASTSD 128(BX), Z4
+	VBROADCASTSD (SI)(DI*1), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD 256(BX), Z4
+	VBROADCASTSD (SI)(DI*2), Z4
 	VFMADD231PD  Z3, Z4, Z2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	DECQ         BX
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
-	LEAQ         (AX)(DX*8), BX
-	LEAQ         (BX)(DX*8), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
-	VMOVUPD      Z1, K1, (BX)(CX*8)
-	VMOVUPD      Z2, K1, (DX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z2, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
 
 columns3_end:
 	VZEROUPPER
 	RET
 
 columns2:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns2_after4
 
 columns2_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
-	VMOVUPD (BX)(CX*8), Z4
-	VMOVUPD 64(BX)(CX*8), Z5
-	VMOVUPD 128(BX)(CX*8), Z6
-	VMOVUPD 192(BX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z4
+	VMOVUPD 64(DX)(CX*8), Z5
+	VMOVUPD 128(DX)(CX*8), Z6
+	VMOVUPD 192(DX)(CX*8), Z7
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns2_row1:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z8
-	PREFETCHT1   (R9)(CX*8)
-	VMOVUPD      64(R8)(CX*8), Z9
-	PREFETCHT1   64(R9)(CX*8)
-	VMOVUPD      128(R8)(CX*8), Z10
-	PREFETCHT1   128(R9)(CX*8)
-	VMOVUPD      192(R8)(CX*8), Z11
-	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z12
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Z8
+	PREFETCHT1   (R10)(CX*8)
+	VMOVUPD      64(R9)(CX*8), Z9
+	PREFETCHT1   64(R10)(CX*8)
+	VMOVUPD      128(R9)(CX*8), Z10
+	PREFETCHT1   128(R10)(CX*8)
+	VMOVUPD      192(R9)(CX*8), Z11
+	PREFETCHT1   192(R10)(CX*8)
+	VBROADCASTSD (DI), Z12
 	VFMADD231PD  Z8, Z12, Z0
 	VFMADD231PD  Z9, Z12, Z1
 	VFMADD231PD  Z10, Z12, Z2
 	VFMADD231PD  Z11, Z12, Z3
-	VBROADCASTSD 128(SI), Z12
+	VBROADCASTSD (DI)(R8*1), Z12
 	VFMADD231PD  Z8, Z12, Z4
 	VFMADD231PD  Z9, Z12, Z5
 	VFMADD231PD  Z10, Z12, Z6
 	VFMADD231PD  Z11, Z12, Z7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
-	VMOVUPD      Z4, (BX)(CX*8)
-	VMOVUPD      Z5, 64(BX)(CX*8)
-	VMOVUPD      Z6, 128(BX)(CX*8)
-	VMOVUPD      Z7, 192(BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z4, (DX)(CX*8)
+	VMOVUPD      Z5, 64(DX)(CX*8)
+	VMOVUPD      Z6, 128(DX)(CX*8)
+	VMOVUPD      Z7, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3801,34 +6618,38 @@ columns2_after4:
 
 columns2_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
-	LEAQ    (DX)(BX*8), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
-	VMOVUPD (BX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
+	VMOVUPD (DX)(CX*8), Z1
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns2_row2:
-	MOVQ         (DX), R8
-	MOVQ         (BX), R9
-	VMOVUPD      (R8)(CX*8), Z2
-	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z3
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*8), Z2
+	PREFETCHT1   (R10)(CX*8)
+	VBROADCASTSD (DI), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD 128(SI), Z3
+	VBROADCASTSD (DI)(R8*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
-	LEAQ         (DX)(BX*8), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
-	VMOVUPD      Z1, (BX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
+	VMOVUPD      Z1, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3842,56 +6663,63 @@ columns2_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
-	LEAQ      (AX)(DX*8), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
-	VMOVUPD.Z (DX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
+	VMOVUPD.Z (AX)(CX*8), K1, Z1
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
 
 columns2_row3:
-	MOVQ         (AX), DI
-	MOVQ         (DX), R8
-	VMOVUPD.Z    (DI)(CX*8), K1, Z2
-	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z3
+	MOVQ         (AX), R8
+	MOVQ         (DX), R9
+	VMOVUPD.Z    (R8)(CX*8), K1, Z2
+	PREFETCHT1   (R9)(CX*8)
+	VBROADCASTSD (SI), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD 128(BX), Z3
+	VBROADCASTSD (SI)(DI*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	DECQ         BX
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
-	LEAQ         (AX)(DX*8), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
-	VMOVUPD      Z1, K1, (DX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+	VMOVUPD      Z1, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
 
 columns2_end:
 	VZEROUPPER
 	RET
 
 columns1:
-	MOVQ n+48(FP), AX
+	MOVQ n+56(FP), AX
 	XORQ CX, CX
 	CMPQ AX, $0x00000020
 	JL   columns1_after4
 
 columns1_by4:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
 	VMOVUPD 64(DX)(CX*8), Z1
 	VMOVUPD 128(DX)(CX*8), Z2
 	VMOVUPD 192(DX)(CX*8), Z3
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -3904,22 +6732,23 @@ columns1_row1:
 	PREFETCHT1   128(R9)(CX*8)
 	VMOVUPD      192(R8)(CX*8), Z7
 	PREFETCHT1   192(R9)(CX*8)
-	VBROADCASTSD (SI), Z8
+	VBROADCASTSD (DI), Z8
 	VFMADD231PD  Z4, Z8, Z0
 	VFMADD231PD  Z5, Z8, Z1
 	VFMADD231PD  Z6, Z8, Z2
 	VFMADD231PD  Z7, Z8, Z3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns1_row1
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
 	VMOVUPD      Z1, 64(DX)(CX*8)
 	VMOVUPD      Z2, 128(DX)(CX*8)
 	VMOVUPD      Z3, 192(DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000020, CX
 	SUBQ         $0x00000020, AX
 	CMPQ         AX, $0x00000020
@@ -3931,28 +6760,32 @@ columns1_after4:
 
 columns1_by1:
 	MOVQ    dst+0(FP), DX
-	MOVQ    n+48(FP), BX
+	MOVQ    n+56(FP), BX
 	VMOVUPD (DX)(CX*8), Z0
+	LEAQ    (DX)(BX*8), DX
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
-	MOVQ    weights+8(FP), SI
-	MOVQ    count+32(FP), DI
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
 	MOVQ         (BX), R9
 	VMOVUPD      (R8)(CX*8), Z1
 	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z2
+	VBROADCASTSD (DI), Z2
 	VFMADD231PD  Z1, Z2, Z0
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, SI
-	DECQ         DI
+	ADDQ         $0x08, DI
+	DECQ         SI
 	JNZ          columns1_row2
 	MOVQ         dst+0(FP), DX
-	MOVQ         n+48(FP), BX
+	MOVQ         n+56(FP), BX
 	VMOVUPD      Z0, (DX)(CX*8)
+	LEAQ         (DX)(BX*8), DX
 	ADDQ         $0x00000008, CX
 	SUBQ         $0x00000008, AX
 	CMPQ         AX, $0x00000008
@@ -3966,28 +6799,2942 @@ columns1_after1:
 	DECQ      DX
 	KMOVW     DX, K1
 	MOVQ      dst+0(FP), AX
-	MOVQ      n+48(FP), DX
+	MOVQ      n+56(FP), DX
 	VMOVUPD.Z (AX)(CX*8), K1, Z0
+	LEAQ      (AX)(DX*8), AX
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
-	MOVQ      weights+8(FP), BX
-	MOVQ      count+32(FP), SI
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000008, DI, DI
 
 columns1_row3:
 	MOVQ         (AX), DI
 	MOVQ         (DX), R8
 	VMOVUPD.Z    (DI)(CX*8), K1, Z1
 	PREFETCHT1   (R8)(CX*8)
-	VBROADCASTSD (BX), Z2
+	VBROADCASTSD (SI), Z2
 	VFMADD231PD  Z1, Z2, Z0
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, BX
-	DECQ         SI
+	ADDQ         $0x08, SI
+	DECQ         BX
 	JNZ          columns1_row3
 	MOVQ         dst+0(FP), AX
-	MOVQ         n+48(FP), DX
+	MOVQ         n+56(FP), DX
 	VMOVUPD      Z0, K1, (AX)(CX*8)
+	LEAQ         (AX)(DX*8), AX
+
+columns1_end:
+	VZEROUPPER
+	RET
+
+// func dotsSingleAVX512(out *float32, basis *float32, shift *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL
+TEXT ·dotsSingleAVX512(SB), NOSPLIT, $0-72
+	MOVQ columns+56(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+	CMPQ AX, $0x03
+	JE   columns3
+	CMPQ AX, $0x04
+	JE   columns4
+	CMPQ AX, $0x05
+	JE   columns5
+
+columns6:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	LEAQ   (R8)(AX*4), R9
+	LEAQ   (R9)(AX*4), R10
+	LEAQ   (R10)(AX*4), R11
+	LEAQ   (R11)(AX*4), R12
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	VXORPD Z16, Z16, Z16
+	VXORPD Z17, Z17, Z17
+	VXORPD Z18, Z18, Z18
+	VXORPD Z19, Z19, Z19
+	VXORPD Z20, Z20, Z20
+	VXORPD Z21, Z21, Z21
+	VXORPD Z22, Z22, Z22
+	VXORPD Z23, Z23, Z23
+	XORQ   R13, R13
+	CMPQ   AX, $0x00000010
+	JL     columns6_after1
+
+columns6_by1:
+	VMOVUPD     (DI)(R13*4), Z24
+	VMOVUPD     (R8)(R13*4), Z25
+	VMOVUPD     (R9)(R13*4), Z26
+	VMOVUPD     (R10)(R13*4), Z27
+	VMOVUPD     (R11)(R13*4), Z28
+	VMOVUPD     (R12)(R13*4), Z29
+	VMOVUPD     (DX)(R13*4), Z30
+	VFMADD231PS Z30, Z24, Z0
+	VFMADD231PS Z30, Z25, Z4
+	VFMADD231PS Z30, Z26, Z8
+	VFMADD231PS Z30, Z27, Z12
+	VFMADD231PS Z30, Z28, Z16
+	VFMADD231PS Z30, Z29, Z20
+	VMOVUPD     (BX)(R13*4), Z30
+	VFMADD231PS Z30, Z24, Z1
+	VFMADD231PS Z30, Z25, Z5
+	VFMADD231PS Z30, Z26, Z9
+	VFMADD231PS Z30, Z27, Z13
+	VFMADD231PS Z30, Z28, Z17
+	VFMADD231PS Z30, Z29, Z21
+	VMOVUPD     (SI)(R13*4), Z30
+	VFMADD231PS Z30, Z24, Z2
+	VFMADD231PS Z30, Z25, Z6
+	VFMADD231PS Z30, Z26, Z10
+	VFMADD231PS Z30, Z27, Z14
+	VFMADD231PS Z30, Z28, Z18
+	VFMADD231PS Z30, Z29, Z22
+	VMOVUPD     (CX)(R13*4), Z30
+	VFMADD231PS Z30, Z24, Z3
+	VFMADD231PS Z30, Z25, Z7
+	VFMADD231PS Z30, Z26, Z11
+	VFMADD231PS Z30, Z27, Z15
+	VFMADD231PS Z30, Z28, Z19
+	VFMADD231PS Z30, Z29, Z23
+	ADDQ        $0x00000010, R13
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns6_by1
+
+columns6_after1:
+	TESTQ       AX, AX
+	JZ          columns6_end
+	XORQ        R14, R14
+	BTSQ        AX, R14
+	DECQ        R14
+	KMOVW       R14, K1
+	VMOVUPS.Z   (DI)(R13*4), K1, Z24
+	VMOVUPS.Z   (R8)(R13*4), K1, Z25
+	VMOVUPS.Z   (R9)(R13*4), K1, Z26
+	VMOVUPS.Z   (R10)(R13*4), K1, Z27
+	VMOVUPS.Z   (R11)(R13*4), K1, Z28
+	VMOVUPS.Z   (R12)(R13*4), K1, Z29
+	VMOVUPS.Z   (DX)(R13*4), K1, Z30
+	VFMADD231PS Z30, Z24, Z0
+	VFMADD231PS Z30, Z25, Z4
+	VFMADD231PS Z30, Z26, Z8
+	VFMADD231PS Z30, Z27, Z12
+	VFMADD231PS Z30, Z28, Z16
+	VFMADD231PS Z30, Z29, Z20
+	VMOVUPS.Z   (BX)(R13*4), K1, Z30
+	VFMADD231PS Z30, Z24, Z1
+	VFMADD231PS Z30, Z25, Z5
+	VFMADD231PS Z30, Z26, Z9
+	VFMADD231PS Z30, Z27, Z13
+	VFMADD231PS Z30, Z28, Z17
+	VFMADD231PS Z30, Z29, Z21
+	VMOVUPS.Z   (SI)(R13*4), K1, Z30
+	VFMADD231PS Z30, Z24, Z2
+	VFMADD231PS Z30, Z25, Z6
+	VFMADD231PS Z30, Z26, Z10
+	VFMADD231PS Z30, Z27, Z14
+	VFMADD231PS Z30, Z28, Z18
+	VFMADD231PS Z30, Z29, Z22
+	VMOVUPS.Z   (CX)(R13*4), K1, Z30
+	VFMADD231PS Z30, Z24, Z3
+	VFMADD231PS Z30, Z25, Z7
+	VFMADD231PS Z30, Z26, Z11
+	VFMADD231PS Z30, Z27, Z15
+	VFMADD231PS Z30, Z28, Z19
+	VFMADD231PS Z30, Z29, Z23
+
+columns6_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y24
+	VADDPS        Y0, Y24, Y24
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y24, Y1
+	VUNPCKHPS     Y0, Y24, Y24
+	VADDPS        Y24, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPS        Y4, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z5, Y1
+	VADDPS        Y5, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y6, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z7, Y1
+	VADDPS        Y7, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  4(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z8, Y0
+	VADDPS        Y8, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z9, Y1
+	VADDPS        Y9, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z10, Y0
+	VADDPS        Y10, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z11, Y1
+	VADDPS        Y11, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  8(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z12, Y0
+	VADDPS        Y12, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z13, Y1
+	VADDPS        Y13, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z14, Y0
+	VADDPS        Y14, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z15, Y1
+	VADDPS        Y15, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  12(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z16, Y0
+	VADDPS        Y16, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z17, Y1
+	VADDPS        Y17, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z18, Y0
+	VADDPS        Y18, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z19, Y1
+	VADDPS        Y19, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  16(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z20, Y0
+	VADDPS        Y20, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z21, Y1
+	VADDPS        Y21, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z22, Y0
+	VADDPS        Y22, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z23, Y1
+	VADDPS        Y23, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  20(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns6
+	VZEROUPPER
+	RET
+
+columns5:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	LEAQ   (R8)(AX*4), R9
+	LEAQ   (R9)(AX*4), R10
+	LEAQ   (R10)(AX*4), R11
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	VXORPD Z16, Z16, Z16
+	VXORPD Z17, Z17, Z17
+	VXORPD Z18, Z18, Z18
+	VXORPD Z19, Z19, Z19
+	XORQ   R12, R12
+	CMPQ   AX, $0x00000010
+	JL     columns5_after1
+
+columns5_by1:
+	VMOVUPD     (DI)(R12*4), Z20
+	VMOVUPD     (R8)(R12*4), Z21
+	VMOVUPD     (R9)(R12*4), Z22
+	VMOVUPD     (R10)(R12*4), Z23
+	VMOVUPD     (R11)(R12*4), Z24
+	VMOVUPD     (DX)(R12*4), Z25
+	VFMADD231PS Z25, Z20, Z0
+	VFMADD231PS Z25, Z21, Z4
+	VFMADD231PS Z25, Z22, Z8
+	VFMADD231PS Z25, Z23, Z12
+	VFMADD231PS Z25, Z24, Z16
+	VMOVUPD     (BX)(R12*4), Z25
+	VFMADD231PS Z25, Z20, Z1
+	VFMADD231PS Z25, Z21, Z5
+	VFMADD231PS Z25, Z22, Z9
+	VFMADD231PS Z25, Z23, Z13
+	VFMADD231PS Z25, Z24, Z17
+	VMOVUPD     (SI)(R12*4), Z25
+	VFMADD231PS Z25, Z20, Z2
+	VFMADD231PS Z25, Z21, Z6
+	VFMADD231PS Z25, Z22, Z10
+	VFMADD231PS Z25, Z23, Z14
+	VFMADD231PS Z25, Z24, Z18
+	VMOVUPD     (CX)(R12*4), Z25
+	VFMADD231PS Z25, Z20, Z3
+	VFMADD231PS Z25, Z21, Z7
+	VFMADD231PS Z25, Z22, Z11
+	VFMADD231PS Z25, Z23, Z15
+	VFMADD231PS Z25, Z24, Z19
+	ADDQ        $0x00000010, R12
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns5_by1
+
+columns5_after1:
+	TESTQ       AX, AX
+	JZ          columns5_end
+	XORQ        R13, R13
+	BTSQ        AX, R13
+	DECQ        R13
+	KMOVW       R13, K1
+	VMOVUPS.Z   (DI)(R12*4), K1, Z20
+	VMOVUPS.Z   (R8)(R12*4), K1, Z21
+	VMOVUPS.Z   (R9)(R12*4), K1, Z22
+	VMOVUPS.Z   (R10)(R12*4), K1, Z23
+	VMOVUPS.Z   (R11)(R12*4), K1, Z24
+	VMOVUPS.Z   (DX)(R12*4), K1, Z25
+	VFMADD231PS Z25, Z20, Z0
+	VFMADD231PS Z25, Z21, Z4
+	VFMADD231PS Z25, Z22, Z8
+	VFMADD231PS Z25, Z23, Z12
+	VFMADD231PS Z25, Z24, Z16
+	VMOVUPS.Z   (BX)(R12*4), K1, Z25
+	VFMADD231PS Z25, Z20, Z1
+	VFMADD231PS Z25, Z21, Z5
+	VFMADD231PS Z25, Z22, Z9
+	VFMADD231PS Z25, Z23, Z13
+	VFMADD231PS Z25, Z24, Z17
+	VMOVUPS.Z   (SI)(R12*4), K1, Z25
+	VFMADD231PS Z25, Z20, Z2
+	VFMADD231PS Z25, Z21, Z6
+	VFMADD231PS Z25, Z22, Z10
+	VFMADD231PS Z25, Z23, Z14
+	VFMADD231PS Z25, Z24, Z18
+	VMOVUPS.Z   (CX)(R12*4), K1, Z25
+	VFMADD231PS Z25, Z20, Z3
+	VFMADD231PS Z25, Z21, Z7
+	VFMADD231PS Z25, Z22, Z11
+	VFMADD231PS Z25, Z23, Z15
+	VFMADD231PS Z25, Z24, Z19
+
+columns5_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y20
+	VADDPS        Y0, Y20, Y20
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y20, Y1
+	VUNPCKHPS     Y0, Y20, Y20
+	VADDPS        Y20, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPS        Y4, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z5, Y1
+	VADDPS        Y5, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y6, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z7, Y1
+	VADDPS        Y7, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  4(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z8, Y0
+	VADDPS        Y8, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z9, Y1
+	VADDPS        Y9, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z10, Y0
+	VADDPS        Y10, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z11, Y1
+	VADDPS        Y11, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  8(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z12, Y0
+	VADDPS        Y12, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z13, Y1
+	VADDPS        Y13, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z14, Y0
+	VADDPS        Y14, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z15, Y1
+	VADDPS        Y15, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  12(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z16, Y0
+	VADDPS        Y16, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z17, Y1
+	VADDPS        Y17, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z18, Y0
+	VADDPS        Y18, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z19, Y1
+	VADDPS        Y19, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  16(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns5
+	VZEROUPPER
+	RET
+
+columns4:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	LEAQ   (R8)(AX*4), R9
+	LEAQ   (R9)(AX*4), R10
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	XORQ   R11, R11
+	CMPQ   AX, $0x00000010
+	JL     columns4_after1
+
+columns4_by1:
+	VMOVUPD     (DI)(R11*4), Z16
+	VMOVUPD     (R8)(R11*4), Z17
+	VMOVUPD     (R9)(R11*4), Z18
+	VMOVUPD     (R10)(R11*4), Z19
+	VMOVUPD     (DX)(R11*4), Z20
+	VFMADD231PS Z20, Z16, Z0
+	VFMADD231PS Z20, Z17, Z4
+	VFMADD231PS Z20, Z18, Z8
+	VFMADD231PS Z20, Z19, Z12
+	VMOVUPD     (BX)(R11*4), Z20
+	VFMADD231PS Z20, Z16, Z1
+	VFMADD231PS Z20, Z17, Z5
+	VFMADD231PS Z20, Z18, Z9
+	VFMADD231PS Z20, Z19, Z13
+	VMOVUPD     (SI)(R11*4), Z20
+	VFMADD231PS Z20, Z16, Z2
+	VFMADD231PS Z20, Z17, Z6
+	VFMADD231PS Z20, Z18, Z10
+	VFMADD231PS Z20, Z19, Z14
+	VMOVUPD     (CX)(R11*4), Z20
+	VFMADD231PS Z20, Z16, Z3
+	VFMADD231PS Z20, Z17, Z7
+	VFMADD231PS Z20, Z18, Z11
+	VFMADD231PS Z20, Z19, Z15
+	ADDQ        $0x00000010, R11
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns4_by1
+
+columns4_after1:
+	TESTQ       AX, AX
+	JZ          columns4_end
+	XORQ        R12, R12
+	BTSQ        AX, R12
+	DECQ        R12
+	KMOVW       R12, K1
+	VMOVUPS.Z   (DI)(R11*4), K1, Z16
+	VMOVUPS.Z   (R8)(R11*4), K1, Z17
+	VMOVUPS.Z   (R9)(R11*4), K1, Z18
+	VMOVUPS.Z   (R10)(R11*4), K1, Z19
+	VMOVUPS.Z   (DX)(R11*4), K1, Z20
+	VFMADD231PS Z20, Z16, Z0
+	VFMADD231PS Z20, Z17, Z4
+	VFMADD231PS Z20, Z18, Z8
+	VFMADD231PS Z20, Z19, Z12
+	VMOVUPS.Z   (BX)(R11*4), K1, Z20
+	VFMADD231PS Z20, Z16, Z1
+	VFMADD231PS Z20, Z17, Z5
+	VFMADD231PS Z20, Z18, Z9
+	VFMADD231PS Z20, Z19, Z13
+	VMOVUPS.Z   (SI)(R11*4), K1, Z20
+	VFMADD231PS Z20, Z16, Z2
+	VFMADD231PS Z20, Z17, Z6
+	VFMADD231PS Z20, Z18, Z10
+	VFMADD231PS Z20, Z19, Z14
+	VMOVUPS.Z   (CX)(R11*4), K1, Z20
+	VFMADD231PS Z20, Z16, Z3
+	VFMADD231PS Z20, Z17, Z7
+	VFMADD231PS Z20, Z18, Z11
+	VFMADD231PS Z20, Z19, Z15
+
+columns4_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y16
+	VADDPS        Y0, Y16, Y16
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y16, Y1
+	VUNPCKHPS     Y0, Y16, Y16
+	VADDPS        Y16, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPS        Y4, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z5, Y1
+	VADDPS        Y5, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y6, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z7, Y1
+	VADDPS        Y7, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  4(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z8, Y0
+	VADDPS        Y8, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z9, Y1
+	VADDPS        Y9, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z10, Y0
+	VADDPS        Y10, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z11, Y1
+	VADDPS        Y11, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  8(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z12, Y0
+	VADDPS        Y12, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z13, Y1
+	VADDPS        Y13, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z14, Y0
+	VADDPS        Y14, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z15, Y1
+	VADDPS        Y15, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  12(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns4
+	VZEROUPPER
+	RET
+
+columns3:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	LEAQ   (R8)(AX*4), R9
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	XORQ   R10, R10
+	CMPQ   AX, $0x00000010
+	JL     columns3_after1
+
+columns3_by1:
+	VMOVUPD     (DI)(R10*4), Z12
+	VMOVUPD     (R8)(R10*4), Z13
+	VMOVUPD     (R9)(R10*4), Z14
+	VMOVUPD     (DX)(R10*4), Z15
+	VFMADD231PS Z15, Z12, Z0
+	VFMADD231PS Z15, Z13, Z4
+	VFMADD231PS Z15, Z14, Z8
+	VMOVUPD     (BX)(R10*4), Z15
+	VFMADD231PS Z15, Z12, Z1
+	VFMADD231PS Z15, Z13, Z5
+	VFMADD231PS Z15, Z14, Z9
+	VMOVUPD     (SI)(R10*4), Z15
+	VFMADD231PS Z15, Z12, Z2
+	VFMADD231PS Z15, Z13, Z6
+	VFMADD231PS Z15, Z14, Z10
+	VMOVUPD     (CX)(R10*4), Z15
+	VFMADD231PS Z15, Z12, Z3
+	VFMADD231PS Z15, Z13, Z7
+	VFMADD231PS Z15, Z14, Z11
+	ADDQ        $0x00000010, R10
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns3_by1
+
+columns3_after1:
+	TESTQ       AX, AX
+	JZ          columns3_end
+	XORQ        R11, R11
+	BTSQ        AX, R11
+	DECQ        R11
+	KMOVW       R11, K1
+	VMOVUPS.Z   (DI)(R10*4), K1, Z12
+	VMOVUPS.Z   (R8)(R10*4), K1, Z13
+	VMOVUPS.Z   (R9)(R10*4), K1, Z14
+	VMOVUPS.Z   (DX)(R10*4), K1, Z15
+	VFMADD231PS Z15, Z12, Z0
+	VFMADD231PS Z15, Z13, Z4
+	VFMADD231PS Z15, Z14, Z8
+	VMOVUPS.Z   (BX)(R10*4), K1, Z15
+	VFMADD231PS Z15, Z12, Z1
+	VFMADD231PS Z15, Z13, Z5
+	VFMADD231PS Z15, Z14, Z9
+	VMOVUPS.Z   (SI)(R10*4), K1, Z15
+	VFMADD231PS Z15, Z12, Z2
+	VFMADD231PS Z15, Z13, Z6
+	VFMADD231PS Z15, Z14, Z10
+	VMOVUPS.Z   (CX)(R10*4), K1, Z15
+	VFMADD231PS Z15, Z12, Z3
+	VFMADD231PS Z15, Z13, Z7
+	VFMADD231PS Z15, Z14, Z11
+
+columns3_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y12
+	VADDPS        Y0, Y12, Y12
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y12, Y1
+	VUNPCKHPS     Y0, Y12, Y12
+	VADDPS        Y12, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPS        Y4, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z5, Y1
+	VADDPS        Y5, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y6, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z7, Y1
+	VADDPS        Y7, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  4(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z8, Y0
+	VADDPS        Y8, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z9, Y1
+	VADDPS        Y9, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z10, Y0
+	VADDPS        Y10, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z11, Y1
+	VADDPS        Y11, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  8(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns3
+	VZEROUPPER
+	RET
+
+columns2:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	LEAQ   (DI)(AX*4), R8
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	XORQ   R9, R9
+	CMPQ   AX, $0x00000010
+	JL     columns2_after1
+
+columns2_by1:
+	VMOVUPD     (DI)(R9*4), Z8
+	VMOVUPD     (R8)(R9*4), Z9
+	VMOVUPD     (DX)(R9*4), Z10
+	VFMADD231PS Z10, Z8, Z0
+	VFMADD231PS Z10, Z9, Z4
+	VMOVUPD     (BX)(R9*4), Z10
+	VFMADD231PS Z10, Z8, Z1
+	VFMADD231PS Z10, Z9, Z5
+	VMOVUPD     (SI)(R9*4), Z10
+	VFMADD231PS Z10, Z8, Z2
+	VFMADD231PS Z10, Z9, Z6
+	VMOVUPD     (CX)(R9*4), Z10
+	VFMADD231PS Z10, Z8, Z3
+	VFMADD231PS Z10, Z9, Z7
+	ADDQ        $0x00000010, R9
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns2_by1
+
+columns2_after1:
+	TESTQ       AX, AX
+	JZ          columns2_end
+	XORQ        R10, R10
+	BTSQ        AX, R10
+	DECQ        R10
+	KMOVW       R10, K1
+	VMOVUPS.Z   (DI)(R9*4), K1, Z8
+	VMOVUPS.Z   (R8)(R9*4), K1, Z9
+	VMOVUPS.Z   (DX)(R9*4), K1, Z10
+	VFMADD231PS Z10, Z8, Z0
+	VFMADD231PS Z10, Z9, Z4
+	VMOVUPS.Z   (BX)(R9*4), K1, Z10
+	VFMADD231PS Z10, Z8, Z1
+	VFMADD231PS Z10, Z9, Z5
+	VMOVUPS.Z   (SI)(R9*4), K1, Z10
+	VFMADD231PS Z10, Z8, Z2
+	VFMADD231PS Z10, Z9, Z6
+	VMOVUPS.Z   (CX)(R9*4), K1, Z10
+	VFMADD231PS Z10, Z8, Z3
+	VFMADD231PS Z10, Z9, Z7
+
+columns2_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y8
+	VADDPS        Y0, Y8, Y8
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y8, Y1
+	VUNPCKHPS     Y0, Y8, Y8
+	VADDPS        Y8, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	VEXTRACTF64X4 $0x01, Z4, Y0
+	VADDPS        Y4, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z5, Y1
+	VADDPS        Y5, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y2
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z6, Y0
+	VADDPS        Y6, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z7, Y1
+	VADDPS        Y7, Y1, Y1
+	VUNPCKLPS     Y1, Y0, Y3
+	VUNPCKHPS     Y1, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y2, Y0
+	VUNPCKHPD     Y3, Y2, Y2
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  4(DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns2
+	VZEROUPPER
+	RET
+
+columns1:
+	MOVQ   n+64(FP), AX
+	MOVQ   rows+24(FP), CX
+	MOVQ   (CX), DX
+	MOVQ   24(CX), BX
+	MOVQ   48(CX), SI
+	MOVQ   72(CX), CX
+	MOVQ   basis+8(FP), DI
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	XORQ   R8, R8
+	CMPQ   AX, $0x00000010
+	JL     columns1_after1
+
+columns1_by1:
+	VMOVUPD     (DI)(R8*4), Z4
+	VMOVUPD     (DX)(R8*4), Z5
+	VFMADD231PS Z5, Z4, Z0
+	VMOVUPD     (BX)(R8*4), Z5
+	VFMADD231PS Z5, Z4, Z1
+	VMOVUPD     (SI)(R8*4), Z5
+	VFMADD231PS Z5, Z4, Z2
+	VMOVUPD     (CX)(R8*4), Z5
+	VFMADD231PS Z5, Z4, Z3
+	ADDQ        $0x00000010, R8
+	SUBQ        $0x00000010, AX
+	CMPQ        AX, $0x00000010
+	JGE         columns1_by1
+
+columns1_after1:
+	TESTQ       AX, AX
+	JZ          columns1_end
+	XORQ        R9, R9
+	BTSQ        AX, R9
+	DECQ        R9
+	KMOVW       R9, K1
+	VMOVUPS.Z   (DI)(R8*4), K1, Z4
+	VMOVUPS.Z   (DX)(R8*4), K1, Z5
+	VFMADD231PS Z5, Z4, Z0
+	VMOVUPS.Z   (BX)(R8*4), K1, Z5
+	VFMADD231PS Z5, Z4, Z1
+	VMOVUPS.Z   (SI)(R8*4), K1, Z5
+	VFMADD231PS Z5, Z4, Z2
+	VMOVUPS.Z   (CX)(R8*4), K1, Z5
+	VFMADD231PS Z5, Z4, Z3
+
+columns1_end:
+	MOVQ          out+0(FP), AX
+	MOVQ          stride+40(FP), CX
+	MOVQ          shift+16(FP), DX
+	VEXTRACTF64X4 $0x01, Z0, Y4
+	VADDPS        Y0, Y4, Y4
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPS        Y1, Y0, Y0
+	VUNPCKLPS     Y0, Y4, Y1
+	VUNPCKHPS     Y0, Y4, Y4
+	VADDPS        Y4, Y1, Y1
+	VEXTRACTF64X4 $0x01, Z2, Y0
+	VADDPS        Y2, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z3, Y2
+	VADDPS        Y3, Y2, Y2
+	VUNPCKLPS     Y2, Y0, Y3
+	VUNPCKHPS     Y2, Y0, Y0
+	VADDPS        Y0, Y3, Y3
+	VUNPCKLPD     Y3, Y1, Y0
+	VUNPCKHPD     Y3, Y1, Y1
+	VADDPS        Y1, Y0, Y0
+	VEXTRACTF32X4 $0x01, Y0, X1
+	VADDPS        X0, X1, X1
+	VBROADCASTSS  (DX), X0
+	VSUBPS        X0, X1, X1
+	VMOVUPD       X1, (AX)
+	LEAQ          (AX)(CX*4), AX
+	ADDQ          $+16, out+0(FP)
+	ADDQ          $+96, rows+24(FP)
+	ADDQ          $+96, ahead+32(FP)
+	ADDQ          $-4, count+48(FP)
+	JNZ           columns1
+	VZEROUPPER
+	RET
+
+// func combineSingleAVX512(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+// Requires: AVX, AVX512F, MMX+
+TEXT ·combineSingleAVX512(SB), NOSPLIT, $0-64
+	MOVQ columns+48(FP), AX
+	CMPQ AX, $0x01
+	JE   columns1
+	CMPQ AX, $0x02
+	JE   columns2
+	CMPQ AX, $0x03
+	JE   columns3
+	CMPQ AX, $0x04
+	JE   columns4
+	CMPQ AX, $0x05
+	JE   columns5
+	CMPQ AX, $0x06
+	JE   columns6
+	CMPQ AX, $0x07
+	JE   columns7
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000030
+	JL   columns8_after3
+
+columns8_by3:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	VMOVUPD 64(DX)(CX*4), Z4
+	VMOVUPD 128(DX)(CX*4), Z5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z6
+	VMOVUPD 64(DX)(CX*4), Z7
+	VMOVUPD 128(DX)(CX*4), Z8
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z9
+	VMOVUPD 64(DX)(CX*4), Z10
+	VMOVUPD 128(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z12
+	VMOVUPD 64(DX)(CX*4), Z13
+	VMOVUPD 128(DX)(CX*4), Z14
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z15
+	VMOVUPD 64(DX)(CX*4), Z16
+	VMOVUPD 128(DX)(CX*4), Z17
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z18
+	VMOVUPD 64(DX)(CX*4), Z19
+	VMOVUPD 128(DX)(CX*4), Z20
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z21
+	VMOVUPD 64(DX)(CX*4), Z22
+	VMOVUPD 128(DX)(CX*4), Z23
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns8_row1:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*4), Z24
+	PREFETCHT1   (R12)(CX*4)
+	VMOVUPD      64(R11)(CX*4), Z25
+	PREFETCHT1   64(R12)(CX*4)
+	VMOVUPD      128(R11)(CX*4), Z26
+	PREFETCHT1   128(R12)(CX*4)
+	VBROADCASTSS (DI), Z27
+	VFMADD231PS  Z24, Z27, Z0
+	VFMADD231PS  Z25, Z27, Z1
+	VFMADD231PS  Z26, Z27, Z2
+	VBROADCASTSS (DI)(R8*1), Z27
+	VFMADD231PS  Z24, Z27, Z3
+	VFMADD231PS  Z25, Z27, Z4
+	VFMADD231PS  Z26, Z27, Z5
+	VBROADCASTSS (DI)(R8*2), Z27
+	VFMADD231PS  Z24, Z27, Z6
+	VFMADD231PS  Z25, Z27, Z7
+	VFMADD231PS  Z26, Z27, Z8
+	VBROADCASTSS (R9), Z27
+	VFMADD231PS  Z24, Z27, Z9
+	VFMADD231PS  Z25, Z27, Z10
+	VFMADD231PS  Z26, Z27, Z11
+	VBROADCASTSS (R9)(R8*1), Z27
+	VFMADD231PS  Z24, Z27, Z12
+	VFMADD231PS  Z25, Z27, Z13
+	VFMADD231PS  Z26, Z27, Z14
+	VBROADCASTSS (R9)(R8*2), Z27
+	VFMADD231PS  Z24, Z27, Z15
+	VFMADD231PS  Z25, Z27, Z16
+	VFMADD231PS  Z26, Z27, Z17
+	VBROADCASTSS (R10), Z27
+	VFMADD231PS  Z24, Z27, Z18
+	VFMADD231PS  Z25, Z27, Z19
+	VFMADD231PS  Z26, Z27, Z20
+	VBROADCASTSS (R10)(R8*1), Z27
+	VFMADD231PS  Z24, Z27, Z21
+	VFMADD231PS  Z25, Z27, Z22
+	VFMADD231PS  Z26, Z27, Z23
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	ADDQ         $0x04, R10
+	DECQ         SI
+	JNZ          columns8_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	VMOVUPD      Z4, 64(DX)(CX*4)
+	VMOVUPD      Z5, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z6, (DX)(CX*4)
+	VMOVUPD      Z7, 64(DX)(CX*4)
+	VMOVUPD      Z8, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z9, (DX)(CX*4)
+	VMOVUPD      Z10, 64(DX)(CX*4)
+	VMOVUPD      Z11, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z12, (DX)(CX*4)
+	VMOVUPD      Z13, 64(DX)(CX*4)
+	VMOVUPD      Z14, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z15, (DX)(CX*4)
+	VMOVUPD      Z16, 64(DX)(CX*4)
+	VMOVUPD      Z17, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z18, (DX)(CX*4)
+	VMOVUPD      Z19, 64(DX)(CX*4)
+	VMOVUPD      Z20, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z21, (DX)(CX*4)
+	VMOVUPD      Z22, 64(DX)(CX*4)
+	VMOVUPD      Z23, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000030, CX
+	SUBQ         $0x00000030, AX
+	CMPQ         AX, $0x00000030
+	JGE          columns8_by3
+
+columns8_after3:
+	CMPQ AX, $0x00000010
+	JL   columns8_after1
+
+columns8_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z6
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns8_row2:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*4), Z8
+	PREFETCHT1   (R12)(CX*4)
+	VBROADCASTSS (DI), Z9
+	VFMADD231PS  Z8, Z9, Z0
+	VBROADCASTSS (DI)(R8*1), Z9
+	VFMADD231PS  Z8, Z9, Z1
+	VBROADCASTSS (DI)(R8*2), Z9
+	VFMADD231PS  Z8, Z9, Z2
+	VBROADCASTSS (R9), Z9
+	VFMADD231PS  Z8, Z9, Z3
+	VBROADCASTSS (R9)(R8*1), Z9
+	VFMADD231PS  Z8, Z9, Z4
+	VBROADCASTSS (R9)(R8*2), Z9
+	VFMADD231PS  Z8, Z9, Z5
+	VBROADCASTSS (R10), Z9
+	VFMADD231PS  Z8, Z9, Z6
+	VBROADCASTSS (R10)(R8*1), Z9
+	VFMADD231PS  Z8, Z9, Z7
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	ADDQ         $0x04, R10
+	DECQ         SI
+	JNZ          columns8_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z5, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z6, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z7, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns8_by1
+
+columns8_after1:
+	TESTQ     AX, AX
+	JZ        columns8_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z3
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z4
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z5
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z6
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z7
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+	LEAQ      (R8)(DI*2), R9
+	ADDQ      DI, R9
+
+columns8_row3:
+	MOVQ         (AX), R10
+	MOVQ         (DX), R11
+	VMOVUPS.Z    (R10)(CX*4), K1, Z8
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (SI), Z9
+	VFMADD231PS  Z8, Z9, Z0
+	VBROADCASTSS (SI)(DI*1), Z9
+	VFMADD231PS  Z8, Z9, Z1
+	VBROADCASTSS (SI)(DI*2), Z9
+	VFMADD231PS  Z8, Z9, Z2
+	VBROADCASTSS (R8), Z9
+	VFMADD231PS  Z8, Z9, Z3
+	VBROADCASTSS (R8)(DI*1), Z9
+	VFMADD231PS  Z8, Z9, Z4
+	VBROADCASTSS (R8)(DI*2), Z9
+	VFMADD231PS  Z8, Z9, Z5
+	VBROADCASTSS (R9), Z9
+	VFMADD231PS  Z8, Z9, Z6
+	VBROADCASTSS (R9)(DI*1), Z9
+	VFMADD231PS  Z8, Z9, Z7
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, R8
+	ADDQ         $0x04, R9
+	DECQ         BX
+	JNZ          columns8_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z3, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z4, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z5, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z6, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z7, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns8_end:
+	VZEROUPPER
+	RET
+
+columns7:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000030
+	JL   columns7_after3
+
+columns7_by3:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	VMOVUPD 64(DX)(CX*4), Z4
+	VMOVUPD 128(DX)(CX*4), Z5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z6
+	VMOVUPD 64(DX)(CX*4), Z7
+	VMOVUPD 128(DX)(CX*4), Z8
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z9
+	VMOVUPD 64(DX)(CX*4), Z10
+	VMOVUPD 128(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z12
+	VMOVUPD 64(DX)(CX*4), Z13
+	VMOVUPD 128(DX)(CX*4), Z14
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z15
+	VMOVUPD 64(DX)(CX*4), Z16
+	VMOVUPD 128(DX)(CX*4), Z17
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z18
+	VMOVUPD 64(DX)(CX*4), Z19
+	VMOVUPD 128(DX)(CX*4), Z20
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns7_row1:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*4), Z21
+	PREFETCHT1   (R12)(CX*4)
+	VMOVUPD      64(R11)(CX*4), Z22
+	PREFETCHT1   64(R12)(CX*4)
+	VMOVUPD      128(R11)(CX*4), Z23
+	PREFETCHT1   128(R12)(CX*4)
+	VBROADCASTSS (DI), Z24
+	VFMADD231PS  Z21, Z24, Z0
+	VFMADD231PS  Z22, Z24, Z1
+	VFMADD231PS  Z23, Z24, Z2
+	VBROADCASTSS (DI)(R8*1), Z24
+	VFMADD231PS  Z21, Z24, Z3
+	VFMADD231PS  Z22, Z24, Z4
+	VFMADD231PS  Z23, Z24, Z5
+	VBROADCASTSS (DI)(R8*2), Z24
+	VFMADD231PS  Z21, Z24, Z6
+	VFMADD231PS  Z22, Z24, Z7
+	VFMADD231PS  Z23, Z24, Z8
+	VBROADCASTSS (R9), Z24
+	VFMADD231PS  Z21, Z24, Z9
+	VFMADD231PS  Z22, Z24, Z10
+	VFMADD231PS  Z23, Z24, Z11
+	VBROADCASTSS (R9)(R8*1), Z24
+	VFMADD231PS  Z21, Z24, Z12
+	VFMADD231PS  Z22, Z24, Z13
+	VFMADD231PS  Z23, Z24, Z14
+	VBROADCASTSS (R9)(R8*2), Z24
+	VFMADD231PS  Z21, Z24, Z15
+	VFMADD231PS  Z22, Z24, Z16
+	VFMADD231PS  Z23, Z24, Z17
+	VBROADCASTSS (R10), Z24
+	VFMADD231PS  Z21, Z24, Z18
+	VFMADD231PS  Z22, Z24, Z19
+	VFMADD231PS  Z23, Z24, Z20
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	ADDQ         $0x04, R10
+	DECQ         SI
+	JNZ          columns7_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	VMOVUPD      Z4, 64(DX)(CX*4)
+	VMOVUPD      Z5, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z6, (DX)(CX*4)
+	VMOVUPD      Z7, 64(DX)(CX*4)
+	VMOVUPD      Z8, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z9, (DX)(CX*4)
+	VMOVUPD      Z10, 64(DX)(CX*4)
+	VMOVUPD      Z11, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z12, (DX)(CX*4)
+	VMOVUPD      Z13, 64(DX)(CX*4)
+	VMOVUPD      Z14, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z15, (DX)(CX*4)
+	VMOVUPD      Z16, 64(DX)(CX*4)
+	VMOVUPD      Z17, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z18, (DX)(CX*4)
+	VMOVUPD      Z19, 64(DX)(CX*4)
+	VMOVUPD      Z20, 128(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000030, CX
+	SUBQ         $0x00000030, AX
+	CMPQ         AX, $0x00000030
+	JGE          columns7_by3
+
+columns7_after3:
+	CMPQ AX, $0x00000010
+	JL   columns7_after1
+
+columns7_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z5
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z6
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+	LEAQ    (R9)(R8*2), R10
+	ADDQ    R8, R10
+
+columns7_row2:
+	MOVQ         (DX), R11
+	MOVQ         (BX), R12
+	VMOVUPD      (R11)(CX*4), Z7
+	PREFETCHT1   (R12)(CX*4)
+	VBROADCASTSS (DI), Z8
+	VFMADD231PS  Z7, Z8, Z0
+	VBROADCASTSS (DI)(R8*1), Z8
+	VFMADD231PS  Z7, Z8, Z1
+	VBROADCASTSS (DI)(R8*2), Z8
+	VFMADD231PS  Z7, Z8, Z2
+	VBROADCASTSS (R9), Z8
+	VFMADD231PS  Z7, Z8, Z3
+	VBROADCASTSS (R9)(R8*1), Z8
+	VFMADD231PS  Z7, Z8, Z4
+	VBROADCASTSS (R9)(R8*2), Z8
+	VFMADD231PS  Z7, Z8, Z5
+	VBROADCASTSS (R10), Z8
+	VFMADD231PS  Z7, Z8, Z6
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	ADDQ         $0x04, R10
+	DECQ         SI
+	JNZ          columns7_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z5, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z6, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns7_by1
+
+columns7_after1:
+	TESTQ     AX, AX
+	JZ        columns7_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z3
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z4
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z5
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z6
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+	LEAQ      (R8)(DI*2), R9
+	ADDQ      DI, R9
+
+columns7_row3:
+	MOVQ         (AX), R10
+	MOVQ         (DX), R11
+	VMOVUPS.Z    (R10)(CX*4), K1, Z7
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (SI), Z8
+	VFMADD231PS  Z7, Z8, Z0
+	VBROADCASTSS (SI)(DI*1), Z8
+	VFMADD231PS  Z7, Z8, Z1
+	VBROADCASTSS (SI)(DI*2), Z8
+	VFMADD231PS  Z7, Z8, Z2
+	VBROADCASTSS (R8), Z8
+	VFMADD231PS  Z7, Z8, Z3
+	VBROADCASTSS (R8)(DI*1), Z8
+	VFMADD231PS  Z7, Z8, Z4
+	VBROADCASTSS (R8)(DI*2), Z8
+	VFMADD231PS  Z7, Z8, Z5
+	VBROADCASTSS (R9), Z8
+	VFMADD231PS  Z7, Z8, Z6
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, R8
+	ADDQ         $0x04, R9
+	DECQ         BX
+	JNZ          columns7_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z3, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z4, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z5, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z6, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns7_end:
+	VZEROUPPER
+	RET
+
+columns6:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns6_after4
+
+columns6_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	VMOVUPD 64(DX)(CX*4), Z5
+	VMOVUPD 128(DX)(CX*4), Z6
+	VMOVUPD 192(DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z8
+	VMOVUPD 64(DX)(CX*4), Z9
+	VMOVUPD 128(DX)(CX*4), Z10
+	VMOVUPD 192(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z12
+	VMOVUPD 64(DX)(CX*4), Z13
+	VMOVUPD 128(DX)(CX*4), Z14
+	VMOVUPD 192(DX)(CX*4), Z15
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z16
+	VMOVUPD 64(DX)(CX*4), Z17
+	VMOVUPD 128(DX)(CX*4), Z18
+	VMOVUPD 192(DX)(CX*4), Z19
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z20
+	VMOVUPD 64(DX)(CX*4), Z21
+	VMOVUPD 128(DX)(CX*4), Z22
+	VMOVUPD 192(DX)(CX*4), Z23
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns6_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z24
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      64(R10)(CX*4), Z25
+	PREFETCHT1   64(R11)(CX*4)
+	VMOVUPD      128(R10)(CX*4), Z26
+	PREFETCHT1   128(R11)(CX*4)
+	VMOVUPD      192(R10)(CX*4), Z27
+	PREFETCHT1   192(R11)(CX*4)
+	VBROADCASTSS (DI), Z28
+	VFMADD231PS  Z24, Z28, Z0
+	VFMADD231PS  Z25, Z28, Z1
+	VFMADD231PS  Z26, Z28, Z2
+	VFMADD231PS  Z27, Z28, Z3
+	VBROADCASTSS (DI)(R8*1), Z28
+	VFMADD231PS  Z24, Z28, Z4
+	VFMADD231PS  Z25, Z28, Z5
+	VFMADD231PS  Z26, Z28, Z6
+	VFMADD231PS  Z27, Z28, Z7
+	VBROADCASTSS (DI)(R8*2), Z28
+	VFMADD231PS  Z24, Z28, Z8
+	VFMADD231PS  Z25, Z28, Z9
+	VFMADD231PS  Z26, Z28, Z10
+	VFMADD231PS  Z27, Z28, Z11
+	VBROADCASTSS (R9), Z28
+	VFMADD231PS  Z24, Z28, Z12
+	VFMADD231PS  Z25, Z28, Z13
+	VFMADD231PS  Z26, Z28, Z14
+	VFMADD231PS  Z27, Z28, Z15
+	VBROADCASTSS (R9)(R8*1), Z28
+	VFMADD231PS  Z24, Z28, Z16
+	VFMADD231PS  Z25, Z28, Z17
+	VFMADD231PS  Z26, Z28, Z18
+	VFMADD231PS  Z27, Z28, Z19
+	VBROADCASTSS (R9)(R8*2), Z28
+	VFMADD231PS  Z24, Z28, Z20
+	VFMADD231PS  Z25, Z28, Z21
+	VFMADD231PS  Z26, Z28, Z22
+	VFMADD231PS  Z27, Z28, Z23
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns6_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	VMOVUPD      Z5, 64(DX)(CX*4)
+	VMOVUPD      Z6, 128(DX)(CX*4)
+	VMOVUPD      Z7, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z8, (DX)(CX*4)
+	VMOVUPD      Z9, 64(DX)(CX*4)
+	VMOVUPD      Z10, 128(DX)(CX*4)
+	VMOVUPD      Z11, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z12, (DX)(CX*4)
+	VMOVUPD      Z13, 64(DX)(CX*4)
+	VMOVUPD      Z14, 128(DX)(CX*4)
+	VMOVUPD      Z15, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z16, (DX)(CX*4)
+	VMOVUPD      Z17, 64(DX)(CX*4)
+	VMOVUPD      Z18, 128(DX)(CX*4)
+	VMOVUPD      Z19, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z20, (DX)(CX*4)
+	VMOVUPD      Z21, 64(DX)(CX*4)
+	VMOVUPD      Z22, 128(DX)(CX*4)
+	VMOVUPD      Z23, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns6_by4
+
+columns6_after4:
+	CMPQ AX, $0x00000010
+	JL   columns6_after1
+
+columns6_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z5
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns6_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z6
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Z7
+	VFMADD231PS  Z6, Z7, Z0
+	VBROADCASTSS (DI)(R8*1), Z7
+	VFMADD231PS  Z6, Z7, Z1
+	VBROADCASTSS (DI)(R8*2), Z7
+	VFMADD231PS  Z6, Z7, Z2
+	VBROADCASTSS (R9), Z7
+	VFMADD231PS  Z6, Z7, Z3
+	VBROADCASTSS (R9)(R8*1), Z7
+	VFMADD231PS  Z6, Z7, Z4
+	VBROADCASTSS (R9)(R8*2), Z7
+	VFMADD231PS  Z6, Z7, Z5
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns6_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z5, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns6_by1
+
+columns6_after1:
+	TESTQ     AX, AX
+	JZ        columns6_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z3
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z4
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z5
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+
+columns6_row3:
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPS.Z    (R9)(CX*4), K1, Z6
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (SI), Z7
+	VFMADD231PS  Z6, Z7, Z0
+	VBROADCASTSS (SI)(DI*1), Z7
+	VFMADD231PS  Z6, Z7, Z1
+	VBROADCASTSS (SI)(DI*2), Z7
+	VFMADD231PS  Z6, Z7, Z2
+	VBROADCASTSS (R8), Z7
+	VFMADD231PS  Z6, Z7, Z3
+	VBROADCASTSS (R8)(DI*1), Z7
+	VFMADD231PS  Z6, Z7, Z4
+	VBROADCASTSS (R8)(DI*2), Z7
+	VFMADD231PS  Z6, Z7, Z5
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, R8
+	DECQ         BX
+	JNZ          columns6_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z3, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z4, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z5, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns6_end:
+	VZEROUPPER
+	RET
+
+columns5:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns5_after4
+
+columns5_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	VMOVUPD 64(DX)(CX*4), Z5
+	VMOVUPD 128(DX)(CX*4), Z6
+	VMOVUPD 192(DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z8
+	VMOVUPD 64(DX)(CX*4), Z9
+	VMOVUPD 128(DX)(CX*4), Z10
+	VMOVUPD 192(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z12
+	VMOVUPD 64(DX)(CX*4), Z13
+	VMOVUPD 128(DX)(CX*4), Z14
+	VMOVUPD 192(DX)(CX*4), Z15
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z16
+	VMOVUPD 64(DX)(CX*4), Z17
+	VMOVUPD 128(DX)(CX*4), Z18
+	VMOVUPD 192(DX)(CX*4), Z19
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns5_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z20
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      64(R10)(CX*4), Z21
+	PREFETCHT1   64(R11)(CX*4)
+	VMOVUPD      128(R10)(CX*4), Z22
+	PREFETCHT1   128(R11)(CX*4)
+	VMOVUPD      192(R10)(CX*4), Z23
+	PREFETCHT1   192(R11)(CX*4)
+	VBROADCASTSS (DI), Z24
+	VFMADD231PS  Z20, Z24, Z0
+	VFMADD231PS  Z21, Z24, Z1
+	VFMADD231PS  Z22, Z24, Z2
+	VFMADD231PS  Z23, Z24, Z3
+	VBROADCASTSS (DI)(R8*1), Z24
+	VFMADD231PS  Z20, Z24, Z4
+	VFMADD231PS  Z21, Z24, Z5
+	VFMADD231PS  Z22, Z24, Z6
+	VFMADD231PS  Z23, Z24, Z7
+	VBROADCASTSS (DI)(R8*2), Z24
+	VFMADD231PS  Z20, Z24, Z8
+	VFMADD231PS  Z21, Z24, Z9
+	VFMADD231PS  Z22, Z24, Z10
+	VFMADD231PS  Z23, Z24, Z11
+	VBROADCASTSS (R9), Z24
+	VFMADD231PS  Z20, Z24, Z12
+	VFMADD231PS  Z21, Z24, Z13
+	VFMADD231PS  Z22, Z24, Z14
+	VFMADD231PS  Z23, Z24, Z15
+	VBROADCASTSS (R9)(R8*1), Z24
+	VFMADD231PS  Z20, Z24, Z16
+	VFMADD231PS  Z21, Z24, Z17
+	VFMADD231PS  Z22, Z24, Z18
+	VFMADD231PS  Z23, Z24, Z19
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns5_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	VMOVUPD      Z5, 64(DX)(CX*4)
+	VMOVUPD      Z6, 128(DX)(CX*4)
+	VMOVUPD      Z7, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z8, (DX)(CX*4)
+	VMOVUPD      Z9, 64(DX)(CX*4)
+	VMOVUPD      Z10, 128(DX)(CX*4)
+	VMOVUPD      Z11, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z12, (DX)(CX*4)
+	VMOVUPD      Z13, 64(DX)(CX*4)
+	VMOVUPD      Z14, 128(DX)(CX*4)
+	VMOVUPD      Z15, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z16, (DX)(CX*4)
+	VMOVUPD      Z17, 64(DX)(CX*4)
+	VMOVUPD      Z18, 128(DX)(CX*4)
+	VMOVUPD      Z19, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns5_by4
+
+columns5_after4:
+	CMPQ AX, $0x00000010
+	JL   columns5_after1
+
+columns5_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns5_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z5
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Z6
+	VFMADD231PS  Z5, Z6, Z0
+	VBROADCASTSS (DI)(R8*1), Z6
+	VFMADD231PS  Z5, Z6, Z1
+	VBROADCASTSS (DI)(R8*2), Z6
+	VFMADD231PS  Z5, Z6, Z2
+	VBROADCASTSS (R9), Z6
+	VFMADD231PS  Z5, Z6, Z3
+	VBROADCASTSS (R9)(R8*1), Z6
+	VFMADD231PS  Z5, Z6, Z4
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns5_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns5_by1
+
+columns5_after1:
+	TESTQ     AX, AX
+	JZ        columns5_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z3
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z4
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+
+columns5_row3:
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPS.Z    (R9)(CX*4), K1, Z5
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (SI), Z6
+	VFMADD231PS  Z5, Z6, Z0
+	VBROADCASTSS (SI)(DI*1), Z6
+	VFMADD231PS  Z5, Z6, Z1
+	VBROADCASTSS (SI)(DI*2), Z6
+	VFMADD231PS  Z5, Z6, Z2
+	VBROADCASTSS (R8), Z6
+	VFMADD231PS  Z5, Z6, Z3
+	VBROADCASTSS (R8)(DI*1), Z6
+	VFMADD231PS  Z5, Z6, Z4
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, R8
+	DECQ         BX
+	JNZ          columns5_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z3, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z4, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns5_end:
+	VZEROUPPER
+	RET
+
+columns4:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns4_after4
+
+columns4_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	VMOVUPD 64(DX)(CX*4), Z5
+	VMOVUPD 128(DX)(CX*4), Z6
+	VMOVUPD 192(DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z8
+	VMOVUPD 64(DX)(CX*4), Z9
+	VMOVUPD 128(DX)(CX*4), Z10
+	VMOVUPD 192(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z12
+	VMOVUPD 64(DX)(CX*4), Z13
+	VMOVUPD 128(DX)(CX*4), Z14
+	VMOVUPD 192(DX)(CX*4), Z15
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns4_row1:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z16
+	PREFETCHT1   (R11)(CX*4)
+	VMOVUPD      64(R10)(CX*4), Z17
+	PREFETCHT1   64(R11)(CX*4)
+	VMOVUPD      128(R10)(CX*4), Z18
+	PREFETCHT1   128(R11)(CX*4)
+	VMOVUPD      192(R10)(CX*4), Z19
+	PREFETCHT1   192(R11)(CX*4)
+	VBROADCASTSS (DI), Z20
+	VFMADD231PS  Z16, Z20, Z0
+	VFMADD231PS  Z17, Z20, Z1
+	VFMADD231PS  Z18, Z20, Z2
+	VFMADD231PS  Z19, Z20, Z3
+	VBROADCASTSS (DI)(R8*1), Z20
+	VFMADD231PS  Z16, Z20, Z4
+	VFMADD231PS  Z17, Z20, Z5
+	VFMADD231PS  Z18, Z20, Z6
+	VFMADD231PS  Z19, Z20, Z7
+	VBROADCASTSS (DI)(R8*2), Z20
+	VFMADD231PS  Z16, Z20, Z8
+	VFMADD231PS  Z17, Z20, Z9
+	VFMADD231PS  Z18, Z20, Z10
+	VFMADD231PS  Z19, Z20, Z11
+	VBROADCASTSS (R9), Z20
+	VFMADD231PS  Z16, Z20, Z12
+	VFMADD231PS  Z17, Z20, Z13
+	VFMADD231PS  Z18, Z20, Z14
+	VFMADD231PS  Z19, Z20, Z15
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns4_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	VMOVUPD      Z5, 64(DX)(CX*4)
+	VMOVUPD      Z6, 128(DX)(CX*4)
+	VMOVUPD      Z7, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z8, (DX)(CX*4)
+	VMOVUPD      Z9, 64(DX)(CX*4)
+	VMOVUPD      Z10, 128(DX)(CX*4)
+	VMOVUPD      Z11, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z12, (DX)(CX*4)
+	VMOVUPD      Z13, 64(DX)(CX*4)
+	VMOVUPD      Z14, 128(DX)(CX*4)
+	VMOVUPD      Z15, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns4_by4
+
+columns4_after4:
+	CMPQ AX, $0x00000010
+	JL   columns4_after1
+
+columns4_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+	LEAQ    (DI)(R8*2), R9
+	ADDQ    R8, R9
+
+columns4_row2:
+	MOVQ         (DX), R10
+	MOVQ         (BX), R11
+	VMOVUPD      (R10)(CX*4), Z4
+	PREFETCHT1   (R11)(CX*4)
+	VBROADCASTSS (DI), Z5
+	VFMADD231PS  Z4, Z5, Z0
+	VBROADCASTSS (DI)(R8*1), Z5
+	VFMADD231PS  Z4, Z5, Z1
+	VBROADCASTSS (DI)(R8*2), Z5
+	VFMADD231PS  Z4, Z5, Z2
+	VBROADCASTSS (R9), Z5
+	VFMADD231PS  Z4, Z5, Z3
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	ADDQ         $0x04, R9
+	DECQ         SI
+	JNZ          columns4_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z3, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns4_by1
+
+columns4_after1:
+	TESTQ     AX, AX
+	JZ        columns4_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z3
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+	LEAQ      (SI)(DI*2), R8
+	ADDQ      DI, R8
+
+columns4_row3:
+	MOVQ         (AX), R9
+	MOVQ         (DX), R10
+	VMOVUPS.Z    (R9)(CX*4), K1, Z4
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (SI), Z5
+	VFMADD231PS  Z4, Z5, Z0
+	VBROADCASTSS (SI)(DI*1), Z5
+	VFMADD231PS  Z4, Z5, Z1
+	VBROADCASTSS (SI)(DI*2), Z5
+	VFMADD231PS  Z4, Z5, Z2
+	VBROADCASTSS (R8), Z5
+	VFMADD231PS  Z4, Z5, Z3
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	ADDQ         $0x04, R8
+	DECQ         BX
+	JNZ          columns4_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z3, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns4_end:
+	VZEROUPPER
+	RET
+
+columns3:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns3_after4
+
+columns3_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	VMOVUPD 64(DX)(CX*4), Z5
+	VMOVUPD 128(DX)(CX*4), Z6
+	VMOVUPD 192(DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z8
+	VMOVUPD 64(DX)(CX*4), Z9
+	VMOVUPD 128(DX)(CX*4), Z10
+	VMOVUPD 192(DX)(CX*4), Z11
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns3_row1:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Z12
+	PREFETCHT1   (R10)(CX*4)
+	VMOVUPD      64(R9)(CX*4), Z13
+	PREFETCHT1   64(R10)(CX*4)
+	VMOVUPD      128(R9)(CX*4), Z14
+	PREFETCHT1   128(R10)(CX*4)
+	VMOVUPD      192(R9)(CX*4), Z15
+	PREFETCHT1   192(R10)(CX*4)
+	VBROADCASTSS (DI), Z16
+	VFMADD231PS  Z12, Z16, Z0
+	VFMADD231PS  Z13, Z16, Z1
+	VFMADD231PS  Z14, Z16, Z2
+	VFMADD231PS  Z15, Z16, Z3
+	VBROADCASTSS (DI)(R8*1), Z16
+	VFMADD231PS  Z12, Z16, Z4
+	VFMADD231PS  Z13, Z16, Z5
+	VFMADD231PS  Z14, Z16, Z6
+	VFMADD231PS  Z15, Z16, Z7
+	VBROADCASTSS (DI)(R8*2), Z16
+	VFMADD231PS  Z12, Z16, Z8
+	VFMADD231PS  Z13, Z16, Z9
+	VFMADD231PS  Z14, Z16, Z10
+	VFMADD231PS  Z15, Z16, Z11
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns3_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	VMOVUPD      Z5, 64(DX)(CX*4)
+	VMOVUPD      Z6, 128(DX)(CX*4)
+	VMOVUPD      Z7, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z8, (DX)(CX*4)
+	VMOVUPD      Z9, 64(DX)(CX*4)
+	VMOVUPD      Z10, 128(DX)(CX*4)
+	VMOVUPD      Z11, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns3_by4
+
+columns3_after4:
+	CMPQ AX, $0x00000010
+	JL   columns3_after1
+
+columns3_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z2
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns3_row2:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Z3
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Z4
+	VFMADD231PS  Z3, Z4, Z0
+	VBROADCASTSS (DI)(R8*1), Z4
+	VFMADD231PS  Z3, Z4, Z1
+	VBROADCASTSS (DI)(R8*2), Z4
+	VFMADD231PS  Z3, Z4, Z2
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns3_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z2, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns3_by1
+
+columns3_after1:
+	TESTQ     AX, AX
+	JZ        columns3_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z2
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+
+columns3_row3:
+	MOVQ         (AX), R8
+	MOVQ         (DX), R9
+	VMOVUPS.Z    (R8)(CX*4), K1, Z3
+	PREFETCHT1   (R9)(CX*4)
+	VBROADCASTSS (SI), Z4
+	VFMADD231PS  Z3, Z4, Z0
+	VBROADCASTSS (SI)(DI*1), Z4
+	VFMADD231PS  Z3, Z4, Z1
+	VBROADCASTSS (SI)(DI*2), Z4
+	VFMADD231PS  Z3, Z4, Z2
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	DECQ         BX
+	JNZ          columns3_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z2, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns3_end:
+	VZEROUPPER
+	RET
+
+columns2:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns2_after4
+
+columns2_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z4
+	VMOVUPD 64(DX)(CX*4), Z5
+	VMOVUPD 128(DX)(CX*4), Z6
+	VMOVUPD 192(DX)(CX*4), Z7
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns2_row1:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Z8
+	PREFETCHT1   (R10)(CX*4)
+	VMOVUPD      64(R9)(CX*4), Z9
+	PREFETCHT1   64(R10)(CX*4)
+	VMOVUPD      128(R9)(CX*4), Z10
+	PREFETCHT1   128(R10)(CX*4)
+	VMOVUPD      192(R9)(CX*4), Z11
+	PREFETCHT1   192(R10)(CX*4)
+	VBROADCASTSS (DI), Z12
+	VFMADD231PS  Z8, Z12, Z0
+	VFMADD231PS  Z9, Z12, Z1
+	VFMADD231PS  Z10, Z12, Z2
+	VFMADD231PS  Z11, Z12, Z3
+	VBROADCASTSS (DI)(R8*1), Z12
+	VFMADD231PS  Z8, Z12, Z4
+	VFMADD231PS  Z9, Z12, Z5
+	VFMADD231PS  Z10, Z12, Z6
+	VFMADD231PS  Z11, Z12, Z7
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns2_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z4, (DX)(CX*4)
+	VMOVUPD      Z5, 64(DX)(CX*4)
+	VMOVUPD      Z6, 128(DX)(CX*4)
+	VMOVUPD      Z7, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns2_by4
+
+columns2_after4:
+	CMPQ AX, $0x00000010
+	JL   columns2_after1
+
+columns2_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	VMOVUPD (DX)(CX*4), Z1
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns2_row2:
+	MOVQ         (DX), R9
+	MOVQ         (BX), R10
+	VMOVUPD      (R9)(CX*4), Z2
+	PREFETCHT1   (R10)(CX*4)
+	VBROADCASTSS (DI), Z3
+	VFMADD231PS  Z2, Z3, Z0
+	VBROADCASTSS (DI)(R8*1), Z3
+	VFMADD231PS  Z2, Z3, Z1
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns2_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	VMOVUPD      Z1, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns2_by1
+
+columns2_after1:
+	TESTQ     AX, AX
+	JZ        columns2_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	VMOVUPS.Z (AX)(CX*4), K1, Z1
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+
+columns2_row3:
+	MOVQ         (AX), R8
+	MOVQ         (DX), R9
+	VMOVUPS.Z    (R8)(CX*4), K1, Z2
+	PREFETCHT1   (R9)(CX*4)
+	VBROADCASTSS (SI), Z3
+	VFMADD231PS  Z2, Z3, Z0
+	VBROADCASTSS (SI)(DI*1), Z3
+	VFMADD231PS  Z2, Z3, Z1
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	DECQ         BX
+	JNZ          columns2_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+	VMOVUPS      Z1, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
+
+columns2_end:
+	VZEROUPPER
+	RET
+
+columns1:
+	MOVQ n+56(FP), AX
+	XORQ CX, CX
+	CMPQ AX, $0x00000040
+	JL   columns1_after4
+
+columns1_by4:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	VMOVUPD 64(DX)(CX*4), Z1
+	VMOVUPD 128(DX)(CX*4), Z2
+	VMOVUPD 192(DX)(CX*4), Z3
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns1_row1:
+	MOVQ         (DX), R8
+	MOVQ         (BX), R9
+	VMOVUPD      (R8)(CX*4), Z4
+	PREFETCHT1   (R9)(CX*4)
+	VMOVUPD      64(R8)(CX*4), Z5
+	PREFETCHT1   64(R9)(CX*4)
+	VMOVUPD      128(R8)(CX*4), Z6
+	PREFETCHT1   128(R9)(CX*4)
+	VMOVUPD      192(R8)(CX*4), Z7
+	PREFETCHT1   192(R9)(CX*4)
+	VBROADCASTSS (DI), Z8
+	VFMADD231PS  Z4, Z8, Z0
+	VFMADD231PS  Z5, Z8, Z1
+	VFMADD231PS  Z6, Z8, Z2
+	VFMADD231PS  Z7, Z8, Z3
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns1_row1
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	VMOVUPD      Z1, 64(DX)(CX*4)
+	VMOVUPD      Z2, 128(DX)(CX*4)
+	VMOVUPD      Z3, 192(DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000040, CX
+	SUBQ         $0x00000040, AX
+	CMPQ         AX, $0x00000040
+	JGE          columns1_by4
+
+columns1_after4:
+	CMPQ AX, $0x00000010
+	JL   columns1_after1
+
+columns1_by1:
+	MOVQ    dst+0(FP), DX
+	MOVQ    n+56(FP), BX
+	VMOVUPD (DX)(CX*4), Z0
+	LEAQ    (DX)(BX*4), DX
+	MOVQ    rows+16(FP), DX
+	MOVQ    ahead+24(FP), BX
+	MOVQ    count+40(FP), SI
+	MOVQ    weights+8(FP), DI
+	MOVQ    stride+32(FP), R8
+	IMUL3Q  $0x00000004, R8, R8
+
+columns1_row2:
+	MOVQ         (DX), R8
+	MOVQ         (BX), R9
+	VMOVUPD      (R8)(CX*4), Z1
+	PREFETCHT1   (R9)(CX*4)
+	VBROADCASTSS (DI), Z2
+	VFMADD231PS  Z1, Z2, Z0
+	ADDQ         $0x18, DX
+	ADDQ         $0x18, BX
+	ADDQ         $0x04, DI
+	DECQ         SI
+	JNZ          columns1_row2
+	MOVQ         dst+0(FP), DX
+	MOVQ         n+56(FP), BX
+	VMOVUPD      Z0, (DX)(CX*4)
+	LEAQ         (DX)(BX*4), DX
+	ADDQ         $0x00000010, CX
+	SUBQ         $0x00000010, AX
+	CMPQ         AX, $0x00000010
+	JGE          columns1_by1
+
+columns1_after1:
+	TESTQ     AX, AX
+	JZ        columns1_end
+	XORQ      DX, DX
+	BTSQ      AX, DX
+	DECQ      DX
+	KMOVW     DX, K1
+	MOVQ      dst+0(FP), AX
+	MOVQ      n+56(FP), DX
+	VMOVUPS.Z (AX)(CX*4), K1, Z0
+	LEAQ      (AX)(DX*4), AX
+	MOVQ      rows+16(FP), AX
+	MOVQ      ahead+24(FP), DX
+	MOVQ      count+40(FP), BX
+	MOVQ      weights+8(FP), SI
+	MOVQ      stride+32(FP), DI
+	IMUL3Q    $0x00000004, DI, DI
+
+columns1_row3:
+	MOVQ         (AX), DI
+	MOVQ         (DX), R8
+	VMOVUPS.Z    (DI)(CX*4), K1, Z1
+	PREFETCHT1   (R8)(CX*4)
+	VBROADCASTSS (SI), Z2
+	VFMADD231PS  Z1, Z2, Z0
+	ADDQ         $0x18, AX
+	ADDQ         $0x18, DX
+	ADDQ         $0x04, SI
+	DECQ         BX
+	JNZ          columns1_row3
+	MOVQ         dst+0(FP), AX
+	MOVQ         n+56(FP), DX
+	VMOVUPS      Z0, K1, (AX)(CX*4)
+	LEAQ         (AX)(DX*4), AX
 
 columns1_end:
 	VZEROUPPER
@@ -4562,5 +10309,414 @@ values_end:
 	VADDPD        Y1, Y0, Y0
 	MOVQ          out+16(FP), AX
 	VMOVUPD       Y0, (AX)
+	VZEROUPPER
+	RET
+
+// func stageAVX512(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, MMX+, SSE2
+TEXT ·stageAVX512(SB), NOSPLIT, $0-80
+	MOVQ row+0(FP), AX
+	MOVQ kept+8(FP), CX
+	MOVQ first+16(FP), DX
+	MOVQ second+24(FP), BX
+	MOVQ x+32(FP), SI
+	MOVQ center+40(FP), DI
+	MOVQ scale+48(FP), R8
+	CMPQ CX, SI
+	JE   copied
+	MOVQ n+56(FP), R9
+	XORQ R10, R10
+	CMPQ R9, $0x00000008
+	JL   copy_after1
+
+copy_by1:
+	PREFETCHT1 4096(SI)(R10*8)
+	PREFETCHT1 4096(CX)(R10*8)
+	VMOVUPD    (SI)(R10*8), Z0
+	VMOVUPD    Z0, (CX)(R10*8)
+	ADDQ       $0x00000008, R10
+	SUBQ       $0x00000008, R9
+	CMPQ       R9, $0x00000008
+	JGE        copy_by1
+
+copy_after1:
+	TESTQ      R9, R9
+	JZ         copy_end
+	XORQ       R11, R11
+	BTSQ       R9, R11
+	DECQ       R11
+	KMOVW      R11, K1
+	PREFETCHT1 4096(SI)(R10*8)
+	PREFETCHT1 4096(CX)(R10*8)
+	VMOVUPD.Z  (SI)(R10*8), K1, Z0
+	VMOVUPD    Z0, K1, (CX)(R10*8)
+
+copy_end:
+copied:
+	MOVSD        coarse+64(FP), X0
+	VBROADCASTSD X0, Z0
+	VXORPD       Z1, Z1, Z1
+	VXORPD       Z2, Z2, Z2
+	VXORPD       Z3, Z3, Z3
+	VXORPD       Z4, Z4, Z4
+	MOVQ         n+56(FP), CX
+	XORQ         R9, R9
+	CMPQ         CX, $0x00000010
+	JL           values_after2
+
+values_by2:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Z5
+	VMOVUPD     (DX)(R9*8), Z6
+	VMOVUPD     (BX)(R9*8), Z7
+	VMOVUPD     (DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, (DX)(R9*8)
+	VMOVUPD     Z7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+	VMOVUPD     64(SI)(R9*8), Z5
+	VMOVUPD     64(DX)(R9*8), Z6
+	VMOVUPD     64(BX)(R9*8), Z7
+	VMOVUPD     64(DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, 64(DX)(R9*8)
+	VMOVUPD     Z7, 64(BX)(R9*8)
+	VMOVUPD     64(R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, 32(AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z2
+	ADDQ        $0x00000010, R9
+	SUBQ        $0x00000010, CX
+	CMPQ        CX, $0x00000010
+	JGE         values_by2
+
+values_after2:
+	CMPQ CX, $0x00000008
+	JL   values_after1
+
+values_by1:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Z5
+	VMOVUPD     (DX)(R9*8), Z6
+	VMOVUPD     (BX)(R9*8), Z7
+	VMOVUPD     (DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, (DX)(R9*8)
+	VMOVUPD     Z7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, CX
+	CMPQ        CX, $0x00000008
+	JGE         values_by1
+
+values_after1:
+	TESTQ       CX, CX
+	JZ          values_end
+	XORQ        R10, R10
+	BTSQ        CX, R10
+	DECQ        R10
+	KMOVW       R10, K1
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD.Z   (SI)(R9*8), K1, Z5
+	VMOVUPD.Z   (DX)(R9*8), K1, Z6
+	VMOVUPD.Z   (BX)(R9*8), K1, Z7
+	VMOVUPD.Z   (DI)(R9*8), K1, Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, K1, (DX)(R9*8)
+	VMOVUPD     Z7, K1, (BX)(R9*8)
+	VMOVUPD.Z   (R8)(R9*8), K1, Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y0
+	VMOVUPS     Y0, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+
+values_end:
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y2, Y1, Y1
+	VUNPCKLPD     Y1, Y0, Y2
+	VUNPCKHPD     Y1, Y0, Y0
+	VADDPD        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y3, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z4, Y1
+	VADDPD        Y4, Y1, Y1
+	VUNPCKLPD     Y1, Y0, Y3
+	VUNPCKHPD     Y1, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y2, Y0
+	VSHUFF64X2    $0x03, Y3, Y2, Y2
+	VADDPD        Y2, Y0, Y0
+	VMOVAPD       Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X0, X1, X1
+	VHADDPD       X1, X1, X1
+	VZEROUPPER
+	MOVSD         X1, ret+72(FP)
+	RET
+
+// func stageStreamingAVX512(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+// Requires: AVX, AVX512DQ, AVX512F, AVX512VL, MMX+, SSE2
+TEXT ·stageStreamingAVX512(SB), NOSPLIT, $0-80
+	MOVQ row+0(FP), AX
+	MOVQ kept+8(FP), CX
+	MOVQ first+16(FP), DX
+	MOVQ second+24(FP), BX
+	MOVQ x+32(FP), SI
+	MOVQ center+40(FP), DI
+	MOVQ scale+48(FP), R8
+	CMPQ CX, SI
+	JE   copied
+	MOVQ n+56(FP), R9
+	XORQ R10, R10
+	CMPQ R9, $0x00000008
+	JL   copy_after1
+
+copy_by1:
+	PREFETCHT1 4096(SI)(R10*8)
+	VMOVUPD    (SI)(R10*8), Z0
+	VMOVNTPD   Z0, (CX)(R10*8)
+	ADDQ       $0x00000008, R10
+	SUBQ       $0x00000008, R9
+	CMPQ       R9, $0x00000008
+	JGE        copy_by1
+
+copy_after1:
+	TESTQ      R9, R9
+	JZ         copy_end
+	XORQ       R11, R11
+	BTSQ       R9, R11
+	DECQ       R11
+	KMOVW      R11, K1
+	PREFETCHT1 4096(SI)(R10*8)
+	VMOVUPD.Z  (SI)(R10*8), K1, Z0
+	VMOVUPD    Z0, K1, (CX)(R10*8)
+
+copy_end:
+copied:
+	MOVSD        coarse+64(FP), X0
+	VBROADCASTSD X0, Z0
+	VXORPD       Z1, Z1, Z1
+	VXORPD       Z2, Z2, Z2
+	VXORPD       Z3, Z3, Z3
+	VXORPD       Z4, Z4, Z4
+	MOVQ         n+56(FP), CX
+	XORQ         R9, R9
+	CMPQ         CX, $0x00000010
+	JL           values_after2
+
+values_by2:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Z5
+	VMOVUPD     (DX)(R9*8), Z6
+	VMOVUPD     (BX)(R9*8), Z7
+	VMOVUPD     (DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, (DX)(R9*8)
+	VMOVUPD     Z7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+	VMOVUPD     64(SI)(R9*8), Z5
+	VMOVUPD     64(DX)(R9*8), Z6
+	VMOVUPD     64(BX)(R9*8), Z7
+	VMOVUPD     64(DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, 64(DX)(R9*8)
+	VMOVUPD     Z7, 64(BX)(R9*8)
+	VMOVUPD     64(R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, 32(AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z2
+	ADDQ        $0x00000010, R9
+	SUBQ        $0x00000010, CX
+	CMPQ        CX, $0x00000010
+	JGE         values_by2
+
+values_after2:
+	CMPQ CX, $0x00000008
+	JL   values_after1
+
+values_by1:
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD     (SI)(R9*8), Z5
+	VMOVUPD     (DX)(R9*8), Z6
+	VMOVUPD     (BX)(R9*8), Z7
+	VMOVUPD     (DI)(R9*8), Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, (DX)(R9*8)
+	VMOVUPD     Z7, (BX)(R9*8)
+	VMOVUPD     (R8)(R9*8), Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y6
+	VMOVUPS     Y6, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+	ADDQ        $0x00000008, R9
+	SUBQ        $0x00000008, CX
+	CMPQ        CX, $0x00000008
+	JGE         values_by1
+
+values_after1:
+	TESTQ       CX, CX
+	JZ          values_end
+	XORQ        R10, R10
+	BTSQ        CX, R10
+	DECQ        R10
+	KMOVW       R10, K1
+	PREFETCHT1  4096(AX)(R9*4)
+	VMOVUPD.Z   (SI)(R9*8), K1, Z5
+	VMOVUPD.Z   (DX)(R9*8), K1, Z6
+	VMOVUPD.Z   (BX)(R9*8), K1, Z7
+	VMOVUPD.Z   (DI)(R9*8), K1, Z8
+	VSUBPD      Z8, Z5, Z5
+	VADDPD      Z5, Z6, Z6
+	VFMADD231PD Z5, Z5, Z7
+	VMOVUPD     Z6, K1, (DX)(R9*8)
+	VMOVUPD     Z7, K1, (BX)(R9*8)
+	VMOVUPD.Z   (R8)(R9*8), K1, Z6
+	VFMADD213PD Z0, Z6, Z5
+	VSUBPD      Z0, Z5, Z5
+	VCVTPD2PS   Z5, Y0
+	VMOVUPS     Y0, (AX)(R9*4)
+	VFMADD231PD Z5, Z5, Z1
+
+values_end:
+	SFENCE
+	VEXTRACTF64X4 $0x01, Z1, Y0
+	VADDPD        Y1, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z2, Y1
+	VADDPD        Y2, Y1, Y1
+	VUNPCKLPD     Y1, Y0, Y2
+	VUNPCKHPD     Y1, Y0, Y0
+	VADDPD        Y0, Y2, Y2
+	VEXTRACTF64X4 $0x01, Z3, Y0
+	VADDPD        Y3, Y0, Y0
+	VEXTRACTF64X4 $0x01, Z4, Y1
+	VADDPD        Y4, Y1, Y1
+	VUNPCKLPD     Y1, Y0, Y3
+	VUNPCKHPD     Y1, Y0, Y0
+	VADDPD        Y0, Y3, Y3
+	VSHUFF64X2    $0x00, Y3, Y2, Y0
+	VSHUFF64X2    $0x03, Y3, Y2, Y2
+	VADDPD        Y2, Y0, Y0
+	VMOVAPD       Y0, Y0
+	VEXTRACTF128  $0x01, Y0, X1
+	VADDPD        X0, X1, X1
+	VHADDPD       X1, X1, X1
+	VZEROUPPER
+	MOVSD         X1, ret+72(FP)
+	RET
+
+// func narrowAVX512(dst *float32, x *float64, n int, by float64, coarse float64)
+// Requires: AVX, AVX512F, SSE2
+TEXT ·narrowAVX512(SB), NOSPLIT, $0-40
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Z0
+	MOVSD        coarse+32(FP), X1
+	VBROADCASTSD X1, Z1
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000008
+	JL           values_after1
+
+values_by1:
+	VMOVUPD     (CX)(BX*8), Z2
+	VFMADD213PD Z1, Z0, Z2
+	VSUBPD      Z1, Z2, Z2
+	VCVTPD2PS   Z2, Y2
+	VMOVUPS     Y2, (AX)(BX*4)
+	ADDQ        $0x00000008, BX
+	SUBQ        $0x00000008, DX
+	CMPQ        DX, $0x00000008
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	XORQ        SI, SI
+	BTSQ        DX, SI
+	DECQ        SI
+	KMOVW       SI, K1
+	VMOVUPD.Z   (CX)(BX*8), K1, Z2
+	VFMADD213PD Z1, Z0, Z2
+	VSUBPD      Z1, Z2, Z2
+	VCVTPD2PS   Z2, Y0
+	VMOVUPS     Y0, (AX)(BX*4)
+
+values_end:
+	VZEROUPPER
+	RET
+
+// func addWidenedAVX512(dst *float64, x *float32, n int, by float64)
+// Requires: AVX, AVX512F, SSE2
+TEXT ·addWidenedAVX512(SB), NOSPLIT, $0-32
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Z0
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000008
+	JL           values_after1
+
+values_by1:
+	VMOVUPD     (AX)(BX*8), Z2
+	VCVTPS2PD   (CX)(BX*4), Z1
+	VFMADD231PD Z0, Z1, Z2
+	VMOVUPD     Z2, (AX)(BX*8)
+	ADDQ        $0x00000008, BX
+	SUBQ        $0x00000008, DX
+	CMPQ        DX, $0x00000008
+	JGE         values_by1
+
+values_after1:
+	TESTQ       DX, DX
+	JZ          values_end
+	XORQ        SI, SI
+	BTSQ        DX, SI
+	DECQ        SI
+	KMOVW       SI, K1
+	VMOVUPD.Z   (AX)(BX*8), K1, Z2
+	VCVTPS2PD   (CX)(BX*4), Z1
+	VFMADD231PD Z0, Z1, Z2
+	VMOVUPD     Z2, K1, (AX)(BX*8)
+
+values_end:
 	VZEROUPPER
 	RET

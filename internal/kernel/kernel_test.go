@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -31,13 +30,13 @@ func gaussian(rng *rand.Rand, n int) []float64 {
 	return values
 }
 
-func rowsOf(matrix []float64, n int) [][]float64 { return slices.Collect(slices.Chunk(matrix, n)) }
+func rowsOf[T Float](matrix []T, n int) [][]T { return slices.Collect(slices.Chunk(matrix, n)) }
 
 func TestProductsAgreeWithGonum(t *testing.T) {
 	eachInstructionSet(func(name string) {
 		rng := rand.New(rand.NewPCG(1, 2))
-		for range 400 {
-			n, k, m := 1+rng.IntN(110), 1+rng.IntN(20), 1+rng.IntN(50)
+		for range 200 {
+			n, k, m := 1+rng.IntN(110), 1+rng.IntN(20), 1+rng.IntN(150)
 			x, basis, shift, start := gaussian(rng, m*n), gaussian(rng, k*n), gaussian(rng, k), gaussian(rng, k*n)
 			check := func(what string, got []float64, want *mat.Dense) {
 				if !floats.EqualApprox(got, want.RawMatrix().Data, 1e-10) {
@@ -57,7 +56,7 @@ func TestProductsAgreeWithGonum(t *testing.T) {
 			sum.Mul(&coords, mat.NewDense(m, n, x))
 			sum.Add(&sum, mat.NewDense(k, n, start))
 			for what, add := range map[string]func([]float64){
-				"Scatter":    func(dst []float64) { Scatter(dst, got, basis, shift, rowsOf(x, n)) },
+				"Scatter":    func(dst []float64) { Scatter(dst, got, m, basis, shift, rowsOf(x, n)) },
 				"Accumulate": func(dst []float64) { Accumulate(dst, coords.RawMatrix().Data, m, rowsOf(x, n)) },
 				"AddProduct": func(dst []float64) { AddProduct(dst, coords.RawMatrix().Data, x, n) },
 			} {
@@ -151,32 +150,4 @@ func TestJacobiSweepsFindTheSingularValuesInEveryLane(t *testing.T) {
 			}
 		}
 	})
-}
-
-// BenchmarkGradient sets the fused pass beside two gonum products, in each of
-// the two ways to lay the basis out.
-func BenchmarkGradient(b *testing.B) {
-	const m = 64
-	for _, shape := range [][2]int{{200, 5}, {784, 5}, {10, 5}, {22, 5}, {5000, 5}, {200, 1}, {200, 16}, {200, 64}} {
-		n, k := shape[0], shape[1]
-		rng := rand.New(rand.NewPCG(5, 6))
-		x, basis, dst, coords := gaussian(rng, m*n), gaussian(rng, k*n), make([]float64, k*n), make([]float64, k*m)
-		run := func(name string, pass func()) {
-			b.Run(fmt.Sprintf("d=%d/r=%d/%s", n, k, name), func(b *testing.B) {
-				for b.Loop() {
-					pass()
-				}
-				b.ReportMetric(m*float64(b.N)/b.Elapsed().Seconds(), "samples/s")
-			})
-		}
-		samples := mat.NewDense(m, n, x)
-		u, y, g := mat.NewDense(n, k, basis), mat.NewDense(m, k, coords), mat.NewDense(n, k, dst)
-		run("gonum-columns", func() { y.Mul(samples, u); g.Mul(samples.T(), y) })
-		ut, yt, gt := mat.NewDense(k, n, basis), mat.NewDense(k, m, coords), mat.NewDense(k, n, dst)
-		run("gonum-rows", func() { yt.Mul(ut, samples.T()); gt.Mul(yt, samples) })
-		rows, shift := rowsOf(x, n), make([]float64, k)
-		eachInstructionSet(func(name string) {
-			run(name, func() { clear(dst); Scatter(dst, coords, basis, shift, rows) })
-		})
-	}
 }

@@ -2,31 +2,36 @@ package kernel
 
 // The plain Go twins of the assembly.
 
-func dotsGo(out []lane, rows [][]float64, basis []float64, n int) {
-	for j := range out {
-		b := basis[j*n:][:n]
+func dotsGo[T Float](coords []T, stride int, basis, shift []T, rows [][]T) {
+	n := len(rows[0])
+	for j := range len(basis) / n {
+		b, out, by := basis[j*n:][:n], coords[j*stride:][:len(rows)], T(0)
+		if shift != nil {
+			by = shift[j]
+		}
 		i := 0
 		for ; i+4 <= len(rows); i += 4 {
 			r0, r1, r2, r3 := rows[i][:n], rows[i+1][:n], rows[i+2][:n], rows[i+3][:n]
-			var s0, s1, s2, s3 float64
+			var s0, s1, s2, s3 T
 			for l, v := range b {
 				s0, s1, s2, s3 = s0+r0[l]*v, s1+r1[l]*v, s2+r2[l]*v, s3+r3[l]*v
 			}
-			out[j][i], out[j][i+1], out[j][i+2], out[j][i+3] = s0, s1, s2, s3
+			out[i], out[i+1], out[i+2], out[i+3] = s0-by, s1-by, s2-by, s3-by
 		}
 		for ; i < len(rows); i++ {
-			sum := 0.0
+			var sum T
 			for l, v := range rows[i][:n] {
 				sum += v * b[l]
 			}
-			out[j][i] = sum
+			out[i] = sum - by
 		}
 	}
 }
 
-func combineGo(dst []float64, weights []lane, rows [][]float64, n int) {
-	for j := range weights {
-		d, w := dst[j*n:][:n], &weights[j]
+func combineGo[T Float](dst, weights []T, stride int, rows [][]T) {
+	n := len(rows[0])
+	for j := range len(dst) / n {
+		d, w := dst[j*n:][:n], weights[j*stride:][:len(rows)]
 		i := 0
 		for ; i+4 <= len(rows); i += 4 {
 			r0, r1, r2, r3 := rows[i][:n], rows[i+1][:n], rows[i+2][:n], rows[i+3][:n]
@@ -80,5 +85,32 @@ func momentsGo(first, second []float64, out *[4]float64, rows *[4][]float64, cen
 			sum += z * z
 		}
 		out[t] = sum
+	}
+}
+
+func stageGo(row []float32, kept, first, second, x, center, scale []float64) (sum float64) {
+	if &kept[0] != &x[0] {
+		copy(kept, x)
+	}
+	for i, v := range x {
+		v -= center[i]
+		first[i] += v
+		second[i] += v * v
+		z := v*scale[i] + coarse - coarse
+		row[i] = float32(z)
+		sum += z * z
+	}
+	return sum
+}
+
+func narrowGo(dst []float32, by float64, x []float64) {
+	for i, v := range x {
+		dst[i] = float32(by*v + coarse - coarse)
+	}
+}
+
+func addWidenedGo(dst []float64, by float64, x []float32) {
+	for i, v := range x[:len(dst)] {
+		dst[i] += by * float64(v)
 	}
 }

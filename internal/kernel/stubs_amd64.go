@@ -5,10 +5,16 @@
 package kernel
 
 //go:noescape
-func dotsAVX2(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
+func dotsAVX2(out *float64, basis *float64, shift *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
 
 //go:noescape
-func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
+func combineAVX2(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
+
+//go:noescape
+func dotsSingleAVX2(out *float32, basis *float32, shift *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+
+//go:noescape
+func combineSingleAVX2(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
 
 //go:noescape
 func rotateAVX2(rows *float64, turns *float64, count int, n int)
@@ -29,10 +35,28 @@ func distancesAVX2(out *[4]float64, rows *[4][]float64, center *float64, scale *
 func momentsAVX2(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
 
 //go:noescape
-func dotsAVX512(out *float64, rows *[]float64, ahead *[]float64, basis *float64, columns int, n int)
+func stageAVX2(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
 
 //go:noescape
-func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, count int, columns int, n int)
+func stageStreamingAVX2(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+
+//go:noescape
+func narrowAVX2(dst *float32, x *float64, n int, by float64, coarse float64)
+
+//go:noescape
+func addWidenedAVX2(dst *float64, x *float32, n int, by float64)
+
+//go:noescape
+func dotsAVX512(out *float64, basis *float64, shift *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
+
+//go:noescape
+func combineAVX512(dst *float64, weights *float64, rows *[]float64, ahead *[]float64, stride int, count int, columns int, n int)
+
+//go:noescape
+func dotsSingleAVX512(out *float32, basis *float32, shift *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+
+//go:noescape
+func combineSingleAVX512(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
 
 //go:noescape
 func rotateAVX512(rows *float64, turns *float64, count int, n int)
@@ -51,3 +75,15 @@ func distancesAVX512(out *[4]float64, rows *[4][]float64, center *float64, scale
 
 //go:noescape
 func momentsAVX512(first *float64, second *float64, out *[4]float64, rows *[4][]float64, center *float64, scale *float64, n int)
+
+//go:noescape
+func stageAVX512(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+
+//go:noescape
+func stageStreamingAVX512(row *float32, kept *float64, first *float64, second *float64, x *float64, center *float64, scale *float64, n int, coarse float64) float64
+
+//go:noescape
+func narrowAVX512(dst *float32, x *float64, n int, by float64, coarse float64)
+
+//go:noescape
+func addWidenedAVX512(dst *float64, x *float32, n int, by float64)

@@ -138,6 +138,23 @@ type Summarizer[S any] interface {
 	Adopt(dst *Summary, from *Estimate) error
 }
 
+// Stager is a Summarizer that works faster on a batch that it has been shown
+// beforehand, best as the samples arrive and are still in cache. Its results
+// depend on the past and the samples alone, not on when it was shown them.
+type Stager[S any] interface {
+	// BeginStage starts a batch that follows past, and reports whether past allows staging.
+	BeginStage(past *Summary, spikeLimit float64) bool
+	// Stage is shown the batch so far, which may have grown or been cut short since the
+	// last call. It reports whether all of it is staged; Prepare then alters none of it.
+	Stage(batch []S) bool
+	// AdmitStaged is Admit and Stage in one pass, for the sample at the given place
+	// in the batch. If it reports false, the sample is left to those two.
+	AdmitStaged(dst *S, sample S, place int) bool
+	// Select says that part, until the next call, holds the staged samples at the given places.
+	// Before Prepare, Score then reads the stage for it, taking past as the judge; after, Gradient does.
+	Select(part []S, places []int)
+}
+
 // Preconditioner is a Summarizer that can rescale gradients so that a step of
 // 1 is about a Newton step. The scaling comes from the summary last given to
 // Prepare, and holds near that summary's Point.

@@ -8,14 +8,16 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// isa describes a vector instruction set and the tiles that fit its registers.
+// isa describes a vector instruction set at one precision, and the tiles that fit its registers.
 type isa struct {
-	name           string
-	lanes          int
-	vector         func() VecVirtual
-	dotColumns     int
-	combineColumns int
-	combineVectors int
+	name string
+	// A vector holds lanes values of size bytes.
+	lanes, size int
+	vector      func() VecVirtual
+	masked      bool
+	// dotColumns and combineColumns are the most basis rows that a call takes.
+	dotColumns, combineColumns int
+	combineVectors             func(columns int) int
 	// maskTable is read by AVX2, which has no mask registers.
 	maskTable Mem
 }
@@ -25,12 +27,37 @@ func avx2() isa {
 	for i := range 8 {
 		DATA(8*i, I64(int64(i/4-1)))
 	}
-	return isa{name: "AVX2", lanes: 4, vector: YMM, dotColumns: 3, combineColumns: 6, combineVectors: 2, maskTable: table}
+	return isa{
+		name: "AVX2", lanes: 4, size: 8, vector: YMM, maskTable: table,
+		dotColumns: 3, combineColumns: 6, combineVectors: func(int) int { return 2 },
+	}
 }
 
 func avx512() isa {
-	return isa{name: "AVX512", lanes: 8, vector: ZMM, dotColumns: 6, combineColumns: 6, combineVectors: 4}
+	return isa{
+		name: "AVX512", lanes: 8, size: 8, vector: ZMM, masked: true,
+		dotColumns: 6, combineColumns: 8, combineVectors: func(columns int) int { return min(4, 24/columns) },
+	}
 }
+
+// single returns the same set working on float32.
+func (s isa) single() isa {
+	s.name, s.lanes, s.size = "Single"+s.name, 2*s.lanes, 4
+	return s
+}
+
+// either returns the instruction for s's precision.
+func either[F func(...Op) | func(a, b, c Op) | func() VecVirtual](s isa, double, single F) F {
+	if s.size == 4 {
+		return single
+	}
+	return double
+}
+
+func (s isa) multiplyAdd(a, b, sum Op) { either(s, VFMADD231PD, VFMADD231PS)(a, b, sum) }
+
+// startsLine reports whether the given vector of a row is the first in its cache line.
+func (s isa) startsLine(vector int) bool { return vector*s.lanes*s.size%64 == 0 }
 
 func (s isa) zero() VecVirtual {
 	v := s.vector()
@@ -52,13 +79,14 @@ func addresses(parameter string, count int) []Register {
 
 // at addresses the given vector of base[index:].
 func (s isa) at(base, index Register, vector int) Mem {
-	return Mem{Base: base, Index: index, Scale: 8, Disp: 8 * s.lanes * vector}
+	return Mem{Base: base, Index: index, Scale: uint8(s.size), Disp: s.size * s.lanes * vector}
 }
 
 // mover moves vectors between memory and registers.
 type mover struct {
-	load  func(Mem) VecVirtual
-	store func(VecVirtual, Mem)
+	load    func(Mem) VecVirtual
+	store   func(VecVirtual, Mem)
+	partial bool
 }
 
 func (s isa) whole() mover {
@@ -74,33 +102,35 @@ func (s isa) whole() mover {
 
 // partial moves the first count lanes only, and loads zero into the others.
 func (s isa) partial(count Register) mover {
-	if s.lanes == 8 {
+	if s.masked {
 		bits, mask := GP64(), K()
 		XORQ(bits, bits)
 		BTSQ(count, bits)
 		DECQ(bits)
 		KMOVW(bits.As32(), mask)
 		return mover{
+			partial: true,
 			load: func(m Mem) VecVirtual {
 				v := s.vector()
-				VMOVUPD_Z(m, mask, v)
+				either(s, VMOVUPD_Z, VMOVUPS_Z)(m, mask, v)
 				return v
 			},
-			store: func(v VecVirtual, m Mem) { VMOVUPD(v, mask, m) },
+			store: func(v VecVirtual, m Mem) { either(s, VMOVUPD, VMOVUPS)(v, mask, m) },
 		}
 	}
 	table := GP64()
 	LEAQ(s.maskTable.Offset(32), table)
 	NEGQ(count)
-	LEAQ(Mem{Base: table, Index: count, Scale: 8}, table)
+	LEAQ(s.at(table, count, 0), table)
 	mask := func() VecVirtual { return s.whole().load(Mem{Base: table}) }
 	return mover{
+		partial: true,
 		load: func(m Mem) VecVirtual {
 			v := mask()
-			VMASKMOVPD(m, v, v)
+			either(s, VMASKMOVPD, VMASKMOVPS)(m, v, v)
 			return v
 		},
-		store: func(v VecVirtual, m Mem) { VMASKMOVPD(v, mask(), m) },
+		store: func(v VecVirtual, m Mem) { either(s, VMASKMOVPD, VMASKMOVPS)(v, mask(), m) },
 	}
 }
 
@@ -132,17 +162,6 @@ func (s isa) sweep(label string, n Register, width int, body func(index Register
 	Label(label + "_end")
 }
 
-// fold adds the halves of a wide vector, leaving four lanes.
-func (s isa) fold(v VecVirtual) Register {
-	if s.lanes == 4 {
-		return v
-	}
-	high := YMM()
-	VEXTRACTF64X4(U8(1), v, high)
-	VADDPD(v.AsY(), high, high)
-	return high
-}
-
 // byColumns emits one variant of a function for each value of its parameter "columns".
 func byColumns(most int, variant func(label string, columns int)) {
 	columns := Load(Param("columns"), GP64())
@@ -160,12 +179,21 @@ func byColumns(most int, variant func(label string, columns int)) {
 }
 
 // strided returns pointers to count consecutive rows of n values.
-func strided(first, n Register, count int) []Register {
+func (s isa) strided(first, n Register, count int) []Register {
 	rows := []Register{first}
 	for len(rows) < count {
 		next := GP64()
-		LEAQ(Mem{Base: rows[len(rows)-1], Index: n, Scale: 8}, next)
+		LEAQ(s.at(rows[len(rows)-1], n, 0), next)
 		rows = append(rows, next)
 	}
 	return rows
+}
+
+// advance adds to a parameter in place, for loops that have no register to spare.
+func advance(parameter string, by int) {
+	place, err := Param(parameter).Resolve()
+	if err != nil {
+		panic(err)
+	}
+	ADDQ(I32(by), place.Addr)
 }

@@ -6,23 +6,26 @@ import (
 	. "github.com/mmcloughlin/avo/build"
 )
 
-// These mirror the constants of package kernel.
-const (
-	laneBytes = 8 * 16
-	rowHeader = 24 // bytes in a slice header
-)
+// rowHeader is the number of bytes in a slice header.
+const rowHeader = 24
 
 func main() {
 	ConstraintExpr("!purego")
 	for _, set := range []isa{avx2(), avx512()} {
 		dots(set)
 		combine(set)
+		dots(set.single())
+		combine(set.single())
 		rotate(set)
 		jacobi(set)
 		squares(set, "copySquares", false)
 		squares(set, "multiplySquares", true)
 		deviation(set, "distances", false)
 		deviation(set, "moments", true)
+		stage(set, "stage", false)
+		stage(set, "stageStreaming", true)
+		narrow(set)
+		addWidened(set)
 	}
 	Generate()
 }

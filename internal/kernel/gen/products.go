@@ -8,15 +8,18 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// dots emits out[j][i] = rows[i]·basis[j] for four rows. Meanwhile it
-// prefetches the two rows at ahead.
+// dots emits out[j][i] = rows[i]·basis[j] − shift[j], for count rows, a multiple of four.
+// In double precision it prefetches the first two of every four rows at ahead.
 func dots(s isa) {
-	TEXT("dots"+s.name, NOSPLIT, "func(out *float64, rows, ahead *[]float64, basis *float64, columns, n int)")
+	TEXT("dots"+s.name, NOSPLIT, fmt.Sprintf("func(out, basis, shift *float%d, rows, ahead *[]float%[1]d, stride, count, columns, n int)", 8*s.size))
 	Pragma("noescape")
 	byColumns(s.dotColumns, func(label string, columns int) {
 		n, rows := Load(Param("n"), GP64()), addresses("rows", 4)
-		ahead := addresses("ahead", 2)
-		basis := strided(Load(Param("basis"), GP64()), n, columns)
+		var ahead []Register
+		if s.size == 8 {
+			ahead = addresses("ahead", 2)
+		}
+		basis := s.strided(Load(Param("basis"), GP64()), n, columns)
 		sums := make([][4]VecVirtual, columns)
 		for j := range sums {
 			sums[j] = s.fourZeros()
@@ -32,53 +35,46 @@ func dots(s isa) {
 			for i, row := range rows {
 				a := move.load(s.at(row, index, 0))
 				for j := range b {
-					VFMADD231PD(a, b[j], sums[j][i])
+					s.multiplyAdd(a, b[j], sums[j][i])
 				}
 			}
 		})
-		out := Load(Param("out"), GP64())
-		for j, four := range sums {
-			VMOVUPD(s.sumEach(four), Mem{Base: out, Disp: laneBytes * j})
-		}
+		s.storeDots(sums)
+		advance("out", 4*s.size)
+		advance("rows", 4*rowHeader)
+		advance("ahead", 4*rowHeader)
+		advance("count", -4)
+		JNZ(LabelRef(label))
 	})
 }
 
-// sumEach returns a vector whose lane i is the sum of the lanes of four[i].
-func (s isa) sumEach(four [4]VecVirtual) Register {
-	pair := func(a, b Register) Register {
-		low := YMM()
-		VUNPCKLPD(b, a, low)
-		VUNPCKHPD(b, a, a)
-		VADDPD(a, low, low)
-		return low
+func (s isa) storeDots(sums [][4]VecVirtual) {
+	out, stride, shift := Load(Param("out"), GP64()), Load(Param("stride"), GP64()), Load(Param("shift"), GP64())
+	for j, four := range sums {
+		dots, by := s.sumEach(four), either(s, YMM, XMM)()
+		either(s, VBROADCASTSD, VBROADCASTSS)(Mem{Base: shift, Disp: s.size * j}, by)
+		either(s, VSUBPD, VSUBPS)(by, dots, dots)
+		VMOVUPD(dots, Mem{Base: out})
+		LEAQ(s.at(out, stride, 0), out)
 	}
-	ab, cd := pair(s.fold(four[0]), s.fold(four[1])), pair(s.fold(four[2]), s.fold(four[3]))
-	low := YMM()
-	if s.lanes == 8 {
-		VSHUFF64X2(U8(0), cd, ab, low)
-		VSHUFF64X2(U8(3), cd, ab, ab)
-	} else {
-		VPERM2F128(U8(0x20), cd, ab, low)
-		VPERM2F128(U8(0x31), cd, ab, ab)
-	}
-	VADDPD(ab, low, low)
-	return low
 }
 
 // combine emits dst[j] += Σᵢ weights[j][i]·rows[i]. Meanwhile it prefetches
 // the count rows at ahead, which the caller will read next.
 func combine(s isa) {
-	TEXT("combine"+s.name, NOSPLIT, "func(dst, weights *float64, rows, ahead *[]float64, count, columns, n int)")
+	TEXT("combine"+s.name, NOSPLIT, fmt.Sprintf("func(dst, weights *float%d, rows, ahead *[]float%[1]d, stride, count, columns, n int)", 8*s.size))
 	Pragma("noescape")
 	byColumns(s.combineColumns, func(label string, columns int) {
 		loops := 0
-		s.sweep(label, Load(Param("n"), GP64()), s.combineVectors, func(index Register, vectors int, move mover) {
+		s.sweep(label, Load(Param("n"), GP64()), s.combineVectors(columns), func(index Register, vectors int, move mover) {
 			sums := make([][]VecVirtual, columns)
 			eachTarget := func(visit func(j, v int, target Mem)) {
-				for j, row := range strided(Load(Param("dst"), GP64()), Load(Param("n"), GP64()), columns) {
+				row, n := Load(Param("dst"), GP64()), Load(Param("n"), GP64())
+				for j := range columns {
 					for v := range vectors {
 						visit(j, v, s.at(row, index, v))
 					}
+					LEAQ(s.at(row, n, 0), row)
 				}
 			}
 			eachTarget(func(j, _ int, target Mem) { sums[j] = append(sums[j], move.load(target)) })
@@ -91,29 +87,41 @@ func combine(s isa) {
 
 // accumulate emits combine's loop over the rows.
 func (s isa) accumulate(loop string, sums [][]VecVirtual, index Register, move mover) {
-	header, ahead := Load(Param("rows"), GP64()), Load(Param("ahead"), GP64())
-	weights, count := Load(Param("weights"), GP64()), Load(Param("count"), GP64())
+	header, ahead, count := Load(Param("rows"), GP64()), Load(Param("ahead"), GP64()), Load(Param("count"), GP64())
+	// One pointer and the stride address three rows of weights.
+	weights, stride := []Register{Load(Param("weights"), GP64())}, Load(Param("stride"), GP64())
+	IMUL3Q(U32(s.size), stride, stride)
+	for 3*len(weights) < len(sums) {
+		next := GP64()
+		LEAQ(Mem{Base: weights[len(weights)-1], Index: stride, Scale: 2}, next)
+		ADDQ(stride, next)
+		weights = append(weights, next)
+	}
 	Label(loop)
 	row, next := GP64(), GP64()
 	MOVQ(Mem{Base: header}, row)
 	MOVQ(Mem{Base: ahead}, next)
 	a := make([]VecVirtual, len(sums[0]))
 	for v := range a {
-		a[v] = move.load(s.at(row, index, v))
-		if v*s.lanes%8 == 0 {
+		if a[v] = move.load(s.at(row, index, v)); s.startsLine(v) {
 			PREFETCHT1(s.at(next, index, v))
 		}
 	}
 	for j := range sums {
-		w := s.vector()
-		VBROADCASTSD(Mem{Base: weights, Disp: laneBytes * j}, w)
+		weight, w := Mem{Base: weights[j/3]}, s.vector()
+		if j%3 > 0 {
+			weight = weight.Idx(stride, uint8(j%3))
+		}
+		either(s, VBROADCASTSD, VBROADCASTSS)(weight, w)
 		for v := range a {
-			VFMADD231PD(a[v], w, sums[j][v])
+			s.multiplyAdd(a[v], w, sums[j][v])
 		}
 	}
 	ADDQ(U8(rowHeader), header)
 	ADDQ(U8(rowHeader), ahead)
-	ADDQ(U8(8), weights)
+	for _, pointer := range weights {
+		ADDQ(U8(s.size), pointer)
+	}
 	DECQ(count)
 	JNZ(LabelRef(loop))
 }

@@ -6,6 +6,9 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
+// nextSamples is how many bytes to prefetch ahead. Samples come from another core's cache, one after another.
+const nextSamples = 4096
+
 // squares emits dst = x, or dst = dst∘x, returning ‖dst‖².
 func squares(s isa, name string, multiply bool) {
 	TEXT(name+s.name, NOSPLIT, "func(dst, x *float64, n int) float64")
@@ -14,8 +17,8 @@ func squares(s isa, name string, multiply bool) {
 	s.sweep("values", Load(Param("n"), GP64()), len(sums), func(index Register, vectors int, move mover) {
 		for v := range vectors {
 			value := move.load(s.at(x, index, v))
-			if !multiply && v*s.lanes%8 == 0 { // samples come from another core's cache, one after another
-				PREFETCHT1(s.at(x, index, v).Offset(4096))
+			if !multiply && s.startsLine(v) {
+				PREFETCHT1(s.at(x, index, v).Offset(nextSamples))
 			}
 			if multiply {
 				VMULPD(move.load(s.at(dst, index, v)), value, value)
@@ -24,14 +27,7 @@ func squares(s isa, name string, multiply bool) {
 			VFMADD231PD(value, value, sums[v])
 		}
 	})
-	four, high := YMM(), XMM()
-	VMOVAPD(s.sumEach(sums), four)
-	VEXTRACTF128(U8(1), four, high)
-	VADDPD(four.AsX(), high, high)
-	VHADDPD(high, high, high)
-	VZEROUPPER()
-	Store(high, ReturnIndex(0))
-	RET()
+	s.returnSum(sums)
 }
 
 // deviation emits out[i] = ‖(rows[i] − center)∘scale‖² for four rows. With
