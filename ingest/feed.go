@@ -18,7 +18,7 @@ const (
 	maxWorkers   = 8
 	// fileReadAhead blocks let a file be read while the consumer runs an epoch.
 	// A topic has fetched records waiting instead, and a pipe would lose them at a stop.
-	fileReadAhead = 28
+	fileReadAhead = 14
 )
 
 // feed is the reading side of a Source. One goroutine fills blocks with
