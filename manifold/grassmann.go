@@ -57,7 +57,7 @@ func (g *Grassmann) Retract(dst, x, v []float64) {
 		floats.AddTo(g.wide, x, v)
 	}
 	// The Gram matrix is measured, not assumed, so rounding never builds up.
-	kernel.Inner(g.a, g.wide, g.wide, g.dim)
+	kernel.Gram(g.a, g.wide, g.dim)
 	g.inverseRoot()
 	kernel.Product(dst, g.root, g.wide, g.dim)
 }

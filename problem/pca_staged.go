@@ -45,7 +45,6 @@ func (p *pca) prepareStaged(batch []Sample, past *summary.Summary, keep float64)
 func (p *pca) sweepStaged(work pcaWork, dst, x []float64, staged *stagedSamples) *pcaShard {
 	p.stage.narrowBasis(x, p.Dim, func(int) float64 { return 1 })
 	p.coords = linalg.Resize(p.coords, (p.rows+1)*len(staged.rows))
-	clear(p.coords)
 	p.pass.staged = staged
 	return p.pass.run(p, work, dst, staged.samples)
 }
@@ -60,8 +59,8 @@ func (s *pcaShard) scatterStaged(p *pca, all [][]float32, from, to int) {
 		clear(s.singleProduct)
 		kernel.Scatter(s.singleProduct, s.singleCoords, stride, staged.basis, nil, rows)
 		for j := range p.rows {
-			kernel.AddWidened(linalg.Row(s.product, j, p.Dim), staged.unit*staged.unit, s.singleProduct[j*width:])
-			kernel.AddWidened(p.coords[(j+1)*n+from:][:len(rows)], staged.unit, s.singleCoords[j*stride:])
+			kernel.Widen(linalg.Row(s.product, j, p.Dim), staged.unit*staged.unit, s.singleProduct[j*width:], true)
+			kernel.Widen(p.coords[(j+1)*n+from:][:len(rows)], staged.unit, s.singleCoords[j*stride:], false)
 		}
 	}
 }
@@ -87,7 +86,7 @@ func (p *pca) summarizeStaged(factor, x []float64) (explained float64, done bool
 	linalg.Fill(p.coords[:n], 1)
 
 	p.gram, p.mix = linalg.Resize(p.gram, (k+1)*(k+1)), linalg.Resize(p.mix, (k+1)*(k+1))
-	kernel.Inner(p.gram, p.coords, p.coords, n)
+	kernel.Gram(p.gram, p.coords, n)
 	for j := 1; j <= k; j++ {
 		explained += p.gram[j*(k+1)+j] / float64(n)
 	}
@@ -134,9 +133,8 @@ func (p *pca) scoreStaged(dst []summary.Score, m moments, part *stagedSamples) {
 	kernel.Project(s.coords, kernel.Padded(n), s.basis, part.rows)
 
 	p.coords = linalg.Resize(p.coords, (r+1)*n)
-	clear(p.coords)
 	for j := range r + 1 {
-		kernel.AddWidened(linalg.Row(p.coords, j, n), s.unit*length(j), s.coords[j*kernel.Padded(n):])
+		kernel.Widen(linalg.Row(p.coords, j, n), s.unit*length(j), s.coords[j*kernel.Padded(n):], false)
 	}
 	totals := p.coords[r*n:]
 	for i, size := range part.sizes {

@@ -86,7 +86,7 @@ func (p *subspace) truncate(dst, stack, weights, inverse []float64) {
 	n := len(weights)
 	judged := p.standardized(stack, inverse)
 	p.gram = linalg.Resize(p.gram, n*n)
-	kernel.Inner(p.gram, judged, judged, p.Dim)
+	kernel.Gram(p.gram, judged, p.Dim)
 	for i, wi := range weights {
 		for j, wj := range weights {
 			p.gram[i*n+j] *= wi * wj

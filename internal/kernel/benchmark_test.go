@@ -71,14 +71,13 @@ func contenders(best instructionSet, n, k, m int) (all []contender) {
 		})
 		add(setNames[set]+"-single", func() {
 			active = set
-			clear(dst)
 			clear(singleDst)
 			for j := range k {
 				Narrow(singleBasis[j*width:], 1, basis[j*n:][:n])
 			}
 			Scatter(singleDst, singleCoords, m, singleBasis, nil, singleRows)
 			for j := range k {
-				AddWidened(dst[j*n:][:n], 1, singleDst[j*width:])
+				Widen(dst[j*n:][:n], 1, singleDst[j*width:], false)
 			}
 		})
 	}

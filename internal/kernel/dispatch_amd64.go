@@ -105,13 +105,43 @@ func narrow(dst []float32, by float64, x []float64) {
 	}
 }
 
-func addWidened(dst []float64, by float64, x []float32) {
+func widen(dst []float64, by float64, x []float32, add bool) {
+	switch {
+	case active == avx512 && add:
+		addWidenedAVX512(&dst[0], &x[0], len(dst), by)
+	case active == avx512:
+		widenAVX512(&dst[0], &x[0], len(dst), by)
+	case active == avx2 && add:
+		addWidenedAVX2(&dst[0], &x[0], len(dst), by)
+	case active == avx2:
+		widenAVX2(&dst[0], &x[0], len(dst), by)
+	default:
+		widenGo(dst, by, x, add)
+	}
+}
+
+func mixRows(dst, u, a []float64, stride int) {
 	switch active {
 	case avx512:
-		addWidenedAVX512(&dst[0], &x[0], len(dst), by)
+		mixRowsAVX512(&dst[0], &u[0], &a[0], stride, len(u))
 	case avx2:
-		addWidenedAVX2(&dst[0], &x[0], len(dst), by)
+		mixRowsAVX2(&dst[0], &u[0], &a[0], stride, len(u))
 	default:
-		addWidenedGo(dst, by, x)
+		mixRowsGo(dst, u, a, stride)
+	}
+}
+
+func subtractOuter(a []float64, stride int, u, v []float64, mirrored bool) {
+	switch {
+	case active == avx512 && mirrored:
+		subtractMirroredAVX512(&a[0], &u[0], &v[0], stride, len(u))
+	case active == avx512:
+		subtractOuterAVX512(&a[0], &u[0], &v[0], stride, len(u))
+	case active == avx2 && mirrored:
+		subtractMirroredAVX2(&a[0], &u[0], &v[0], stride, len(u))
+	case active == avx2:
+		subtractOuterAVX2(&a[0], &u[0], &v[0], stride, len(u))
+	default:
+		subtractOuterGo(a, stride, u, v, mirrored)
 	}
 }

@@ -32,4 +32,10 @@ func stage(row []float32, kept, first, second, x, center, scale []float64) float
 
 func narrow(dst []float32, by float64, x []float64) { narrowGo(dst, by, x) }
 
-func addWidened(dst []float64, by float64, x []float32) { addWidenedGo(dst, by, x) }
+func widen(dst []float64, by float64, x []float32, add bool) { widenGo(dst, by, x, add) }
+
+func mixRows(dst, u, a []float64, stride int) { mixRowsGo(dst, u, a, stride) }
+
+func subtractOuter(a []float64, stride int, u, v []float64, mirrored bool) {
+	subtractOuterGo(a, stride, u, v, mirrored)
+}

@@ -2993,6 +2993,292 @@ columns_end:
 	VZEROUPPER
 	RET
 
+// func mixRowsAVX2(dst *float64, u *float64, a *float64, stride int, n int)
+// Requires: AVX, FMA3
+TEXT ·mixRowsAVX2(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ u+8(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x0000000c
+	JL   columns_after3
+
+columns_by3:
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	MOVQ   a+16(FP), DI
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+
+row1:
+	VBROADCASTSD (CX)(R9*8), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y0
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y1
+	VMOVUPD      64(DI)(SI*8), Y4
+	VFMADD231PD  Y4, Y3, Y2
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	VMOVUPD      Y0, (AX)(SI*8)
+	VMOVUPD      Y1, 32(AX)(SI*8)
+	VMOVUPD      Y2, 64(AX)(SI*8)
+	ADDQ         $0x0000000c, SI
+	SUBQ         $0x0000000c, BX
+	CMPQ         BX, $0x0000000c
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000004
+	JL   columns_after1
+
+columns_by1:
+	VXORPD Y0, Y0, Y0
+	MOVQ   a+16(FP), DI
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+
+row2:
+	VBROADCASTSD (CX)(R9*8), Y1
+	VMOVUPD      (DI)(SI*8), Y2
+	VFMADD231PD  Y2, Y1, Y0
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	VMOVUPD      Y0, (AX)(SI*8)
+	ADDQ         $0x00000004, SI
+	SUBQ         $0x00000004, BX
+	CMPQ         BX, $0x00000004
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ  BX, BX
+	JZ     columns_end
+	LEAQ   tailMasks<>+32(SB), DI
+	NEGQ   BX
+	LEAQ   (DI)(BX*8), DI
+	VXORPD Y0, Y0, Y0
+	MOVQ   a+16(FP), BX
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+
+row3:
+	VBROADCASTSD (CX)(R9*8), Y1
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   (BX)(SI*8), Y2, Y2
+	VFMADD231PD  Y2, Y1, Y0
+	LEAQ         (BX)(DX*8), BX
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row3
+	VMOVUPD      (DI), Y1
+	VMASKMOVPD   Y0, Y1, (AX)(SI*8)
+
+columns_end:
+	VZEROUPPER
+	RET
+
+// func subtractOuterAVX2(a *float64, u *float64, v *float64, stride int, n int)
+// Requires: AVX, FMA3
+TEXT ·subtractOuterAVX2(SB), NOSPLIT, $0-40
+	MOVQ u+8(FP), AX
+	MOVQ v+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x0000000c
+	JL   columns_after3
+
+columns_by3:
+	VMOVUPD (CX)(SI*8), Y0
+	VMOVUPD 32(CX)(SI*8), Y1
+	VMOVUPD 64(CX)(SI*8), Y2
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row1:
+	VBROADCASTSD (AX)(R9*8), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y0, Y3, Y4
+	VMOVUPD      Y4, (DI)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y4
+	VFNMADD231PD Y1, Y3, Y4
+	VMOVUPD      Y4, 32(DI)(SI*8)
+	VMOVUPD      64(DI)(SI*8), Y4
+	VFNMADD231PD Y2, Y3, Y4
+	VMOVUPD      Y4, 64(DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	ADDQ         $0x0000000c, SI
+	SUBQ         $0x0000000c, BX
+	CMPQ         BX, $0x0000000c
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000004
+	JL   columns_after1
+
+columns_by1:
+	VMOVUPD (CX)(SI*8), Y0
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row2:
+	VBROADCASTSD (AX)(R9*8), Y1
+	VMOVUPD      (DI)(SI*8), Y2
+	VFNMADD231PD Y0, Y1, Y2
+	VMOVUPD      Y2, (DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	ADDQ         $0x00000004, SI
+	SUBQ         $0x00000004, BX
+	CMPQ         BX, $0x00000004
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ      BX, BX
+	JZ         columns_end
+	LEAQ       tailMasks<>+32(SB), DI
+	NEGQ       BX
+	LEAQ       (DI)(BX*8), DI
+	VMOVUPD    (DI), Y0
+	VMASKMOVPD (CX)(SI*8), Y0, Y0
+	MOVQ       a+0(FP), CX
+	MOVQ       n+32(FP), BX
+	XORQ       R8, R8
+
+row3:
+	VBROADCASTSD (AX)(R8*8), Y1
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   (CX)(SI*8), Y2, Y2
+	VFNMADD231PD Y0, Y1, Y2
+	VMOVUPD      (DI), Y1
+	VMASKMOVPD   Y2, Y1, (CX)(SI*8)
+	LEAQ         (CX)(DX*8), CX
+	INCQ         R8
+	CMPQ         R8, BX
+	JL           row3
+
+columns_end:
+	VZEROUPPER
+	RET
+
+// func subtractMirroredAVX2(a *float64, u *float64, v *float64, stride int, n int)
+// Requires: AVX, FMA3
+TEXT ·subtractMirroredAVX2(SB), NOSPLIT, $0-40
+	MOVQ u+8(FP), AX
+	MOVQ v+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x0000000c
+	JL   columns_after3
+
+columns_by3:
+	VMOVUPD (CX)(SI*8), Y0
+	VMOVUPD 32(CX)(SI*8), Y1
+	VMOVUPD 64(CX)(SI*8), Y2
+	VMOVUPD (AX)(SI*8), Y3
+	VMOVUPD 32(AX)(SI*8), Y4
+	VMOVUPD 64(AX)(SI*8), Y5
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row1:
+	VBROADCASTSD (AX)(R9*8), Y6
+	VBROADCASTSD (CX)(R9*8), Y7
+	VMOVUPD      (DI)(SI*8), Y8
+	VFNMADD231PD Y0, Y6, Y8
+	VFNMADD231PD Y3, Y7, Y8
+	VMOVUPD      Y8, (DI)(SI*8)
+	VMOVUPD      32(DI)(SI*8), Y8
+	VFNMADD231PD Y1, Y6, Y8
+	VFNMADD231PD Y4, Y7, Y8
+	VMOVUPD      Y8, 32(DI)(SI*8)
+	VMOVUPD      64(DI)(SI*8), Y8
+	VFNMADD231PD Y2, Y6, Y8
+	VFNMADD231PD Y5, Y7, Y8
+	VMOVUPD      Y8, 64(DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	ADDQ         $0x0000000c, SI
+	SUBQ         $0x0000000c, BX
+	CMPQ         BX, $0x0000000c
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000004
+	JL   columns_after1
+
+columns_by1:
+	VMOVUPD (CX)(SI*8), Y0
+	VMOVUPD (AX)(SI*8), Y1
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row2:
+	VBROADCASTSD (AX)(R9*8), Y2
+	VBROADCASTSD (CX)(R9*8), Y3
+	VMOVUPD      (DI)(SI*8), Y4
+	VFNMADD231PD Y0, Y2, Y4
+	VFNMADD231PD Y1, Y3, Y4
+	VMOVUPD      Y4, (DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	ADDQ         $0x00000004, SI
+	SUBQ         $0x00000004, BX
+	CMPQ         BX, $0x00000004
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ      BX, BX
+	JZ         columns_end
+	LEAQ       tailMasks<>+32(SB), DI
+	NEGQ       BX
+	LEAQ       (DI)(BX*8), DI
+	VMOVUPD    (DI), Y0
+	VMASKMOVPD (CX)(SI*8), Y0, Y0
+	VMOVUPD    (DI), Y1
+	VMASKMOVPD (AX)(SI*8), Y1, Y1
+	MOVQ       a+0(FP), BX
+	MOVQ       n+32(FP), R8
+	XORQ       R9, R9
+
+row3:
+	VBROADCASTSD (AX)(R9*8), Y2
+	VBROADCASTSD (CX)(R9*8), Y3
+	VMOVUPD      (DI), Y4
+	VMASKMOVPD   (BX)(SI*8), Y4, Y4
+	VFNMADD231PD Y0, Y2, Y4
+	VFNMADD231PD Y1, Y3, Y4
+	VMOVUPD      (DI), Y2
+	VMASKMOVPD   Y4, Y2, (BX)(SI*8)
+	LEAQ         (BX)(DX*8), BX
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row3
+
+columns_end:
+	VZEROUPPER
+	RET
+
 // func jacobiAVX2(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 // Requires: AVX, FMA3
 TEXT ·jacobiAVX2(SB), NOSPLIT, $0-48
@@ -3881,6 +4167,42 @@ values_end:
 	VZEROUPPER
 	RET
 
+// func widenAVX2(dst *float64, x *float32, n int, by float64)
+// Requires: AVX, AVX2, SSE2
+TEXT ·widenAVX2(SB), NOSPLIT, $0-32
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Y0
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000004
+	JL           values_after1
+
+values_by1:
+	VCVTPS2PD (CX)(BX*4), Y1
+	VMULPD    Y0, Y1, Y1
+	VMOVUPD   Y1, (AX)(BX*8)
+	ADDQ      $0x00000004, BX
+	SUBQ      $0x00000004, DX
+	CMPQ      DX, $0x00000004
+	JGE       values_by1
+
+values_after1:
+	TESTQ      DX, DX
+	JZ         values_end
+	LEAQ       tailMasks<>+32(SB), SI
+	NEGQ       DX
+	LEAQ       (SI)(DX*8), SI
+	VCVTPS2PD  (CX)(BX*4), Y1
+	VMULPD     Y0, Y1, Y1
+	VMOVUPD    (SI), Y0
+	VMASKMOVPD Y1, Y0, (AX)(BX*8)
+
+values_end:
+	VZEROUPPER
+	RET
+
 // func addWidenedAVX2(dst *float64, x *float32, n int, by float64)
 // Requires: AVX, AVX2, FMA3, SSE2
 TEXT ·addWidenedAVX2(SB), NOSPLIT, $0-32
@@ -3894,10 +4216,10 @@ TEXT ·addWidenedAVX2(SB), NOSPLIT, $0-32
 	JL           values_after1
 
 values_by1:
-	VMOVUPD     (AX)(BX*8), Y2
 	VCVTPS2PD   (CX)(BX*4), Y1
-	VFMADD231PD Y0, Y1, Y2
-	VMOVUPD     Y2, (AX)(BX*8)
+	VMOVUPD     (AX)(BX*8), Y2
+	VFMADD213PD Y2, Y0, Y1
+	VMOVUPD     Y1, (AX)(BX*8)
 	ADDQ        $0x00000004, BX
 	SUBQ        $0x00000004, DX
 	CMPQ        DX, $0x00000004
@@ -3909,12 +4231,12 @@ values_after1:
 	LEAQ        tailMasks<>+32(SB), SI
 	NEGQ        DX
 	LEAQ        (SI)(DX*8), SI
+	VCVTPS2PD   (CX)(BX*4), Y1
 	VMOVUPD     (SI), Y2
 	VMASKMOVPD  (AX)(BX*8), Y2, Y2
-	VCVTPS2PD   (CX)(BX*4), Y1
-	VFMADD231PD Y0, Y1, Y2
+	VFMADD213PD Y2, Y0, Y1
 	VMOVUPD     (SI), Y0
-	VMASKMOVPD  Y2, Y0, (AX)(BX*8)
+	VMASKMOVPD  Y1, Y0, (AX)(BX*8)
 
 values_end:
 	VZEROUPPER
@@ -9807,6 +10129,286 @@ columns_end:
 	VZEROUPPER
 	RET
 
+// func mixRowsAVX512(dst *float64, u *float64, a *float64, stride int, n int)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·mixRowsAVX512(SB), NOSPLIT, $0-40
+	MOVQ dst+0(FP), AX
+	MOVQ u+8(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000018
+	JL   columns_after3
+
+columns_by3:
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	MOVQ   a+16(FP), DI
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+
+row1:
+	VBROADCASTSD (CX)(R9*8), Z3
+	VMOVUPD      (DI)(SI*8), Z4
+	VFMADD231PD  Z4, Z3, Z0
+	VMOVUPD      64(DI)(SI*8), Z4
+	VFMADD231PD  Z4, Z3, Z1
+	VMOVUPD      128(DI)(SI*8), Z4
+	VFMADD231PD  Z4, Z3, Z2
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	VMOVUPD      Z0, (AX)(SI*8)
+	VMOVUPD      Z1, 64(AX)(SI*8)
+	VMOVUPD      Z2, 128(AX)(SI*8)
+	ADDQ         $0x00000018, SI
+	SUBQ         $0x00000018, BX
+	CMPQ         BX, $0x00000018
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000008
+	JL   columns_after1
+
+columns_by1:
+	VXORPD Z0, Z0, Z0
+	MOVQ   a+16(FP), DI
+	MOVQ   n+32(FP), R8
+	XORQ   R9, R9
+
+row2:
+	VBROADCASTSD (CX)(R9*8), Z1
+	VMOVUPD      (DI)(SI*8), Z2
+	VFMADD231PD  Z2, Z1, Z0
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	VMOVUPD      Z0, (AX)(SI*8)
+	ADDQ         $0x00000008, SI
+	SUBQ         $0x00000008, BX
+	CMPQ         BX, $0x00000008
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ  BX, BX
+	JZ     columns_end
+	XORQ   DI, DI
+	BTSQ   BX, DI
+	DECQ   DI
+	KMOVW  DI, K1
+	VXORPD Z0, Z0, Z0
+	MOVQ   a+16(FP), BX
+	MOVQ   n+32(FP), DI
+	XORQ   R8, R8
+
+row3:
+	VBROADCASTSD (CX)(R8*8), Z1
+	VMOVUPD.Z    (BX)(SI*8), K1, Z2
+	VFMADD231PD  Z2, Z1, Z0
+	LEAQ         (BX)(DX*8), BX
+	INCQ         R8
+	CMPQ         R8, DI
+	JL           row3
+	VMOVUPD      Z0, K1, (AX)(SI*8)
+
+columns_end:
+	VZEROUPPER
+	RET
+
+// func subtractOuterAVX512(a *float64, u *float64, v *float64, stride int, n int)
+// Requires: AVX, AVX512F
+TEXT ·subtractOuterAVX512(SB), NOSPLIT, $0-40
+	MOVQ u+8(FP), AX
+	MOVQ v+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000018
+	JL   columns_after3
+
+columns_by3:
+	VMOVUPD (CX)(SI*8), Z0
+	VMOVUPD 64(CX)(SI*8), Z1
+	VMOVUPD 128(CX)(SI*8), Z2
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row1:
+	VBROADCASTSD (AX)(R9*8), Z3
+	VMOVUPD      (DI)(SI*8), Z4
+	VFNMADD231PD Z0, Z3, Z4
+	VMOVUPD      Z4, (DI)(SI*8)
+	VMOVUPD      64(DI)(SI*8), Z4
+	VFNMADD231PD Z1, Z3, Z4
+	VMOVUPD      Z4, 64(DI)(SI*8)
+	VMOVUPD      128(DI)(SI*8), Z4
+	VFNMADD231PD Z2, Z3, Z4
+	VMOVUPD      Z4, 128(DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	ADDQ         $0x00000018, SI
+	SUBQ         $0x00000018, BX
+	CMPQ         BX, $0x00000018
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000008
+	JL   columns_after1
+
+columns_by1:
+	VMOVUPD (CX)(SI*8), Z0
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row2:
+	VBROADCASTSD (AX)(R9*8), Z1
+	VMOVUPD      (DI)(SI*8), Z2
+	VFNMADD231PD Z0, Z1, Z2
+	VMOVUPD      Z2, (DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	ADDQ         $0x00000008, SI
+	SUBQ         $0x00000008, BX
+	CMPQ         BX, $0x00000008
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ     BX, BX
+	JZ        columns_end
+	XORQ      DI, DI
+	BTSQ      BX, DI
+	DECQ      DI
+	KMOVW     DI, K1
+	VMOVUPD.Z (CX)(SI*8), K1, Z0
+	MOVQ      a+0(FP), CX
+	MOVQ      n+32(FP), BX
+	XORQ      DI, DI
+
+row3:
+	VBROADCASTSD (AX)(DI*8), Z1
+	VMOVUPD.Z    (CX)(SI*8), K1, Z2
+	VFNMADD231PD Z0, Z1, Z2
+	VMOVUPD      Z2, K1, (CX)(SI*8)
+	LEAQ         (CX)(DX*8), CX
+	INCQ         DI
+	CMPQ         DI, BX
+	JL           row3
+
+columns_end:
+	VZEROUPPER
+	RET
+
+// func subtractMirroredAVX512(a *float64, u *float64, v *float64, stride int, n int)
+// Requires: AVX, AVX512F
+TEXT ·subtractMirroredAVX512(SB), NOSPLIT, $0-40
+	MOVQ u+8(FP), AX
+	MOVQ v+16(FP), CX
+	MOVQ stride+24(FP), DX
+	MOVQ n+32(FP), BX
+	XORQ SI, SI
+	CMPQ BX, $0x00000018
+	JL   columns_after3
+
+columns_by3:
+	VMOVUPD (CX)(SI*8), Z0
+	VMOVUPD 64(CX)(SI*8), Z1
+	VMOVUPD 128(CX)(SI*8), Z2
+	VMOVUPD (AX)(SI*8), Z3
+	VMOVUPD 64(AX)(SI*8), Z4
+	VMOVUPD 128(AX)(SI*8), Z5
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row1:
+	VBROADCASTSD (AX)(R9*8), Z6
+	VBROADCASTSD (CX)(R9*8), Z7
+	VMOVUPD      (DI)(SI*8), Z8
+	VFNMADD231PD Z0, Z6, Z8
+	VFNMADD231PD Z3, Z7, Z8
+	VMOVUPD      Z8, (DI)(SI*8)
+	VMOVUPD      64(DI)(SI*8), Z8
+	VFNMADD231PD Z1, Z6, Z8
+	VFNMADD231PD Z4, Z7, Z8
+	VMOVUPD      Z8, 64(DI)(SI*8)
+	VMOVUPD      128(DI)(SI*8), Z8
+	VFNMADD231PD Z2, Z6, Z8
+	VFNMADD231PD Z5, Z7, Z8
+	VMOVUPD      Z8, 128(DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row1
+	ADDQ         $0x00000018, SI
+	SUBQ         $0x00000018, BX
+	CMPQ         BX, $0x00000018
+	JGE          columns_by3
+
+columns_after3:
+	CMPQ BX, $0x00000008
+	JL   columns_after1
+
+columns_by1:
+	VMOVUPD (CX)(SI*8), Z0
+	VMOVUPD (AX)(SI*8), Z1
+	MOVQ    a+0(FP), DI
+	MOVQ    n+32(FP), R8
+	XORQ    R9, R9
+
+row2:
+	VBROADCASTSD (AX)(R9*8), Z2
+	VBROADCASTSD (CX)(R9*8), Z3
+	VMOVUPD      (DI)(SI*8), Z4
+	VFNMADD231PD Z0, Z2, Z4
+	VFNMADD231PD Z1, Z3, Z4
+	VMOVUPD      Z4, (DI)(SI*8)
+	LEAQ         (DI)(DX*8), DI
+	INCQ         R9
+	CMPQ         R9, R8
+	JL           row2
+	ADDQ         $0x00000008, SI
+	SUBQ         $0x00000008, BX
+	CMPQ         BX, $0x00000008
+	JGE          columns_by1
+
+columns_after1:
+	TESTQ     BX, BX
+	JZ        columns_end
+	XORQ      DI, DI
+	BTSQ      BX, DI
+	DECQ      DI
+	KMOVW     DI, K1
+	VMOVUPD.Z (CX)(SI*8), K1, Z0
+	VMOVUPD.Z (AX)(SI*8), K1, Z1
+	MOVQ      a+0(FP), BX
+	MOVQ      n+32(FP), DI
+	XORQ      R8, R8
+
+row3:
+	VBROADCASTSD (AX)(R8*8), Z2
+	VBROADCASTSD (CX)(R8*8), Z3
+	VMOVUPD.Z    (BX)(SI*8), K1, Z4
+	VFNMADD231PD Z0, Z2, Z4
+	VFNMADD231PD Z1, Z3, Z4
+	VMOVUPD      Z4, K1, (BX)(SI*8)
+	LEAQ         (BX)(DX*8), BX
+	INCQ         R8
+	CMPQ         R8, DI
+	JL           row3
+
+columns_end:
+	VZEROUPPER
+	RET
+
 // func jacobiAVX512(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 // Requires: AVX, AVX512DQ, AVX512F
 TEXT ·jacobiAVX512(SB), NOSPLIT, $0-48
@@ -10683,6 +11285,42 @@ values_end:
 	VZEROUPPER
 	RET
 
+// func widenAVX512(dst *float64, x *float32, n int, by float64)
+// Requires: AVX, AVX512F, SSE2
+TEXT ·widenAVX512(SB), NOSPLIT, $0-32
+	MOVQ         dst+0(FP), AX
+	MOVQ         x+8(FP), CX
+	MOVSD        by+24(FP), X0
+	VBROADCASTSD X0, Z0
+	MOVQ         n+16(FP), DX
+	XORQ         BX, BX
+	CMPQ         DX, $0x00000008
+	JL           values_after1
+
+values_by1:
+	VCVTPS2PD (CX)(BX*4), Z1
+	VMULPD    Z0, Z1, Z1
+	VMOVUPD   Z1, (AX)(BX*8)
+	ADDQ      $0x00000008, BX
+	SUBQ      $0x00000008, DX
+	CMPQ      DX, $0x00000008
+	JGE       values_by1
+
+values_after1:
+	TESTQ     DX, DX
+	JZ        values_end
+	XORQ      SI, SI
+	BTSQ      DX, SI
+	DECQ      SI
+	KMOVW     SI, K1
+	VCVTPS2PD (CX)(BX*4), Z1
+	VMULPD    Z0, Z1, Z1
+	VMOVUPD   Z1, K1, (AX)(BX*8)
+
+values_end:
+	VZEROUPPER
+	RET
+
 // func addWidenedAVX512(dst *float64, x *float32, n int, by float64)
 // Requires: AVX, AVX512F, SSE2
 TEXT ·addWidenedAVX512(SB), NOSPLIT, $0-32
@@ -10696,10 +11334,10 @@ TEXT ·addWidenedAVX512(SB), NOSPLIT, $0-32
 	JL           values_after1
 
 values_by1:
-	VMOVUPD     (AX)(BX*8), Z2
 	VCVTPS2PD   (CX)(BX*4), Z1
-	VFMADD231PD Z0, Z1, Z2
-	VMOVUPD     Z2, (AX)(BX*8)
+	VMOVUPD     (AX)(BX*8), Z2
+	VFMADD213PD Z2, Z0, Z1
+	VMOVUPD     Z1, (AX)(BX*8)
 	ADDQ        $0x00000008, BX
 	SUBQ        $0x00000008, DX
 	CMPQ        DX, $0x00000008
@@ -10712,10 +11350,10 @@ values_after1:
 	BTSQ        DX, SI
 	DECQ        SI
 	KMOVW       SI, K1
-	VMOVUPD.Z   (AX)(BX*8), K1, Z2
 	VCVTPS2PD   (CX)(BX*4), Z1
-	VFMADD231PD Z0, Z1, Z2
-	VMOVUPD     Z2, K1, (AX)(BX*8)
+	VMOVUPD.Z   (AX)(BX*8), K1, Z2
+	VFMADD213PD Z2, Z0, Z1
+	VMOVUPD     Z1, K1, (AX)(BX*8)
 
 values_end:
 	VZEROUPPER

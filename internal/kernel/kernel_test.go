@@ -51,6 +51,11 @@ func TestProductsAgreeWithGonum(t *testing.T) {
 			got = gaussian(rng, k*m)
 			Inner(got, basis, x, n)
 			check("Inner", got, &coords)
+			var gram mat.Dense
+			gram.Mul(mat.NewDense(k, n, basis), mat.NewDense(k, n, basis).T())
+			square := gaussian(rng, k*k)
+			Gram(square, basis, n)
+			check("Gram", square, &gram)
 
 			coords.Apply(func(j, _ int, v float64) float64 { return v - shift[j] }, &coords)
 			sum.Mul(&coords, mat.NewDense(m, n, x))
@@ -116,6 +121,27 @@ func TestRotateAgreesWithGonum(t *testing.T) {
 				blas64.Implementation().Drot(n, want[k*n:], 1, want[(k+1)*n:], 1, turns[2*k], turns[2*k+1])
 			}
 			if Rotate(got, turns, n); !floats.EqualApprox(got, want, 1e-12) {
+				t.Fatalf("%s differs at n=%d", name, n)
+			}
+		}
+	})
+}
+
+func TestBlockLoopsAgreeWithGonum(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		rng := rand.New(rand.NewPCG(15, 16))
+		for n := 1; n < 60; n++ {
+			stride, blas := n+n%3, blas64.Implementation()
+			got, u, v := gaussian(rng, (n+1)*stride), gaussian(rng, n), gaussian(rng, n)
+			want, mixed := slices.Clone(got), gaussian(rng, n+1)
+			wantMixed := slices.Clone(mixed)
+			MixRows(mixed, u, got, stride)
+			blas.Dgemm('N', 'N', 1, n, n, 1, u, n, want, stride, 0, wantMixed, n)
+			SubtractOuter(got, stride, u, v, false)
+			SubtractOuter(got, stride, u, v, true)
+			blas.Dger(n, n, -2, u, 1, v, 1, want, stride)
+			blas.Dger(n, n, -1, v, 1, u, 1, want, stride)
+			if !floats.EqualApprox(got, want, 1e-12) || !floats.EqualApprox(mixed, wantMixed, 1e-12) {
 				t.Fatalf("%s differs at n=%d", name, n)
 			}
 		}

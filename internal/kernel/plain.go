@@ -109,8 +109,33 @@ func narrowGo(dst []float32, by float64, x []float64) {
 	}
 }
 
-func addWidenedGo(dst []float64, by float64, x []float32) {
+func widenGo(dst []float64, by float64, x []float32, add bool) {
+	if !add {
+		clear(dst)
+	}
 	for i, v := range x[:len(dst)] {
 		dst[i] += by * float64(v)
+	}
+}
+
+func mixRowsGo(dst, u, a []float64, stride int) {
+	clear(dst)
+	for i, weight := range u {
+		for j, v := range a[i*stride:][:len(dst)] {
+			dst[j] += weight * v
+		}
+	}
+}
+
+func subtractOuterGo(a []float64, stride int, u, v []float64, mirrored bool) {
+	v = v[:len(u)]
+	for i, ui := range u {
+		row, vi := a[i*stride:][:len(u)], 0.0
+		if mirrored {
+			vi = v[i]
+		}
+		for j, uj := range u {
+			row[j] -= ui*v[j] + vi*uj
+		}
 	}
 }

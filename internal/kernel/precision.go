@@ -13,9 +13,9 @@ func Narrow(dst []float32, by float64, x []float64) {
 	narrow(dst[:Padded(len(x))], by, x)
 }
 
-// AddWidened adds by·x to dst, which must not be empty. x has at least the Padded length.
-func AddWidened(dst []float64, by float64, x []float32) {
-	addWidened(dst, by, x[:Padded(len(dst))])
+// Widen sets dst = by·x, or with add adds that to dst, which must not be empty. x has at least the Padded length.
+func Widen(dst []float64, by float64, x []float32, add bool) {
+	widen(dst, by, x[:Padded(len(dst))], add)
 }
 
 // Stage takes in a sample x in one pass. It copies x to kept, unless that is x, and adds

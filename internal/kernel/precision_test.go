@@ -70,8 +70,10 @@ func TestConversionsAgreeWithGonum(t *testing.T) {
 			Narrow(row, 0.5, floats.ScaleTo(make([]float64, n), 2, z))
 			check("Narrow", converted[float64](row), padded, 1e-7)
 			want := append(floats.AddScaledTo(make([]float64, n), x, 3, z), 0)
-			AddWidened(kept[:n], 3, row)
-			check("AddWidened", kept, want, 1e-5)
+			Widen(kept[:n], 3, row, true)
+			check("Widen, adding", kept, want, 1e-5)
+			Widen(kept[:n], 1, row, false)
+			check("Widen", kept, padded[:n+1], 1e-7)
 		}
 	})
 }

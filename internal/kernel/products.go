@@ -83,6 +83,21 @@ func Inner(dst, a, b []float64, n int) {
 	}
 }
 
+// Gram sets dst = A·Aᵀ, for rows of n values. It computes little more than half, and mirrors that.
+func Gram(dst, a []float64, n int) {
+	var headers [splitAtOnce][]float64
+	count := len(a) / n
+	for i := 0; i < count; i += 4 {
+		four := splitRows(&headers, a[i*n:min(i+4, count)*n], n)
+		dots(dst[i*count+i:], count, a[i*n:], nil, four, four)
+	}
+	for i := range count {
+		for j := range i &^ 3 {
+			dst[j*count+i] = dst[i*count+j]
+		}
+	}
+}
+
 // AddProduct adds W·A to dst, for rows of dst and A of n values.
 func AddProduct(dst, w, a []float64, n int) {
 	var headers [splitAtOnce][]float64

@@ -20,6 +20,15 @@ func combineSingleAVX2(dst *float32, weights *float32, rows *[]float32, ahead *[
 func rotateAVX2(rows *float64, turns *float64, count int, n int)
 
 //go:noescape
+func mixRowsAVX2(dst *float64, u *float64, a *float64, stride int, n int)
+
+//go:noescape
+func subtractOuterAVX2(a *float64, u *float64, v *float64, stride int, n int)
+
+//go:noescape
+func subtractMirroredAVX2(a *float64, u *float64, v *float64, stride int, n int)
+
+//go:noescape
 func jacobiAVX2(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 
 //go:noescape
@@ -44,6 +53,9 @@ func stageStreamingAVX2(row *float32, kept *float64, first *float64, second *flo
 func narrowAVX2(dst *float32, x *float64, n int, by float64, coarse float64)
 
 //go:noescape
+func widenAVX2(dst *float64, x *float32, n int, by float64)
+
+//go:noescape
 func addWidenedAVX2(dst *float64, x *float32, n int, by float64)
 
 //go:noescape
@@ -60,6 +72,15 @@ func combineSingleAVX512(dst *float32, weights *float32, rows *[]float32, ahead 
 
 //go:noescape
 func rotateAVX512(rows *float64, turns *float64, count int, n int)
+
+//go:noescape
+func mixRowsAVX512(dst *float64, u *float64, a *float64, stride int, n int)
+
+//go:noescape
+func subtractOuterAVX512(a *float64, u *float64, v *float64, stride int, n int)
+
+//go:noescape
+func subtractMirroredAVX512(a *float64, u *float64, v *float64, stride int, n int)
 
 //go:noescape
 func jacobiAVX512(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
@@ -84,6 +105,9 @@ func stageStreamingAVX512(row *float32, kept *float64, first *float64, second *f
 
 //go:noescape
 func narrowAVX512(dst *float32, x *float64, n int, by float64, coarse float64)
+
+//go:noescape
+func widenAVX512(dst *float64, x *float32, n int, by float64)
 
 //go:noescape
 func addWidenedAVX512(dst *float64, x *float32, n int, by float64)

@@ -88,40 +88,21 @@ func (e *Eigen) tridiagonalize() {
 	}
 	Identity(e.Vectors, n)
 	for k := n - 3; k >= 0; k-- {
-		reflectRows(e.Vectors[(k+1)*n+k+1:], n, a[k*n+k+1:(k+1)*n])
+		u, block := a[k*n+k+1:(k+1)*n], e.Vectors[(k+1)*n+k+1:]
+		kernel.MixRows(e.work, u, block, n)
+		kernel.SubtractOuter(block, n, u, e.work, false)
 	}
+	Transpose(e.Vectors, n)
 }
 
-// reflectRows replaces the block a by a·(I − uuᵀ). Two rows at a time keep the adders busy.
-func reflectRows(a []float64, stride int, u []float64) {
-	for i := 0; i < len(u); i += 2 {
-		upper, lower := a[i*stride:][:len(u)], a[min(i+1, len(u)-1)*stride:][:len(u)]
-		var ofUpper, ofLower float64
-		for j, v := range u {
-			ofUpper, ofLower = ofUpper+v*upper[j], ofLower+v*lower[j]
-		}
-		for j, v := range u {
-			upper[j], lower[j] = upper[j]-ofUpper*v, lower[j]-ofLower*v
-		}
-	}
-}
-
-// reflectBothSides replaces the block a by (I − uuᵀ)·a·(I − uuᵀ).
+// reflectBothSides replaces the symmetric block a by (I − uuᵀ)·a·(I − uuᵀ).
 func reflectBothSides(a []float64, stride int, u, p []float64) {
-	p = p[:len(u)]
-	for i := range p {
-		p[i] = dot(u, a[i*stride:])
-	}
+	kernel.MixRows(p, u, a, stride)
 	half := dot(u, p) / 2
 	for i, v := range u {
 		p[i] -= half * v
 	}
-	for i, ui := range u {
-		row, pi := a[i*stride:][:len(u)], p[i]
-		for j, uj := range u {
-			row[j] -= ui*p[j] + pi*uj
-		}
-	}
+	kernel.SubtractOuter(a, stride, u, p, true)
 }
 
 // diagonalize deflates from the bottom right, where the small eigenvalues are.

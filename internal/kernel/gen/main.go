@@ -17,6 +17,9 @@ func main() {
 		dots(set.single())
 		combine(set.single())
 		rotate(set)
+		mixRows(set)
+		subtractOuter(set, "subtractOuter", false)
+		subtractOuter(set, "subtractMirrored", true)
 		jacobi(set)
 		squares(set, "copySquares", false)
 		squares(set, "multiplySquares", true)
@@ -25,7 +28,8 @@ func main() {
 		stage(set, "stage", false)
 		stage(set, "stageStreaming", true)
 		narrow(set)
-		addWidened(set)
+		widen(set, "widen", false)
+		widen(set, "addWidened", true)
 	}
 	Generate()
 }

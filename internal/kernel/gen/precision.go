@@ -39,16 +39,20 @@ func narrow(s isa) {
 	RET()
 }
 
-// addWidened emits dst += by·x. It reads the whole of x's last vector.
-func addWidened(s isa) {
-	TEXT("addWidened"+s.name, NOSPLIT, "func(dst *float64, x *float32, n int, by float64)")
+// widen emits dst = by·x, or dst += by·x. It reads the whole of x's last vector.
+func widen(s isa, name string, add bool) {
+	TEXT(name+s.name, NOSPLIT, "func(dst *float64, x *float32, n int, by float64)")
 	Pragma("noescape")
 	dst, x, by := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.broadcast("by")
 	s.sweep("values", Load(Param("n"), GP64()), 1, func(index Register, _ int, move mover) {
-		v, sum := s.vector(), move.load(s.at(dst, index, 0))
+		v := s.vector()
 		VCVTPS2PD(s.single().at(x, index, 0), v)
-		VFMADD231PD(by, v, sum)
-		move.store(sum, s.at(dst, index, 0))
+		if add {
+			VFMADD213PD(move.load(s.at(dst, index, 0)), by, v)
+		} else {
+			VMULPD(by, v, v)
+		}
+		move.store(v, s.at(dst, index, 0))
 	})
 	VZEROUPPER()
 	RET()
