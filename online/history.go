@@ -40,6 +40,7 @@ type history struct {
 	part           selection
 	point          []float64
 	staging        staging
+	merging        merging
 }
 
 func newHistory(p summarizer, options Options) *history {
@@ -216,7 +217,7 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 		l.choose(w.onTrial)
 		l.rescue(h.scores)
 	}
-	l.learn(h.problem, &h.block)
+	h.merging.run(h.problem, l, &h.block)
 	if w.onTrial && after >= w.trialFrom {
 		h.problem.Merge(&w.challenger, &h.block)
 	}

@@ -171,14 +171,6 @@ func (l *ladder) waking() iter.Seq2[int, *rung] {
 	}
 }
 
-// learn adds the summary of a batch to every waking rung.
-func (l *ladder) learn(p summarizer, batch *summary.Summary) {
-	for _, r := range l.waking() {
-		r.Discount(keep(int(batch.Weight), r.halfLife))
-		p.Merge(&r.Summary, batch)
-	}
-}
-
 // weigh adds the rungs' scores on some of a batch of n samples to the evidence.
 // Losses count relative to their level, so neither units nor one wild batch rule it.
 func (l *ladder) weigh(scores [][]summary.Score, penalties []float64, n int) {

@@ -53,8 +53,9 @@ func TestAskingCopyingRestartingAndRefusingChangeNoBit(t *testing.T) {
 func TestTheNumberOfCoresChangesNoBit(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for name, s := range map[string]scenario{ // large enough to be cut into shards
-		"pca":     {func() problem.Problem { return pca(400, 10) }, synth.NewDrift(400, 10, 1).Take(3500)},
-		"karcher": {func() problem.Problem { return karcher(8) }, synth.Matrices(600, 8, 10, 1)},
+		"pca":           {func() problem.Problem { return pca(400, 16) }, synth.NewDrift(400, 16, 1).Take(3500)},
+		"pca with gaps": {func() problem.Problem { return pca(400, 10) }, withGaps(synth.NewDrift(400, 10, 1).Take(2500), 0.001)},
+		"karcher":       {func() problem.Problem { return karcher(8) }, synth.Matrices(600, 8, 10, 1)},
 	} {
 		runtime.GOMAXPROCS(1)
 		one := state(t, track(t, s.problem(), online.Options{}, s.rows))

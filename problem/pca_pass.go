@@ -22,6 +22,8 @@ const (
 	condense                     // its product alone
 )
 
+func (w pcaWork) staged() bool { return w == scatterStaged || w == condense }
+
 // pcaPass is a pass over a batch, cut into shards.
 type pcaPass struct {
 	pca         *pca
@@ -69,7 +71,11 @@ func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, batch []Sample) *p
 	// A batch that one core has in its cache costs more to move to a distant core than a few rows cost to apply.
 	const cachedValues, fewRows = 1 << 20, 12
 	if pass.count = 1; len(batch)*p.Dim > cachedValues || p.rows > fewRows {
-		pass.count = parallel.Shards(len(batch), 4*len(p.basis))
+		cost := 4 * len(p.basis)
+		if work.staged() { // the products cost half, and a shard's own sums more
+			cost /= 4
+		}
+		pass.count = parallel.Shards(len(batch), cost)
 	}
 	total := &pass.shards[0]
 	total.product = dst
@@ -106,7 +112,9 @@ func (pass *pcaPass) RunShard(shard int) {
 	from, to := parallel.Bounds(n, shard, pass.count)
 	rows := pass.rowsOf[from:to]
 	s.product, s.weight, s.energy = linalg.Resize(s.product, pass.size), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
-	clear(s.product)
+	if !pass.work.staged() { // a staged pass overwrites it
+		clear(s.product)
+	}
 	clear(s.weight)
 	clear(s.energy)
 	s.size, s.loss, s.squares = 0, 0, 0

@@ -54,12 +54,12 @@ func (s *pcaShard) scatterStaged(p *pca, all [][]float32, from, to int) {
 	const longestSum, stride = 1024, 1024 + 16
 	staged, n, width := &p.stage, len(all), kernel.Padded(p.Dim)
 	s.singleProduct, s.singleCoords = linalg.Resize(s.singleProduct, p.rows*width), linalg.Resize(s.singleCoords, p.rows*stride)
-	for ; from < to; from += longestSum {
+	for first := from; from < to; from += longestSum {
 		rows := all[from:min(from+longestSum, to)]
 		clear(s.singleProduct)
 		kernel.Scatter(s.singleProduct, s.singleCoords, stride, staged.basis, nil, rows)
 		for j := range p.rows {
-			kernel.Widen(linalg.Row(s.product, j, p.Dim), staged.unit*staged.unit, s.singleProduct[j*width:], true)
+			kernel.Widen(linalg.Row(s.product, j, p.Dim), staged.unit*staged.unit, s.singleProduct[j*width:], from > first)
 			kernel.Widen(p.coords[(j+1)*n+from:][:len(rows)], staged.unit, s.singleCoords[j*stride:], false)
 		}
 	}
