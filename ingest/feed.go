@@ -156,8 +156,14 @@ func (f *feed) room() int {
 	case f.schema.Sparse:
 		return blockRecords
 	default:
-		return min(max(blockBytes/8/f.schema.Dim, 1), blockRecords)
+		return denseRecords(f.schema.Dim)
 	}
+}
+
+// denseRecords is how many samples of the given dimension fill a block.
+func denseRecords(dim int) int {
+	const bookkeeping = 256 // about the bytes of a Record and its Item
+	return max(blockBytes/(8*dim+bookkeeping), 1)
 }
 
 // submit takes a filled block, waiting while the consumer is behind.

@@ -69,7 +69,7 @@ func (in *input) readRows(ctx context.Context, r io.Reader, format decode.Format
 	var carried []byte // the start of a row that a pipe has yet to complete
 	for {
 		b := in.block()
-		capacity := size * min(max(blockBytes/(8*width), 1), blockRecords)
+		capacity := size * denseRecords(width)
 		b.raw = slices.Grow(b.raw, capacity)[:capacity]
 		n, err := in.fill(r, b.raw, copy(b.raw, carried), size)
 		whole := n - n%size
