@@ -3785,30 +3785,26 @@ TEXT ·stageAVX2(SB), NOSPLIT, $0-80
 	JL   copy_after2
 
 copy_by2:
-	PREFETCHT1 4096(SI)(R10*8)
-	PREFETCHT1 4096(CX)(R10*8)
-	VMOVUPD    (SI)(R10*8), Y0
-	VMOVUPD    Y0, (CX)(R10*8)
-	VMOVUPD    32(SI)(R10*8), Y0
-	VMOVUPD    Y0, 32(CX)(R10*8)
-	ADDQ       $0x00000008, R10
-	SUBQ       $0x00000008, R9
-	CMPQ       R9, $0x00000008
-	JGE        copy_by2
+	VMOVUPD (SI)(R10*8), Y0
+	VMOVUPD Y0, (CX)(R10*8)
+	VMOVUPD 32(SI)(R10*8), Y0
+	VMOVUPD Y0, 32(CX)(R10*8)
+	ADDQ    $0x00000008, R10
+	SUBQ    $0x00000008, R9
+	CMPQ    R9, $0x00000008
+	JGE     copy_by2
 
 copy_after2:
 	CMPQ R9, $0x00000004
 	JL   copy_after1
 
 copy_by1:
-	PREFETCHT1 4096(SI)(R10*8)
-	PREFETCHT1 4096(CX)(R10*8)
-	VMOVUPD    (SI)(R10*8), Y0
-	VMOVUPD    Y0, (CX)(R10*8)
-	ADDQ       $0x00000004, R10
-	SUBQ       $0x00000004, R9
-	CMPQ       R9, $0x00000004
-	JGE        copy_by1
+	VMOVUPD (SI)(R10*8), Y0
+	VMOVUPD Y0, (CX)(R10*8)
+	ADDQ    $0x00000004, R10
+	SUBQ    $0x00000004, R9
+	CMPQ    R9, $0x00000004
+	JGE     copy_by1
 
 copy_after1:
 	TESTQ      R9, R9
@@ -3816,8 +3812,6 @@ copy_after1:
 	LEAQ       tailMasks<>+32(SB), R11
 	NEGQ       R9
 	LEAQ       (R11)(R9*8), R11
-	PREFETCHT1 4096(SI)(R10*8)
-	PREFETCHT1 4096(CX)(R10*8)
 	VMOVUPD    (R11), Y0
 	VMASKMOVPD (SI)(R10*8), Y0, Y0
 	VMOVUPD    (R11), Y1
@@ -3831,102 +3825,110 @@ copied:
 	VXORPD       Y2, Y2, Y2
 	VXORPD       Y3, Y3, Y3
 	VXORPD       Y4, Y4, Y4
-	MOVQ         n+56(FP), CX
-	XORQ         R9, R9
-	CMPQ         CX, $0x00000008
+	MOVQ         n+56(FP), R9
+	LEAQ         (SI)(R9*8), R9
+	MOVQ         n+56(FP), R10
+	XORQ         R11, R11
+	CMPQ         R10, $0x00000008
 	JL           values_after2
 
 values_by2:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Y5
-	VMOVUPD     (DX)(R9*8), Y6
-	VMOVUPD     (BX)(R9*8), Y7
-	VMOVUPD     (DI)(R9*8), Y8
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD     (SI)(R11*8), Y5
+	VMOVUPD     (DX)(R11*8), Y6
+	VMOVUPD     (BX)(R11*8), Y7
+	VMOVUPD     (DI)(R11*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, (DX)(R9*8)
-	VMOVUPD     Y7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Y6
+	VMOVUPD     Y6, (DX)(R11*8)
+	VMOVUPD     Y7, (BX)(R11*8)
+	VMOVUPD     (R8)(R11*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, (AX)(R9*4)
+	VMOVUPS     X6, (AX)(R11*4)
 	VFMADD231PD Y5, Y5, Y1
-	VMOVUPD     32(SI)(R9*8), Y5
-	VMOVUPD     32(DX)(R9*8), Y6
-	VMOVUPD     32(BX)(R9*8), Y7
-	VMOVUPD     32(DI)(R9*8), Y8
+	VMOVUPD     32(SI)(R11*8), Y5
+	VMOVUPD     32(DX)(R11*8), Y6
+	VMOVUPD     32(BX)(R11*8), Y7
+	VMOVUPD     32(DI)(R11*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, 32(DX)(R9*8)
-	VMOVUPD     Y7, 32(BX)(R9*8)
-	VMOVUPD     32(R8)(R9*8), Y6
+	VMOVUPD     Y6, 32(DX)(R11*8)
+	VMOVUPD     Y7, 32(BX)(R11*8)
+	VMOVUPD     32(R8)(R11*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, 16(AX)(R9*4)
+	VMOVUPS     X6, 16(AX)(R11*4)
 	VFMADD231PD Y5, Y5, Y2
-	ADDQ        $0x00000008, R9
-	SUBQ        $0x00000008, CX
-	CMPQ        CX, $0x00000008
+	ADDQ        $0x00000008, R11
+	SUBQ        $0x00000008, R10
+	CMPQ        R10, $0x00000008
 	JGE         values_by2
 
 values_after2:
-	CMPQ CX, $0x00000004
+	CMPQ R10, $0x00000004
 	JL   values_after1
 
 values_by1:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Y5
-	VMOVUPD     (DX)(R9*8), Y6
-	VMOVUPD     (BX)(R9*8), Y7
-	VMOVUPD     (DI)(R9*8), Y8
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD     (SI)(R11*8), Y5
+	VMOVUPD     (DX)(R11*8), Y6
+	VMOVUPD     (BX)(R11*8), Y7
+	VMOVUPD     (DI)(R11*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, (DX)(R9*8)
-	VMOVUPD     Y7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Y6
+	VMOVUPD     Y6, (DX)(R11*8)
+	VMOVUPD     Y7, (BX)(R11*8)
+	VMOVUPD     (R8)(R11*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, (AX)(R9*4)
+	VMOVUPS     X6, (AX)(R11*4)
 	VFMADD231PD Y5, Y5, Y1
-	ADDQ        $0x00000004, R9
-	SUBQ        $0x00000004, CX
-	CMPQ        CX, $0x00000004
+	ADDQ        $0x00000004, R11
+	SUBQ        $0x00000004, R10
+	CMPQ        R10, $0x00000004
 	JGE         values_by1
 
 values_after1:
-	TESTQ       CX, CX
+	TESTQ       R10, R10
 	JZ          values_end
-	LEAQ        tailMasks<>+32(SB), R10
-	NEGQ        CX
-	LEAQ        (R10)(CX*8), R10
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (R10), Y5
-	VMASKMOVPD  (SI)(R9*8), Y5, Y5
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  (DX)(R9*8), Y6, Y6
-	VMOVUPD     (R10), Y7
-	VMASKMOVPD  (BX)(R9*8), Y7, Y7
-	VMOVUPD     (R10), Y8
-	VMASKMOVPD  (DI)(R9*8), Y8, Y8
+	LEAQ        tailMasks<>+32(SB), R12
+	NEGQ        R10
+	LEAQ        (R12)(R10*8), R12
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD     (R12), Y5
+	VMASKMOVPD  (SI)(R11*8), Y5, Y5
+	VMOVUPD     (R12), Y6
+	VMASKMOVPD  (DX)(R11*8), Y6, Y6
+	VMOVUPD     (R12), Y7
+	VMASKMOVPD  (BX)(R11*8), Y7, Y7
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  (DI)(R11*8), Y8, Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     (R10), Y8
-	VMASKMOVPD  Y6, Y8, (DX)(R9*8)
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  Y7, Y6, (BX)(R9*8)
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  (R8)(R9*8), Y6, Y6
+	VMOVUPD     (R12), Y8
+	VMASKMOVPD  Y6, Y8, (DX)(R11*8)
+	VMOVUPD     (R12), Y6
+	VMASKMOVPD  Y7, Y6, (BX)(R11*8)
+	VMOVUPD     (R12), Y6
+	VMASKMOVPD  (R8)(R11*8), Y6, Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X0
-	VMOVUPS     X0, (AX)(R9*4)
+	VMOVUPS     X0, (AX)(R11*4)
 	VFMADD231PD Y5, Y5, Y1
 
 values_end:
@@ -3965,28 +3967,26 @@ TEXT ·stageStreamingAVX2(SB), NOSPLIT, $0-80
 	JL   copy_after2
 
 copy_by2:
-	PREFETCHT1 4096(SI)(R10*8)
-	VMOVUPD    (SI)(R10*8), Y0
-	VMOVNTPD   Y0, (CX)(R10*8)
-	VMOVUPD    32(SI)(R10*8), Y0
-	VMOVNTPD   Y0, 32(CX)(R10*8)
-	ADDQ       $0x00000008, R10
-	SUBQ       $0x00000008, R9
-	CMPQ       R9, $0x00000008
-	JGE        copy_by2
+	VMOVUPD  (SI)(R10*8), Y0
+	VMOVNTPD Y0, (CX)(R10*8)
+	VMOVUPD  32(SI)(R10*8), Y0
+	VMOVNTPD Y0, 32(CX)(R10*8)
+	ADDQ     $0x00000008, R10
+	SUBQ     $0x00000008, R9
+	CMPQ     R9, $0x00000008
+	JGE      copy_by2
 
 copy_after2:
 	CMPQ R9, $0x00000004
 	JL   copy_after1
 
 copy_by1:
-	PREFETCHT1 4096(SI)(R10*8)
-	VMOVUPD    (SI)(R10*8), Y0
-	VMOVUPD    Y0, (CX)(R10*8)
-	ADDQ       $0x00000004, R10
-	SUBQ       $0x00000004, R9
-	CMPQ       R9, $0x00000004
-	JGE        copy_by1
+	VMOVUPD (SI)(R10*8), Y0
+	VMOVUPD Y0, (CX)(R10*8)
+	ADDQ    $0x00000004, R10
+	SUBQ    $0x00000004, R9
+	CMPQ    R9, $0x00000004
+	JGE     copy_by1
 
 copy_after1:
 	TESTQ      R9, R9
@@ -3994,7 +3994,6 @@ copy_after1:
 	LEAQ       tailMasks<>+32(SB), R11
 	NEGQ       R9
 	LEAQ       (R11)(R9*8), R11
-	PREFETCHT1 4096(SI)(R10*8)
 	VMOVUPD    (R11), Y0
 	VMASKMOVPD (SI)(R10*8), Y0, Y0
 	VMOVUPD    (R11), Y1
@@ -4009,101 +4008,106 @@ copied:
 	VXORPD       Y3, Y3, Y3
 	VXORPD       Y4, Y4, Y4
 	MOVQ         n+56(FP), CX
-	XORQ         R9, R9
-	CMPQ         CX, $0x00000008
+	LEAQ         (SI)(CX*8), CX
+	MOVQ         n+56(FP), R9
+	XORQ         R10, R10
+	CMPQ         R9, $0x00000008
 	JL           values_after2
 
 values_by2:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Y5
-	VMOVUPD     (DX)(R9*8), Y6
-	VMOVUPD     (BX)(R9*8), Y7
-	VMOVUPD     (DI)(R9*8), Y8
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD     (SI)(R10*8), Y5
+	VMOVUPD     (DX)(R10*8), Y6
+	VMOVUPD     (BX)(R10*8), Y7
+	VMOVUPD     (DI)(R10*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, (DX)(R9*8)
-	VMOVUPD     Y7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Y6
+	VMOVUPD     Y6, (DX)(R10*8)
+	VMOVUPD     Y7, (BX)(R10*8)
+	VMOVUPD     (R8)(R10*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, (AX)(R9*4)
+	VMOVUPS     X6, (AX)(R10*4)
 	VFMADD231PD Y5, Y5, Y1
-	VMOVUPD     32(SI)(R9*8), Y5
-	VMOVUPD     32(DX)(R9*8), Y6
-	VMOVUPD     32(BX)(R9*8), Y7
-	VMOVUPD     32(DI)(R9*8), Y8
+	VMOVUPD     32(SI)(R10*8), Y5
+	VMOVUPD     32(DX)(R10*8), Y6
+	VMOVUPD     32(BX)(R10*8), Y7
+	VMOVUPD     32(DI)(R10*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, 32(DX)(R9*8)
-	VMOVUPD     Y7, 32(BX)(R9*8)
-	VMOVUPD     32(R8)(R9*8), Y6
+	VMOVUPD     Y6, 32(DX)(R10*8)
+	VMOVUPD     Y7, 32(BX)(R10*8)
+	VMOVUPD     32(R8)(R10*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, 16(AX)(R9*4)
+	VMOVUPS     X6, 16(AX)(R10*4)
 	VFMADD231PD Y5, Y5, Y2
-	ADDQ        $0x00000008, R9
-	SUBQ        $0x00000008, CX
-	CMPQ        CX, $0x00000008
+	ADDQ        $0x00000008, R10
+	SUBQ        $0x00000008, R9
+	CMPQ        R9, $0x00000008
 	JGE         values_by2
 
 values_after2:
-	CMPQ CX, $0x00000004
+	CMPQ R9, $0x00000004
 	JL   values_after1
 
 values_by1:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Y5
-	VMOVUPD     (DX)(R9*8), Y6
-	VMOVUPD     (BX)(R9*8), Y7
-	VMOVUPD     (DI)(R9*8), Y8
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD     (SI)(R10*8), Y5
+	VMOVUPD     (DX)(R10*8), Y6
+	VMOVUPD     (BX)(R10*8), Y7
+	VMOVUPD     (DI)(R10*8), Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     Y6, (DX)(R9*8)
-	VMOVUPD     Y7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Y6
+	VMOVUPD     Y6, (DX)(R10*8)
+	VMOVUPD     Y7, (BX)(R10*8)
+	VMOVUPD     (R8)(R10*8), Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X6
-	VMOVUPS     X6, (AX)(R9*4)
+	VMOVUPS     X6, (AX)(R10*4)
 	VFMADD231PD Y5, Y5, Y1
-	ADDQ        $0x00000004, R9
-	SUBQ        $0x00000004, CX
-	CMPQ        CX, $0x00000004
+	ADDQ        $0x00000004, R10
+	SUBQ        $0x00000004, R9
+	CMPQ        R9, $0x00000004
 	JGE         values_by1
 
 values_after1:
-	TESTQ       CX, CX
+	TESTQ       R9, R9
 	JZ          values_end
-	LEAQ        tailMasks<>+32(SB), R10
-	NEGQ        CX
-	LEAQ        (R10)(CX*8), R10
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (R10), Y5
-	VMASKMOVPD  (SI)(R9*8), Y5, Y5
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  (DX)(R9*8), Y6, Y6
-	VMOVUPD     (R10), Y7
-	VMASKMOVPD  (BX)(R9*8), Y7, Y7
-	VMOVUPD     (R10), Y8
-	VMASKMOVPD  (DI)(R9*8), Y8, Y8
+	LEAQ        tailMasks<>+32(SB), R11
+	NEGQ        R9
+	LEAQ        (R11)(R9*8), R11
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD     (R11), Y5
+	VMASKMOVPD  (SI)(R10*8), Y5, Y5
+	VMOVUPD     (R11), Y6
+	VMASKMOVPD  (DX)(R10*8), Y6, Y6
+	VMOVUPD     (R11), Y7
+	VMASKMOVPD  (BX)(R10*8), Y7, Y7
+	VMOVUPD     (R11), Y8
+	VMASKMOVPD  (DI)(R10*8), Y8, Y8
 	VSUBPD      Y8, Y5, Y5
 	VADDPD      Y5, Y6, Y6
 	VFMADD231PD Y5, Y5, Y7
-	VMOVUPD     (R10), Y8
-	VMASKMOVPD  Y6, Y8, (DX)(R9*8)
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  Y7, Y6, (BX)(R9*8)
-	VMOVUPD     (R10), Y6
-	VMASKMOVPD  (R8)(R9*8), Y6, Y6
+	VMOVUPD     (R11), Y8
+	VMASKMOVPD  Y6, Y8, (DX)(R10*8)
+	VMOVUPD     (R11), Y6
+	VMASKMOVPD  Y7, Y6, (BX)(R10*8)
+	VMOVUPD     (R11), Y6
+	VMASKMOVPD  (R8)(R10*8), Y6, Y6
 	VFMADD213PD Y0, Y6, Y5
 	VSUBPD      Y0, Y5, Y5
 	VCVTPD2PSY  Y5, X0
-	VMOVUPS     X0, (AX)(R9*4)
+	VMOVUPS     X0, (AX)(R10*4)
 	VFMADD231PD Y5, Y5, Y1
 
 values_end:
@@ -10932,26 +10936,22 @@ TEXT ·stageAVX512(SB), NOSPLIT, $0-80
 	JL   copy_after1
 
 copy_by1:
-	PREFETCHT1 4096(SI)(R10*8)
-	PREFETCHT1 4096(CX)(R10*8)
-	VMOVUPD    (SI)(R10*8), Z0
-	VMOVUPD    Z0, (CX)(R10*8)
-	ADDQ       $0x00000008, R10
-	SUBQ       $0x00000008, R9
-	CMPQ       R9, $0x00000008
-	JGE        copy_by1
+	VMOVUPD (SI)(R10*8), Z0
+	VMOVUPD Z0, (CX)(R10*8)
+	ADDQ    $0x00000008, R10
+	SUBQ    $0x00000008, R9
+	CMPQ    R9, $0x00000008
+	JGE     copy_by1
 
 copy_after1:
-	TESTQ      R9, R9
-	JZ         copy_end
-	XORQ       R11, R11
-	BTSQ       R9, R11
-	DECQ       R11
-	KMOVW      R11, K1
-	PREFETCHT1 4096(SI)(R10*8)
-	PREFETCHT1 4096(CX)(R10*8)
-	VMOVUPD.Z  (SI)(R10*8), K1, Z0
-	VMOVUPD    Z0, K1, (CX)(R10*8)
+	TESTQ     R9, R9
+	JZ        copy_end
+	XORQ      R11, R11
+	BTSQ      R9, R11
+	DECQ      R11
+	KMOVW     R11, K1
+	VMOVUPD.Z (SI)(R10*8), K1, Z0
+	VMOVUPD   Z0, K1, (CX)(R10*8)
 
 copy_end:
 copied:
@@ -10961,96 +10961,106 @@ copied:
 	VXORPD       Z2, Z2, Z2
 	VXORPD       Z3, Z3, Z3
 	VXORPD       Z4, Z4, Z4
-	MOVQ         n+56(FP), CX
-	XORQ         R9, R9
-	CMPQ         CX, $0x00000010
+	MOVQ         n+56(FP), R9
+	LEAQ         (SI)(R9*8), R9
+	MOVQ         n+56(FP), R10
+	XORQ         R11, R11
+	CMPQ         R10, $0x00000010
 	JL           values_after2
 
 values_by2:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Z5
-	VMOVUPD     (DX)(R9*8), Z6
-	VMOVUPD     (BX)(R9*8), Z7
-	VMOVUPD     (DI)(R9*8), Z8
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD     (SI)(R11*8), Z5
+	VMOVUPD     (DX)(R11*8), Z6
+	VMOVUPD     (BX)(R11*8), Z7
+	VMOVUPD     (DI)(R11*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, (DX)(R9*8)
-	VMOVUPD     Z7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Z6
+	VMOVUPD     Z6, (DX)(R11*8)
+	VMOVUPD     Z7, (BX)(R11*8)
+	VMOVUPD     (R8)(R11*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, (AX)(R9*4)
+	VMOVUPS     Y6, (AX)(R11*4)
 	VFMADD231PD Z5, Z5, Z1
-	VMOVUPD     64(SI)(R9*8), Z5
-	VMOVUPD     64(DX)(R9*8), Z6
-	VMOVUPD     64(BX)(R9*8), Z7
-	VMOVUPD     64(DI)(R9*8), Z8
+	PREFETCHT1  2112(R9)(R11*8)
+	PREFETCHT1  4160(CX)(R11*8)
+	VMOVUPD     64(SI)(R11*8), Z5
+	VMOVUPD     64(DX)(R11*8), Z6
+	VMOVUPD     64(BX)(R11*8), Z7
+	VMOVUPD     64(DI)(R11*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, 64(DX)(R9*8)
-	VMOVUPD     Z7, 64(BX)(R9*8)
-	VMOVUPD     64(R8)(R9*8), Z6
+	VMOVUPD     Z6, 64(DX)(R11*8)
+	VMOVUPD     Z7, 64(BX)(R11*8)
+	VMOVUPD     64(R8)(R11*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, 32(AX)(R9*4)
+	VMOVUPS     Y6, 32(AX)(R11*4)
 	VFMADD231PD Z5, Z5, Z2
-	ADDQ        $0x00000010, R9
-	SUBQ        $0x00000010, CX
-	CMPQ        CX, $0x00000010
+	ADDQ        $0x00000010, R11
+	SUBQ        $0x00000010, R10
+	CMPQ        R10, $0x00000010
 	JGE         values_by2
 
 values_after2:
-	CMPQ CX, $0x00000008
+	CMPQ R10, $0x00000008
 	JL   values_after1
 
 values_by1:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Z5
-	VMOVUPD     (DX)(R9*8), Z6
-	VMOVUPD     (BX)(R9*8), Z7
-	VMOVUPD     (DI)(R9*8), Z8
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD     (SI)(R11*8), Z5
+	VMOVUPD     (DX)(R11*8), Z6
+	VMOVUPD     (BX)(R11*8), Z7
+	VMOVUPD     (DI)(R11*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, (DX)(R9*8)
-	VMOVUPD     Z7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Z6
+	VMOVUPD     Z6, (DX)(R11*8)
+	VMOVUPD     Z7, (BX)(R11*8)
+	VMOVUPD     (R8)(R11*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, (AX)(R9*4)
+	VMOVUPS     Y6, (AX)(R11*4)
 	VFMADD231PD Z5, Z5, Z1
-	ADDQ        $0x00000008, R9
-	SUBQ        $0x00000008, CX
-	CMPQ        CX, $0x00000008
+	ADDQ        $0x00000008, R11
+	SUBQ        $0x00000008, R10
+	CMPQ        R10, $0x00000008
 	JGE         values_by1
 
 values_after1:
-	TESTQ       CX, CX
+	TESTQ       R10, R10
 	JZ          values_end
-	XORQ        R10, R10
-	BTSQ        CX, R10
-	DECQ        R10
-	KMOVW       R10, K1
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD.Z   (SI)(R9*8), K1, Z5
-	VMOVUPD.Z   (DX)(R9*8), K1, Z6
-	VMOVUPD.Z   (BX)(R9*8), K1, Z7
-	VMOVUPD.Z   (DI)(R9*8), K1, Z8
+	XORQ        R12, R12
+	BTSQ        R10, R12
+	DECQ        R12
+	KMOVW       R12, K1
+	PREFETCHT1  4096(AX)(R11*4)
+	PREFETCHT1  2048(R9)(R11*8)
+	PREFETCHT1  4096(CX)(R11*8)
+	VMOVUPD.Z   (SI)(R11*8), K1, Z5
+	VMOVUPD.Z   (DX)(R11*8), K1, Z6
+	VMOVUPD.Z   (BX)(R11*8), K1, Z7
+	VMOVUPD.Z   (DI)(R11*8), K1, Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, K1, (DX)(R9*8)
-	VMOVUPD     Z7, K1, (BX)(R9*8)
-	VMOVUPD.Z   (R8)(R9*8), K1, Z6
+	VMOVUPD     Z6, K1, (DX)(R11*8)
+	VMOVUPD     Z7, K1, (BX)(R11*8)
+	VMOVUPD.Z   (R8)(R11*8), K1, Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y0
-	VMOVUPS     Y0, (AX)(R9*4)
+	VMOVUPS     Y0, (AX)(R11*4)
 	VFMADD231PD Z5, Z5, Z1
 
 values_end:
@@ -11097,24 +11107,22 @@ TEXT ·stageStreamingAVX512(SB), NOSPLIT, $0-80
 	JL   copy_after1
 
 copy_by1:
-	PREFETCHT1 4096(SI)(R10*8)
-	VMOVUPD    (SI)(R10*8), Z0
-	VMOVNTPD   Z0, (CX)(R10*8)
-	ADDQ       $0x00000008, R10
-	SUBQ       $0x00000008, R9
-	CMPQ       R9, $0x00000008
-	JGE        copy_by1
+	VMOVUPD  (SI)(R10*8), Z0
+	VMOVNTPD Z0, (CX)(R10*8)
+	ADDQ     $0x00000008, R10
+	SUBQ     $0x00000008, R9
+	CMPQ     R9, $0x00000008
+	JGE      copy_by1
 
 copy_after1:
-	TESTQ      R9, R9
-	JZ         copy_end
-	XORQ       R11, R11
-	BTSQ       R9, R11
-	DECQ       R11
-	KMOVW      R11, K1
-	PREFETCHT1 4096(SI)(R10*8)
-	VMOVUPD.Z  (SI)(R10*8), K1, Z0
-	VMOVUPD    Z0, K1, (CX)(R10*8)
+	TESTQ     R9, R9
+	JZ        copy_end
+	XORQ      R11, R11
+	BTSQ      R9, R11
+	DECQ      R11
+	KMOVW     R11, K1
+	VMOVUPD.Z (SI)(R10*8), K1, Z0
+	VMOVUPD   Z0, K1, (CX)(R10*8)
 
 copy_end:
 copied:
@@ -11125,95 +11133,101 @@ copied:
 	VXORPD       Z3, Z3, Z3
 	VXORPD       Z4, Z4, Z4
 	MOVQ         n+56(FP), CX
-	XORQ         R9, R9
-	CMPQ         CX, $0x00000010
+	LEAQ         (SI)(CX*8), CX
+	MOVQ         n+56(FP), R9
+	XORQ         R10, R10
+	CMPQ         R9, $0x00000010
 	JL           values_after2
 
 values_by2:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Z5
-	VMOVUPD     (DX)(R9*8), Z6
-	VMOVUPD     (BX)(R9*8), Z7
-	VMOVUPD     (DI)(R9*8), Z8
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD     (SI)(R10*8), Z5
+	VMOVUPD     (DX)(R10*8), Z6
+	VMOVUPD     (BX)(R10*8), Z7
+	VMOVUPD     (DI)(R10*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, (DX)(R9*8)
-	VMOVUPD     Z7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Z6
+	VMOVUPD     Z6, (DX)(R10*8)
+	VMOVUPD     Z7, (BX)(R10*8)
+	VMOVUPD     (R8)(R10*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, (AX)(R9*4)
+	VMOVUPS     Y6, (AX)(R10*4)
 	VFMADD231PD Z5, Z5, Z1
-	VMOVUPD     64(SI)(R9*8), Z5
-	VMOVUPD     64(DX)(R9*8), Z6
-	VMOVUPD     64(BX)(R9*8), Z7
-	VMOVUPD     64(DI)(R9*8), Z8
+	PREFETCHT1  2112(CX)(R10*8)
+	VMOVUPD     64(SI)(R10*8), Z5
+	VMOVUPD     64(DX)(R10*8), Z6
+	VMOVUPD     64(BX)(R10*8), Z7
+	VMOVUPD     64(DI)(R10*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, 64(DX)(R9*8)
-	VMOVUPD     Z7, 64(BX)(R9*8)
-	VMOVUPD     64(R8)(R9*8), Z6
+	VMOVUPD     Z6, 64(DX)(R10*8)
+	VMOVUPD     Z7, 64(BX)(R10*8)
+	VMOVUPD     64(R8)(R10*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, 32(AX)(R9*4)
+	VMOVUPS     Y6, 32(AX)(R10*4)
 	VFMADD231PD Z5, Z5, Z2
-	ADDQ        $0x00000010, R9
-	SUBQ        $0x00000010, CX
-	CMPQ        CX, $0x00000010
+	ADDQ        $0x00000010, R10
+	SUBQ        $0x00000010, R9
+	CMPQ        R9, $0x00000010
 	JGE         values_by2
 
 values_after2:
-	CMPQ CX, $0x00000008
+	CMPQ R9, $0x00000008
 	JL   values_after1
 
 values_by1:
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD     (SI)(R9*8), Z5
-	VMOVUPD     (DX)(R9*8), Z6
-	VMOVUPD     (BX)(R9*8), Z7
-	VMOVUPD     (DI)(R9*8), Z8
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD     (SI)(R10*8), Z5
+	VMOVUPD     (DX)(R10*8), Z6
+	VMOVUPD     (BX)(R10*8), Z7
+	VMOVUPD     (DI)(R10*8), Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, (DX)(R9*8)
-	VMOVUPD     Z7, (BX)(R9*8)
-	VMOVUPD     (R8)(R9*8), Z6
+	VMOVUPD     Z6, (DX)(R10*8)
+	VMOVUPD     Z7, (BX)(R10*8)
+	VMOVUPD     (R8)(R10*8), Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y6
-	VMOVUPS     Y6, (AX)(R9*4)
+	VMOVUPS     Y6, (AX)(R10*4)
 	VFMADD231PD Z5, Z5, Z1
-	ADDQ        $0x00000008, R9
-	SUBQ        $0x00000008, CX
-	CMPQ        CX, $0x00000008
+	ADDQ        $0x00000008, R10
+	SUBQ        $0x00000008, R9
+	CMPQ        R9, $0x00000008
 	JGE         values_by1
 
 values_after1:
-	TESTQ       CX, CX
+	TESTQ       R9, R9
 	JZ          values_end
-	XORQ        R10, R10
-	BTSQ        CX, R10
-	DECQ        R10
-	KMOVW       R10, K1
-	PREFETCHT1  4096(AX)(R9*4)
-	VMOVUPD.Z   (SI)(R9*8), K1, Z5
-	VMOVUPD.Z   (DX)(R9*8), K1, Z6
-	VMOVUPD.Z   (BX)(R9*8), K1, Z7
-	VMOVUPD.Z   (DI)(R9*8), K1, Z8
+	XORQ        R11, R11
+	BTSQ        R9, R11
+	DECQ        R11
+	KMOVW       R11, K1
+	PREFETCHT1  4096(AX)(R10*4)
+	PREFETCHT1  2048(CX)(R10*8)
+	VMOVUPD.Z   (SI)(R10*8), K1, Z5
+	VMOVUPD.Z   (DX)(R10*8), K1, Z6
+	VMOVUPD.Z   (BX)(R10*8), K1, Z7
+	VMOVUPD.Z   (DI)(R10*8), K1, Z8
 	VSUBPD      Z8, Z5, Z5
 	VADDPD      Z5, Z6, Z6
 	VFMADD231PD Z5, Z5, Z7
-	VMOVUPD     Z6, K1, (DX)(R9*8)
-	VMOVUPD     Z7, K1, (BX)(R9*8)
-	VMOVUPD.Z   (R8)(R9*8), K1, Z6
+	VMOVUPD     Z6, K1, (DX)(R10*8)
+	VMOVUPD     Z7, K1, (BX)(R10*8)
+	VMOVUPD.Z   (R8)(R10*8), K1, Z6
 	VFMADD213PD Z0, Z6, Z5
 	VSUBPD      Z0, Z5, Z5
 	VCVTPD2PS   Z5, Y0
-	VMOVUPS     Y0, (AX)(R9*4)
+	VMOVUPS     Y0, (AX)(R10*4)
 	VFMADD231PD Z5, Z5, Z1
 
 values_end:

@@ -70,10 +70,6 @@ func stage(s isa, name string, streaming bool) {
 	CMPQ(kept, x)
 	JE(LabelRef("copied"))
 	s.sweep("copy", pointer("n"), line, func(index Register, vectors int, move mover) {
-		PREFETCHT1(s.at(x, index, 0).Offset(nextSamples))
-		if !streaming {
-			PREFETCHT1(s.at(kept, index, 0).Offset(nextSamples))
-		}
 		for v := range vectors {
 			if value := move.load(s.at(x, index, v)); streaming && vectors == line && !move.partial {
 				VMOVNTPD(value, s.at(kept, index, v))
@@ -84,11 +80,20 @@ func stage(s isa, name string, streaming bool) {
 	})
 	Label("copied")
 	coarse, sums := s.broadcast("coarse"), s.fourZeros()
+	// The next samples are likely to follow this one, and are fetched behind the arithmetic.
+	next := GP64()
+	LEAQ(s.at(x, pointer("n"), 0), next)
 	s.sweep("values", pointer("n"), 2, func(index Register, vectors int, move mover) {
 		narrowed := s.single().at(row, index, 0)
 		PREFETCHT1(narrowed.Offset(nextSamples))
 		for v := range vectors {
 			at := func(base Register) Mem { return s.at(base, index, v) }
+			if s.startsLine(v) {
+				PREFETCHT1(at(next).Offset(nextSamples / 2))
+				if !streaming {
+					PREFETCHT1(at(kept).Offset(nextSamples))
+				}
+			}
 			value, sum, squares := move.load(at(x)), move.load(at(first)), move.load(at(second))
 			VSUBPD(move.load(at(center)), value, value)
 			VADDPD(value, sum, sum)
