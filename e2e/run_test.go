@@ -47,6 +47,20 @@ func TestEveryMultipleIsPublishedAndTheEndOnce(t *testing.T) {
 	}
 }
 
+// A wide model is staged in single precision, and copied for one snapshot at a time.
+func TestAWideModelIsPublishedAtEveryMultipleAndResumesToTheSameBits(t *testing.T) {
+	t.Parallel()
+	rows, dir := driftRows(900, 600), t.TempDir()
+	resume := func(rows []string) result {
+		return run(t, "run", "--input", rowsFile(t, rows), "--checkpoint-dir", dir, "--publish-samples", "200", "--publish-interval", "0").expect(0)
+	}
+	resume(rows[:650]).expectCounts("1:200 2:400 3:600 4:650")
+	got, want := resume(rows).last(), run(t, "run", "--input", rowsFile(t, rows)).expect(0).last()
+	if got.Samples != 900 || !slices.Equal(slices.Concat(got.Components...), slices.Concat(want.Components...)) {
+		t.Errorf("after %d samples, the components differ from those of an uninterrupted run", got.Samples)
+	}
+}
+
 func TestAnIdleSourceGetsNoRepeatsAndASlowOneFreshIterates(t *testing.T) {
 	t.Parallel()
 	p, in := startOnPipe(t, "--publish-interval", "2ms")

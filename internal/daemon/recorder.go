@@ -30,6 +30,8 @@ type job struct {
 	// exact marks an iterate that must reach the sink. Any other may be
 	// overtaken by a newer one while the sink is slow.
 	exact bool
+	// sole marks a state that was copied after awaitSole.
+	sole bool
 }
 
 // A publication is an iterate that has been saved.
@@ -60,7 +62,9 @@ type recorder struct {
 	waiting, sending publication
 
 	// jobs has one slot, which bounds the copies of the model in memory.
-	jobs      chan job
+	jobs chan job
+	// sole is full from awaitSole until that job is recorded.
+	sole      chan struct{}
 	recording atomic.Bool
 	done      chan struct{}
 	err       error // readable once done is closed
@@ -68,7 +72,7 @@ type recorder struct {
 
 // start runs the recorder until finish, a failure or the end of ctx.
 func (r *recorder) start(ctx context.Context, onFailure func()) {
-	r.jobs, r.done = make(chan job, 1), make(chan struct{})
+	r.jobs, r.sole, r.done = make(chan job, 1), make(chan struct{}, 1), make(chan struct{})
 	go func() {
 		defer close(r.done)
 		r.err = r.run(ctx)
@@ -109,6 +113,17 @@ func (r *recorder) submit(j job) {
 	}
 }
 
+// awaitSole waits until the next copy of a model would be the only one in
+// memory. It reports false if the recorder has ended.
+func (r *recorder) awaitSole() bool {
+	select {
+	case r.sole <- struct{}{}:
+		return true
+	case <-r.done:
+		return false
+	}
+}
+
 // finish waits until every job is saved and the last iterate published.
 func (r *recorder) finish() error {
 	close(r.jobs)
@@ -135,7 +150,9 @@ func (r *recorder) run(ctx context.Context) (err error) {
 		var j job
 		select {
 		case j, open = <-jobs:
-			err = r.record(ctx, j)
+			if err = r.record(ctx, j); j.sole {
+				<-r.sole
+			}
 		case err = <-sent:
 			r.sending = publication{}
 		case <-ctx.Done():

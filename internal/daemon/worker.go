@@ -206,6 +206,8 @@ func (w *worker) snapshot(exact bool) {
 		w.recorded = now
 		j.state = &state{model: w.model, place: w.place, rejected: w.rejected, latest: w.latest}
 		if !w.finished {
+			const largeBuffer = 1 << 19 // values; copies of a smaller one may as well queue
+			j.sole = w.model.Width()*w.model.BufferSize() > largeBuffer && w.recorder.awaitSole()
 			j.state.model = w.model.Clone()
 		}
 	}
