@@ -61,32 +61,39 @@ def planted(count: int, dim: int, turn: float = 0, noise: float = 1) -> Array:
     return np.asarray(signal + noise * rng.standard_normal((count, dim)), np.float64)
 
 
-def incremental(samples: Array, size: int | None) -> None:
-    IncrementalPCA(RANK, batch_size=size).fit(samples)
+def incremental(samples: Array, rank: int, size: int | None) -> None:
+    IncrementalPCA(rank, batch_size=size).fit(samples)
 
 
-def dense(samples: Array) -> None:
+def dense(samples: Array, rank: int) -> None:
     """Forms the whole covariance, without even centring it, and takes its leading eigenvectors."""
     dim = samples.shape[1]
-    eigh(dsyrk(1.0, samples.T), lower=False, subset_by_index=[dim - RANK, dim - 1])
+    eigh(dsyrk(1.0, samples.T), lower=False, subset_by_index=[dim - rank, dim - 1])
+
+
+def shuffled_mnist() -> Array:
+    return np.random.default_rng(0).permutation(mnist.images())
 
 
 def race_pca(binary: Path) -> None:
-    print("| PCA at rank 5 | samples/s | × IncrementalPCA | × dense covariance |\n| --- | --- | --- | --- |")
-    streams: dict[str, Callable[[], Array]] = {
-        "d = 20": partial(planted, 1_000_000, 20),
-        "d = 200": partial(planted, 300_000, 200),
-        "d = 200, turning 10⁻⁴ rad a sample": partial(planted, 300_000, 200, 1e-4),
-        "MNIST, d = 784": lambda: np.random.default_rng(0).permutation(mnist.images()),
-        "d = 2,000": partial(planted, 30_000, 2000),
-    }
-    for name, make in streams.items():
+    print("| PCA | rank | samples/s | × IncrementalPCA | × dense covariance |\n| --- | --- | --- | --- | --- |")
+    streams: list[tuple[str, int, Callable[[], Array]]] = [
+        ("d = 20", RANK, partial(planted, 1_000_000, 20)),
+        ("d = 200", RANK, partial(planted, 300_000, 200)),
+        ("d = 200, noise 0.001", RANK, partial(planted, 300_000, 200, noise=0.001)),
+        ("d = 200, turning 10⁻⁴ rad a sample", RANK, partial(planted, 300_000, 200, 1e-4)),
+        ("MNIST, d = 784", RANK, shuffled_mnist),
+        ("MNIST, d = 784", 20, shuffled_mnist),
+        ("d = 2,000", RANK, partial(planted, 30_000, 2000)),
+    ]
+    for name, rank, make in streams:
         samples = make()
         part = samples[: len(samples) // 20]  # IncrementalPCA's time is linear in the samples
         sizes = (20, 50, None) if samples.shape[1] < 500 else (20, 50, 200)
-        peer = 20 * min(peer_seconds(partial(incremental, part, size)) for size in sizes)
-        mine, _ = ours(binary, samples, "run")
-        print(f"| {name} | {len(samples) / mine:,.0f} | {peer / mine:.1f} | {peer_seconds(partial(dense, samples)) / mine:.2f} |")
+        peer = 20 * min(peer_seconds(partial(incremental, part, rank, size)) for size in sizes)
+        mine, _ = ours(binary, samples, "run", "--rank", str(rank))
+        whole = peer_seconds(partial(dense, samples, rank))
+        print(f"| {name} | {rank} | {len(samples) / mine:,.0f} | {peer / mine:.1f} | {whole / mine:.2f} |")
 
 
 def race_karcher(binary: Path, count: int = 5000, order: int = 10, condition: float = 20) -> None:
@@ -121,12 +128,13 @@ def race_completion(binary: Path) -> None:
 
 
 def scaling(binary: Path) -> None:
-    """Pipes samples to a daemon that saves and publishes every second, and reads its peak memory (Linux)."""
-    print("| d | samples | ns a value | peak resident, MB |\n| --- | --- | --- | --- |")
-    for dim, count in ((784, 300_000), (784, 3_000_000), (7840, 300_000)):
+    """Pipes samples to a daemon that saves and publishes, and reads its peak memory (Linux)."""
+    print("| d | samples | publishing | ns a value | peak resident, MB |\n| --- | --- | --- | --- | --- |")
+    timed, counted = "--publish-interval 1s", "--publish-samples 1000"
+    for dim, count, when in ((784, 300_000, timed), (784, 3_000_000, timed), (7840, 300_000, timed), (784, 300_000, counted)):
         block = planted(10_000, dim).tobytes()
         with tempfile.TemporaryDirectory() as folder:
-            flags = f"run --input - --format float64 --dim {dim} --publish-interval 1s --log-level error --checkpoint-dir"
+            flags = f"run --input - --format float64 --dim {dim} {when} --log-level error --checkpoint-dir"
             with subprocess.Popen([str(binary), *flags.split(), folder], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as daemon:
                 assert daemon.stdin is not None
                 start = time.perf_counter()
@@ -134,7 +142,7 @@ def scaling(binary: Path) -> None:
                     daemon.stdin.write(block)
                 elapsed = time.perf_counter() - start
                 peak = int(Path(f"/proc/{daemon.pid}/status").read_text().split("VmHWM:")[1].split()[0])
-            print(f"| {dim:,} | {count:,} | {1e9 * elapsed / (count * dim):.1f} | {peak * 1024 / 1e6:.0f} |")
+            print(f"| {dim:,} | {count:,} | `{when}` | {1e9 * elapsed / (count * dim):.1f} | {peak * 1024 / 1e6:.0f} |")
 
 
 def race_others(binary: Path) -> None:
