@@ -35,6 +35,8 @@ type karcher struct {
 	count         int
 	shards        [parallel.MaxShards]karcherShard
 
+	hints hints
+
 	scratch, step []float64
 }
 
@@ -136,10 +138,14 @@ func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 
 func (p *karcher) RunShard(shard int) {
 	s, n := &p.shards[shard], p.Order
-	s.logs.Reset(p.whiten, n)
 	from, to := parallel.Bounds(len(p.batch), shard, p.count)
+	var lower []float64
+	if sameSlice(p.batch, p.hints.batch) { // no other batch is sure to hold a sample only once, so none stores hints
+		lower = p.lower
+	}
+	s.logs.Reset(p.whiten, lower, n)
 	for _, sample := range p.batch[from:to] {
-		s.logs.Add(sample.Values)
+		s.logs.Add(sample.Values, p.hints.of[&sample.Values[0]])
 	}
 	s.logs.Flush()
 	var loss, curvature, squaring float64

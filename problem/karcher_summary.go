@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
 )
 
@@ -25,8 +26,9 @@ func (p *karcher) Holds(s *summary.Summary) bool { return len(s.Values) == p.Ord
 
 func (p *karcher) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Order*p.Order) }
 
-// Prepare has nothing to do: the logarithm already tames a spike.
-func (p *karcher) Prepare([]Sample, *summary.Summary, float64, float64) summary.Preparation {
+// Prepare only forgets the last batch's hints: the logarithm already tames a spike.
+func (p *karcher) Prepare(batch []Sample, _ *summary.Summary, _, _ float64) summary.Preparation {
+	p.hints.reset(batch, p.Order*p.Order)
 	return summary.Preparation{}
 }
 
@@ -81,12 +83,19 @@ func (p *karcher) Confine(s *summary.Summary, x []float64) { copy(s.Values, x) }
 func (p *karcher) Point(dst []float64, s *summary.Summary) { copy(dst, s.Values) }
 
 func (p *karcher) Score(dst []summary.Score, s, _ *summary.Summary, batch []Sample) {
-	for i, sample := range batch {
-		distance := p.spd.Distance(s.Values, sample.Values)
-		if math.IsInf(distance, 0) {
-			distance = math.NaN()
+	n, logs := p.Order, &p.shards[0].logs
+	linalg.Whiten(p.lower, p.whiten, s.Values, n)
+	// The hints are those of the batch before, whose memory these samples may have taken.
+	logs.Reset(p.whiten, nil, n)
+	for _, sample := range batch {
+		logs.Add(sample.Values, nil)
+	}
+	logs.Flush()
+	for i := range batch {
+		spectrum := linalg.Row(logs.Spectra, i, n)
+		if dst[i] = (summary.Score{Loss: floats.Dot(spectrum, spectrum)}); math.IsInf(dst[i].Loss, 0) {
+			dst[i].Loss = math.NaN()
 		}
-		dst[i] = summary.Score{Loss: distance * distance}
 	}
 }
 

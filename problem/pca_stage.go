@@ -55,11 +55,6 @@ type stagedSamples struct {
 	sizes   []float64
 }
 
-// is reports whether batch is the very slice that s describes.
-func (s *stagedSamples) is(batch []Sample) bool {
-	return len(batch) > 0 && len(batch) == len(s.samples) && &batch[0] == &s.samples[0]
-}
-
 func (p *pca) BeginStage(past *summary.Summary, spikeLimit float64) bool {
 	s, m := &p.stage, p.view(past)
 	s.begun, s.prepared, s.whole.samples, s.part.samples = false, false, nil, nil
@@ -150,9 +145,9 @@ func (p *pca) Select(part []Sample, places []int) {
 // find returns the rows that stand for batch in the prepared cost, or nil.
 func (s *stage) find(batch []Sample) *stagedSamples {
 	switch {
-	case s.prepared && s.whole.is(batch):
+	case s.prepared && sameSlice(batch, s.whole.samples):
 		return &s.whole
-	case s.prepared && s.part.is(batch):
+	case s.prepared && sameSlice(batch, s.part.samples):
 		return &s.part
 	default:
 		return nil

@@ -102,7 +102,7 @@ func (p *pca) summarizeStaged(factor, x []float64) (explained float64, done bool
 }
 
 func (p *pca) Score(dst []summary.Score, s, judge *summary.Summary, batch []Sample) {
-	if p.stage.begun && p.stage.part.is(batch) {
+	if p.stage.begun && sameSlice(batch, p.stage.part.samples) {
 		p.scoreStaged(dst, p.view(s), &p.stage.part)
 	} else {
 		p.subspace.Score(dst, s, judge, batch)

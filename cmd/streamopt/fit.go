@@ -13,5 +13,6 @@ func fitCommand(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
+	tuneCollector()
 	return finite.Run(ctx, c, logging.New(c.Log))
 }

@@ -2,9 +2,6 @@ package main
 
 import (
 	"context"
-	"os"
-	"runtime"
-	"runtime/debug"
 
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/internal/daemon"
@@ -18,14 +15,4 @@ func runCommand(ctx context.Context, args []string) error {
 	}
 	tuneCollector()
 	return daemon.Run(ctx, c, logging.New(c.Log))
-}
-
-// tuneCollector lets the heap reach its working size in one go, and then keeps
-// it tight: it is mostly numbers, so that costs the collector little.
-func tuneCollector() {
-	const untilFirst, afterwards = 800, 50 // the first collection is due at 4 MB × 800%
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(untilFirst)
-		runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, afterwards)
-	}
 }

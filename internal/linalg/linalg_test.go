@@ -69,12 +69,12 @@ func TestLogSumAgreesWithOneDecompositionAtATime(t *testing.T) {
 	for trial := range 120 {
 		n, squares := 1+rng.IntN(35), 0.0
 		want, w := make([]float64, n*n), gram(rng, n, 200, 1)
-		sum.Reset(w, n)
+		sum.Reset(w, nil, n)
 		for i := range 1 + trial%11 {
 			a := gram(rng, n, []int{1, 2, 40}[i%3], 1) // low ranks give repeated eigenvalues
 			AddDiagonal(a, n, 0.01)
 			floats.Scale(math.Pow(10, float64(trial%4/3*(rng.IntN(200)-100))), a)
-			sum.Add(a)
+			sum.Add(a, nil)
 			Congruence(a, w, a, make([]float64, n*n), n)
 			e.Decompose(a, n)
 			e.AddApplied(want, math.Log)
@@ -85,6 +85,37 @@ func TestLogSumAgreesWithOneDecompositionAtATime(t *testing.T) {
 		if sum.Flush(); !floats.EqualApprox(sum.Sum, want, 1e-9) || math.Abs(floats.Dot(sum.Spectra, sum.Spectra)/squares-1) > 1e-9 {
 			t.Fatalf("trial %d: the sums differ at order %d", trial, n)
 		}
+	}
+}
+
+func TestHintsChangeNoSumEvenAfterAWildPoint(t *testing.T) {
+	const n, count = 6, 21
+	rng := rand.New(rand.NewPCG(6, 6))
+	var matrices, hints [count][]float64
+	for i := range count {
+		matrices[i], hints[i] = gram(rng, n, 12, 1), slices.Repeat([]float64{math.NaN()}, n*n)
+	}
+	lower, w := make([]float64, n*n), make([]float64, n*n)
+	for round := range 12 {
+		wild := round%4 == 2
+		if Whiten(lower, w, gram(rng, n, 40, 1), n); wild { // the second feature all but repeats the first
+			lower[n+1] = 1e-9
+			InvertLower(w, lower, n)
+		}
+		var hinted, plain LogSum
+		hinted.Reset(w, lower, n)
+		plain.Reset(w, nil, n)
+		for i, a := range matrices {
+			hinted.Add(a, hints[i])
+			plain.Add(a, nil)
+		}
+		hinted.Flush()
+		if plain.Flush(); !wild && !floats.EqualApprox(hinted.Sum, plain.Sum, 1e-11) {
+			t.Fatalf("round %d: the sums are %g apart", round, floats.Distance(hinted.Sum, plain.Sum, 2))
+		}
+	}
+	if kernel.Lanes() > 1 && !Finite(slices.Concat(hints[:]...)...) {
+		t.Error("a hint was not stored")
 	}
 }
 
