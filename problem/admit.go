@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"math/bits"
 
 	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
@@ -85,15 +84,11 @@ func admitSparse(dst *Sample, s Sample, width int) error {
 	if err := checkShape(s, width); err != nil {
 		return err
 	}
-	// One spare place lets the loop store first and count afterwards, without a
-	// branch that a random pattern of gaps would mispredict.
+	// Indices must not be nil, even for a sample without values.
 	values, indices := linalg.Resize(dst.Values, len(s.Values)+1), linalg.Resize(dst.Indices, len(s.Values)+1)
-	n := 0
-	for i, v := range s.Values {
-		values[n], indices[n] = v, s.index(i)
-		const infinity = 0x7ff << 53 // its bits, less the sign; a NaN's are greater
-		_, missing := bits.Sub64(infinity, math.Float64bits(v)<<1, 0)
-		n += 1 - int(missing)
+	n := kernel.Compress(values, indices, s.Values)
+	for i := 0; s.Indices != nil && i < n; i++ {
+		indices[i] = s.Indices[indices[i]]
 	}
 	dst.Values, dst.Indices = values[:n], indices[:n]
 	if n > 0 && kernel.CopySquares(dst.Values, dst.Values) > maxMagnitude*maxMagnitude {

@@ -3,6 +3,7 @@ package problem
 import (
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/parallel"
 )
@@ -71,7 +72,7 @@ func (r *regression) multiplyPairs(basis []float64, dim int) {
 }
 
 func (r *regression) RunShard(shard int) {
-	const tile = 16
+	const tile = kernel.Systems
 	s := &r.shards[shard]
 	from, to := parallel.Bounds(len(r.batch), shard, r.count)
 	for i := from; i < to && len(r.pairs) == 0; i++ {

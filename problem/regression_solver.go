@@ -15,9 +15,10 @@ type solver struct {
 	fitting
 	dim, rank int
 
-	sums, normal, gram, design []float64
-	features                   []int32
-	_                          parallel.Padding
+	sums, normal, gram, design, negated []float64
+	zs, masks                           [kernel.Systems][]float64
+	features                            []int32
+	_                                   parallel.Padding
 }
 
 // begin takes up a fitting, with sums of its own if it must.
@@ -79,38 +80,41 @@ func (s *solver) scatter(dst []float64, scale float64, values []float64) {
 
 // solveMasked spreads a few samples over all features, with zeros in the gaps.
 func (s *solver) solveMasked(fits []fit, weights []float64, batch []Sample, pairs []float64) {
-	d, k, n := s.dim, s.rank, len(batch)
-	s.design, s.gram = linalg.Resize(s.design, 2*n*d), linalg.Resize(s.gram, n*len(pairs)/d)
+	const lanes = kernel.Systems
+	d, k, n, triangle := s.dim, s.rank, len(batch), len(pairs)/s.dim
+	s.design, s.gram = linalg.Resize(s.design, 2*n*d), linalg.Resize(s.gram, (triangle+k+1)*lanes)
 	clear(s.design)
-	zs, masks := s.design[:n*d], s.design[n*d:]
+	zs, masks := s.zs[:n], s.masks[:n]
 	for i, sample := range batch {
-		z := linalg.Row(zs, i, d)
-		fits[i].observed = s.spread(z, linalg.Row(masks, i, d), sample)
+		zs[i], masks[i] = linalg.Row(s.design, i, d), linalg.Row(s.design, n+i, d)
+		fits[i].observed = s.spread(zs[i], masks[i], sample)
+	}
+	for i, z := range zs { // a vector load straight after those stores would stall
 		fits[i].size = kernel.CopySquares(z, z)
 	}
-	kernel.Inner(s.gram, masks, pairs, d)
-	kernel.Inner(weights, zs, s.basis, d)
-	for i, triangle := 0, s.gram; i < n; i++ {
-		for row := range k {
-			for j, v := range triangle[:row+1] {
-				s.normal[row*k+j] = v
-			}
-			triangle = triangle[row+1:]
-		}
-		s.solveNormal(fits[i].weights)
+	// Each sample's normal equations take a lane.
+	clear(s.gram)
+	solved := s.gram[triangle*lanes:]
+	kernel.Project(s.gram, lanes, pairs, masks)
+	kernel.Project(solved, lanes, s.basis, zs)
+	for j, ridge := range s.ridge[:k] {
+		floats.AddConst(ridge, linalg.Row(s.gram, j*(j+3)/2, lanes))
 	}
-	kernel.AddProduct(zs, floats.ScaleTo(s.gram[:n*k], -1, weights), s.basis, d)
-	for i := range fits {
-		residual := linalg.Row(zs, i, d)
-		if fits[i].misfit = kernel.MultiplySquares(residual, linalg.Row(masks, i, d)); len(s.residuals) > 0 {
-			floats.Add(s.residuals, residual)
+	kernel.SolveSystems(s.gram, k)
+	s.negated = linalg.Resize(s.negated, n*k)
+	for j := range k {
+		for i, w := range solved[j*lanes:][:n] {
+			weights[i*k+j], s.negated[i*k+j] = w, -w
 		}
-		for j, w := range fits[i].weights {
-			s.gram[j*n+i] = w
+	}
+	kernel.AddProduct(s.design[:n*d], s.negated, s.basis, d)
+	for i, residual := range zs {
+		if fits[i].misfit = kernel.MultiplySquares(residual, masks[i]); len(s.residuals) > 0 {
+			floats.Add(s.residuals, residual)
 		}
 	}
 	if len(s.products) > 0 {
-		kernel.AddProduct(s.products, s.gram[:k*n], zs, d)
+		kernel.Accumulate(s.products, solved, lanes, zs)
 	}
 }
 

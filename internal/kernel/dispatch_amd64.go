@@ -145,3 +145,22 @@ func subtractOuter(a []float64, stride int, u, v []float64, mirrored bool) {
 		subtractOuterGo(a, stride, u, v, mirrored)
 	}
 }
+
+// compressStart compresses the first done values of x.
+func compressStart(values []float64, indices []int32, x []float64) (count, done int) {
+	if done = len(x) &^ 7; active != avx512 || done == 0 {
+		return 0, 0
+	}
+	return compressAVX512(&values[0], &indices[0], &x[0], done), done
+}
+
+func solve(a []float64, n int) {
+	switch active {
+	case avx512:
+		solveAVX512(&a[0], &solveConstants, n)
+	case avx2:
+		solveAVX2(&a[0], &solveConstants, n)
+	default:
+		solveGo(a, n)
+	}
+}

@@ -39,3 +39,7 @@ func mixRows(dst, u, a []float64, stride int) { mixRowsGo(dst, u, a, stride) }
 func subtractOuter(a []float64, stride int, u, v []float64, mirrored bool) {
 	subtractOuterGo(a, stride, u, v, mirrored)
 }
+
+func compressStart(_ []float64, _ []int32, _ []float64) (count, done int) { return 0, 0 }
+
+func solve(a []float64, n int) { solveGo(a, n) }

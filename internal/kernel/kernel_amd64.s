@@ -3392,6 +3392,177 @@ turn:
 	VZEROUPPER
 	RET
 
+// func solveAVX2(a *float64, constants *[3]float64, n int)
+// Requires: AVX, FMA3
+TEXT ·solveAVX2(SB), NOSPLIT, $0-24
+	MOVQ   a+0(FP), AX
+	MOVQ   n+16(FP), CX
+	IMUL3Q $0x00000080, CX, CX
+	MOVQ   AX, DX
+	LEAQ   128(CX), BX
+	XORQ   SI, SI
+
+row:
+	CMPQ SI, BX
+	JGE  row_end
+	MOVQ AX, DI
+	XORQ R8, R8
+
+reduce:
+	CMPQ    R8, SI
+	JGE     reduce_end
+	VMOVUPD (DX)(R8*1), Y0
+	VMOVUPD 32(DX)(R8*1), Y1
+	VMOVUPD 64(DX)(R8*1), Y2
+	VMOVUPD 96(DX)(R8*1), Y3
+	XORQ    R9, R9
+
+dot:
+	CMPQ         R9, R8
+	JGE          dot_end
+	VMOVUPD      (DX)(R9*1), Y4
+	VFNMADD231PD (DI)(R9*1), Y4, Y0
+	VMOVUPD      32(DX)(R9*1), Y4
+	VFNMADD231PD 32(DI)(R9*1), Y4, Y1
+	VMOVUPD      64(DX)(R9*1), Y4
+	VFNMADD231PD 64(DI)(R9*1), Y4, Y2
+	VMOVUPD      96(DX)(R9*1), Y4
+	VFNMADD231PD 96(DI)(R9*1), Y4, Y3
+	ADDQ         $0x00000080, R9
+	JMP          dot
+
+dot_end:
+	VMOVUPD Y0, (DX)(R8*1)
+	VMOVUPD Y1, 32(DX)(R8*1)
+	VMOVUPD Y2, 64(DX)(R8*1)
+	VMOVUPD Y3, 96(DX)(R8*1)
+	LEAQ    128(DI)(R8*1), DI
+	ADDQ    $0x00000080, R8
+	JMP     reduce
+
+reduce_end:
+	VMOVUPD      (DX)(SI*1), Y0
+	VMOVUPD      32(DX)(SI*1), Y1
+	VMOVUPD      64(DX)(SI*1), Y2
+	VMOVUPD      96(DX)(SI*1), Y3
+	VMOVUPD      (DX)(SI*1), Y4
+	VMOVUPD      32(DX)(SI*1), Y5
+	VMOVUPD      64(DX)(SI*1), Y6
+	VMOVUPD      96(DX)(SI*1), Y7
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Y8
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Y9
+	VFMADD213PD  Y8, Y9, Y4
+	VADDPD       Y4, Y0, Y0
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Y8
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Y9
+	VFMADD213PD  Y8, Y9, Y5
+	VADDPD       Y5, Y1, Y1
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Y8
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Y9
+	VFMADD213PD  Y8, Y9, Y6
+	VADDPD       Y6, Y2, Y2
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Y8
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Y9
+	VFMADD213PD  Y8, Y9, Y7
+	VADDPD       Y7, Y3, Y3
+	MOVQ         AX, DI
+	XORQ         R8, R8
+
+scale:
+	CMPQ         R8, SI
+	JGE          scale_end
+	VMOVUPD      (DX)(R8*1), Y8
+	VMULPD       (DI)(R8*1), Y8, Y9
+	VFNMADD231PD Y8, Y9, Y0
+	VMOVUPD      Y9, (DX)(R8*1)
+	VMOVUPD      32(DX)(R8*1), Y8
+	VMULPD       32(DI)(R8*1), Y8, Y9
+	VFNMADD231PD Y8, Y9, Y1
+	VMOVUPD      Y9, 32(DX)(R8*1)
+	VMOVUPD      64(DX)(R8*1), Y8
+	VMULPD       64(DI)(R8*1), Y8, Y9
+	VFNMADD231PD Y8, Y9, Y2
+	VMOVUPD      Y9, 64(DX)(R8*1)
+	VMOVUPD      96(DX)(R8*1), Y8
+	VMULPD       96(DI)(R8*1), Y8, Y9
+	VFNMADD231PD Y8, Y9, Y3
+	VMOVUPD      Y9, 96(DX)(R8*1)
+	LEAQ         128(DI)(R8*1), DI
+	ADDQ         $0x00000080, R8
+	JMP          scale
+
+scale_end:
+	CMPQ         SI, CX
+	JE           back
+	VMAXPD       Y0, Y4, Y0
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Y4
+	VDIVPD       Y0, Y4, Y0
+	VMOVUPD      Y0, (DX)(SI*1)
+	VMAXPD       Y1, Y5, Y1
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Y0
+	VDIVPD       Y1, Y0, Y1
+	VMOVUPD      Y1, 32(DX)(SI*1)
+	VMAXPD       Y2, Y6, Y2
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Y0
+	VDIVPD       Y2, Y0, Y2
+	VMOVUPD      Y2, 64(DX)(SI*1)
+	VMAXPD       Y3, Y7, Y3
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Y0
+	VDIVPD       Y3, Y0, Y3
+	VMOVUPD      Y3, 96(DX)(SI*1)
+	LEAQ         128(DX)(SI*1), DX
+	ADDQ         $0x00000080, SI
+	JMP          row
+
+row_end:
+back:
+	MOVQ DX, AX
+
+substitute:
+	SUBQ    CX, DX
+	SUBQ    $0x00000080, CX
+	VMOVUPD (AX)(CX*1), Y0
+	VMOVUPD 32(AX)(CX*1), Y1
+	VMOVUPD 64(AX)(CX*1), Y2
+	VMOVUPD 96(AX)(CX*1), Y3
+	XORQ    BX, BX
+
+earlier:
+	CMPQ         BX, CX
+	JGE          earlier_end
+	VMOVUPD      (AX)(BX*1), Y4
+	VMOVUPD      32(AX)(BX*1), Y5
+	VMOVUPD      64(AX)(BX*1), Y6
+	VMOVUPD      96(AX)(BX*1), Y7
+	VFNMADD231PD (DX)(BX*1), Y0, Y4
+	VMOVUPD      Y4, (AX)(BX*1)
+	VFNMADD231PD 32(DX)(BX*1), Y1, Y5
+	VMOVUPD      Y5, 32(AX)(BX*1)
+	VFNMADD231PD 64(DX)(BX*1), Y2, Y6
+	VMOVUPD      Y6, 64(AX)(BX*1)
+	VFNMADD231PD 96(DX)(BX*1), Y3, Y7
+	VMOVUPD      Y7, 96(AX)(BX*1)
+	ADDQ         $0x00000080, BX
+	JMP          earlier
+
+earlier_end:
+	TESTQ CX, CX
+	JNZ   substitute
+	VZEROUPPER
+	RET
+
 // func copySquaresAVX2(dst *float64, x *float64, n int) float64
 // Requires: AVX, FMA3, MMX+, SSE2
 TEXT ·copySquaresAVX2(SB), NOSPLIT, $0-32
@@ -10526,6 +10697,127 @@ turn:
 	VZEROUPPER
 	RET
 
+// func solveAVX512(a *float64, constants *[3]float64, n int)
+// Requires: AVX, AVX512F
+TEXT ·solveAVX512(SB), NOSPLIT, $0-24
+	MOVQ   a+0(FP), AX
+	MOVQ   n+16(FP), CX
+	IMUL3Q $0x00000080, CX, CX
+	MOVQ   AX, DX
+	LEAQ   128(CX), BX
+	XORQ   SI, SI
+
+row:
+	CMPQ SI, BX
+	JGE  row_end
+	MOVQ AX, DI
+	XORQ R8, R8
+
+reduce:
+	CMPQ    R8, SI
+	JGE     reduce_end
+	VMOVUPD (DX)(R8*1), Z0
+	VMOVUPD 64(DX)(R8*1), Z1
+	XORQ    R9, R9
+
+dot:
+	CMPQ         R9, R8
+	JGE          dot_end
+	VMOVUPD      (DX)(R9*1), Z2
+	VFNMADD231PD (DI)(R9*1), Z2, Z0
+	VMOVUPD      64(DX)(R9*1), Z2
+	VFNMADD231PD 64(DI)(R9*1), Z2, Z1
+	ADDQ         $0x00000080, R9
+	JMP          dot
+
+dot_end:
+	VMOVUPD Z0, (DX)(R8*1)
+	VMOVUPD Z1, 64(DX)(R8*1)
+	LEAQ    128(DI)(R8*1), DI
+	ADDQ    $0x00000080, R8
+	JMP     reduce
+
+reduce_end:
+	VMOVUPD      (DX)(SI*1), Z0
+	VMOVUPD      64(DX)(SI*1), Z1
+	VMOVUPD      (DX)(SI*1), Z2
+	VMOVUPD      64(DX)(SI*1), Z3
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Z4
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Z5
+	VFMADD213PD  Z4, Z5, Z2
+	VADDPD       Z2, Z0, Z0
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 8(DI), Z4
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD (DI), Z5
+	VFMADD213PD  Z4, Z5, Z3
+	VADDPD       Z3, Z1, Z1
+	MOVQ         AX, DI
+	XORQ         R8, R8
+
+scale:
+	CMPQ         R8, SI
+	JGE          scale_end
+	VMOVUPD      (DX)(R8*1), Z4
+	VMULPD       (DI)(R8*1), Z4, Z5
+	VFNMADD231PD Z4, Z5, Z0
+	VMOVUPD      Z5, (DX)(R8*1)
+	VMOVUPD      64(DX)(R8*1), Z4
+	VMULPD       64(DI)(R8*1), Z4, Z5
+	VFNMADD231PD Z4, Z5, Z1
+	VMOVUPD      Z5, 64(DX)(R8*1)
+	LEAQ         128(DI)(R8*1), DI
+	ADDQ         $0x00000080, R8
+	JMP          scale
+
+scale_end:
+	CMPQ         SI, CX
+	JE           back
+	VMAXPD       Z0, Z2, Z0
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Z2
+	VDIVPD       Z0, Z2, Z0
+	VMOVUPD      Z0, (DX)(SI*1)
+	VMAXPD       Z1, Z3, Z1
+	MOVQ         constants+8(FP), DI
+	VBROADCASTSD 16(DI), Z0
+	VDIVPD       Z1, Z0, Z1
+	VMOVUPD      Z1, 64(DX)(SI*1)
+	LEAQ         128(DX)(SI*1), DX
+	ADDQ         $0x00000080, SI
+	JMP          row
+
+row_end:
+back:
+	MOVQ DX, AX
+
+substitute:
+	SUBQ    CX, DX
+	SUBQ    $0x00000080, CX
+	VMOVUPD (AX)(CX*1), Z0
+	VMOVUPD 64(AX)(CX*1), Z1
+	XORQ    BX, BX
+
+earlier:
+	CMPQ         BX, CX
+	JGE          earlier_end
+	VMOVUPD      (AX)(BX*1), Z2
+	VMOVUPD      64(AX)(BX*1), Z3
+	VFNMADD231PD (DX)(BX*1), Z0, Z2
+	VMOVUPD      Z2, (AX)(BX*1)
+	VFNMADD231PD 64(DX)(BX*1), Z1, Z3
+	VMOVUPD      Z3, 64(AX)(BX*1)
+	ADDQ         $0x00000080, BX
+	JMP          earlier
+
+earlier_end:
+	TESTQ CX, CX
+	JNZ   substitute
+	VZEROUPPER
+	RET
+
 // func copySquaresAVX512(dst *float64, x *float64, n int) float64
 // Requires: AVX, AVX512DQ, AVX512F, AVX512VL, MMX+, SSE2
 TEXT ·copySquaresAVX512(SB), NOSPLIT, $0-32
@@ -11372,3 +11664,45 @@ values_after1:
 values_end:
 	VZEROUPPER
 	RET
+
+// func compressAVX512(values *float64, indices *int32, x *float64, n int) int
+// Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, MMX+, POPCNT
+TEXT ·compressAVX512(SB), NOSPLIT, $0-40
+	MOVQ         values+0(FP), AX
+	MOVQ         indices+8(FP), CX
+	MOVQ         x+16(FP), DX
+	MOVQ         n+24(FP), BX
+	VMOVDQU32    ramp<>+0(SB), Y0
+	VPBROADCASTD ramp<>+32(SB), Y1
+	XORQ         SI, SI
+
+vector:
+	VMOVUPD     (DX), Z2
+	PREFETCHT1  4096(DX)
+	VCMPPD      $0x07, Z2, Z2, K1
+	VCOMPRESSPD Z2, K1, Z2
+	VMOVDQA32   Y0, Y3
+	VPCOMPRESSD Y3, K1, Y3
+	VMOVUPD     Z2, (AX)(SI*8)
+	VMOVDQU32   Y3, (CX)(SI*4)
+	KMOVB       K1, DI
+	POPCNTQ     DI, DI
+	ADDQ        DI, SI
+	VPADDD      Y1, Y0, Y0
+	ADDQ        $0x40, DX
+	SUBQ        $0x08, BX
+	JNZ         vector
+	VZEROUPPER
+	MOVQ        SI, ret+32(FP)
+	RET
+
+DATA ramp<>+0(SB)/4, $0x00000000
+DATA ramp<>+4(SB)/4, $0x00000001
+DATA ramp<>+8(SB)/4, $0x00000002
+DATA ramp<>+12(SB)/4, $0x00000003
+DATA ramp<>+16(SB)/4, $0x00000004
+DATA ramp<>+20(SB)/4, $0x00000005
+DATA ramp<>+24(SB)/4, $0x00000006
+DATA ramp<>+28(SB)/4, $0x00000007
+DATA ramp<>+32(SB)/4, $0x00000008
+GLOBL ramp<>(SB), RODATA|NOPTR, $36

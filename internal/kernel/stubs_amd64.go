@@ -32,6 +32,9 @@ func subtractMirroredAVX2(a *float64, u *float64, v *float64, stride int, n int)
 func jacobiAVX2(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 
 //go:noescape
+func solveAVX2(a *float64, constants *[3]float64, n int)
+
+//go:noescape
 func copySquaresAVX2(dst *float64, x *float64, n int) float64
 
 //go:noescape
@@ -86,6 +89,9 @@ func subtractMirroredAVX512(a *float64, u *float64, v *float64, stride int, n in
 func jacobiAVX512(skew *[8]float64, matrices *float64, pairs *[2]int, constants *[5]float64, count int, n int)
 
 //go:noescape
+func solveAVX512(a *float64, constants *[3]float64, n int)
+
+//go:noescape
 func copySquaresAVX512(dst *float64, x *float64, n int) float64
 
 //go:noescape
@@ -111,3 +117,6 @@ func widenAVX512(dst *float64, x *float32, n int, by float64)
 
 //go:noescape
 func addWidenedAVX512(dst *float64, x *float32, n int, by float64)
+
+//go:noescape
+func compressAVX512(values *float64, indices *int32, x *float64, n int) int

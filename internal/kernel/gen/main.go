@@ -21,6 +21,7 @@ func main() {
 		subtractOuter(set, "subtractOuter", false)
 		subtractOuter(set, "subtractMirrored", true)
 		jacobi(set)
+		solve(set)
 		squares(set, "copySquares", false)
 		squares(set, "multiplySquares", true)
 		deviation(set, "distances", false)
@@ -31,5 +32,6 @@ func main() {
 		widen(set, "widen", false)
 		widen(set, "addWidened", true)
 	}
+	compress(avx512())
 	Generate()
 }
