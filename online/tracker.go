@@ -202,8 +202,8 @@ func (t *Tracker) fork(own int) *Tracker {
 }
 
 // settled returns a tracker, for reading, that has learned every sample. It
-// borrows t's samples until it may have to fill or move one. The
-// bare iterate moves at the end of a real epoch only, once there has been one.
+// borrows t's samples until it may have to fill or move one. The bare iterate
+// moves at the end of a real epoch only, once there has been one.
 func (t *Tracker) settled() *Tracker {
 	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.epoch.Epoch > 0 {
 		return t
