@@ -35,7 +35,7 @@ func rowsOf[T Float](matrix []T, n int) [][]T { return slices.Collect(slices.Chu
 func TestProductsAgreeWithGonum(t *testing.T) {
 	eachInstructionSet(func(name string) {
 		rng := rand.New(rand.NewPCG(1, 2))
-		for range 200 {
+		for range 400 {
 			n, k, m := 1+rng.IntN(110), 1+rng.IntN(20), 1+rng.IntN(150)
 			x, basis, shift, start := gaussian(rng, m*n), gaussian(rng, k*n), gaussian(rng, k), gaussian(rng, k*n)
 			check := func(what string, got []float64, want *mat.Dense) {

@@ -26,7 +26,7 @@ func gram(rng *rand.Rand, n, rank int, grading float64) []float64 {
 func isIdentity(a []float64, n int) bool {
 	identity := make([]float64, n*n)
 	Identity(identity, n)
-	return floats.EqualApprox(a, identity, 1e-10)
+	return floats.EqualApprox(a, identity, 1e-11)
 }
 
 func TestEigenAgreesWithGonum(t *testing.T) {
