@@ -76,12 +76,12 @@ func (g *Grassmann) Transport(dst, from, to, v []float64) {
 // π/2 is accurate when the others are too; the largest is accurate however small.
 func (g *Grassmann) Angles(dst, x, y []float64) {
 	g.Project(g.wide, x, y)
-	kernel.Inner(g.b, g.a, g.a, g.rank) // Project left −y·xᵀ in a
+	kernel.Gram(g.b, g.a, g.rank) // Project left −y·xᵀ in a
 	g.eigen.Decompose(g.b, g.rank)
 	for j := range g.rank {
 		dst[j] = math.Sqrt(max(g.eigen.Values[g.rank-1-j], 0))
 	}
-	kernel.Inner(g.b, g.wide, g.wide, g.dim)
+	kernel.Gram(g.b, g.wide, g.dim)
 	g.eigen.Decompose(g.b, g.rank)
 	for j, squaredSine := range g.eigen.Values {
 		dst[j] = math.Atan2(math.Sqrt(max(squaredSine, 0)), dst[j])

@@ -12,7 +12,7 @@ import (
 
 // geodesic sets dst = cos(Θ)·x + sinc(Θ)·v, where Θ² = v·vᵀ.
 func (g *Grassmann) geodesic(dst, x, v []float64) {
-	kernel.Inner(g.a, v, v, g.dim)
+	kernel.Gram(g.a, v, g.dim)
 	g.eigen.Decompose(g.a, g.rank)
 	g.eigen.Apply(g.a, func(square float64) float64 { return math.Cos(math.Sqrt(max(square, 0))) })
 	g.eigen.Apply(g.b, func(square float64) float64 {

@@ -51,7 +51,7 @@ func (s *SPD) Retract(dst, x, v []float64) {
 		return
 	}
 	kernel.Inner(s.a, v, s.whiten, s.order)
-	kernel.Inner(dst, s.a, s.a, s.order)
+	kernel.Gram(dst, s.a, s.order)
 	for i := range dst {
 		dst[i] = x[i] + v[i] + dst[i]/2
 	}

@@ -43,27 +43,33 @@ func (b *buffer) take(n int, window float64) (batch, pool []problem.Sample) {
 	return pool[len(pool)-n:], pool[len(pool)-size:]
 }
 
-// fork returns a buffer with the same samples, of which the last own are copies.
-func (b *buffer) fork(own int) buffer {
+// fork returns a buffer that shares b's samples.
+func (b *buffer) fork() buffer {
 	forked := newBuffer(b.capacity())
-	samples := b.newest(b.held)
-	values, indices := 0, 0
-	for _, s := range samples[b.held-own:] {
-		values, indices = values+len(s.Values), indices+len(s.Indices)
-	}
-	allValues, allIndices := make([]float64, values), make([]int32, indices)
-	for i, s := range samples {
-		if i >= b.held-own {
-			s.Values = carve(&allValues, s.Values)
-			if s.Indices != nil {
-				s.Indices = carve(&allIndices, s.Indices)
-			}
-		}
+	for _, s := range b.newest(b.held) {
 		*forked.spare() = s
 		forked.commit()
 	}
 	forked.pending = b.pending
 	return forked
+}
+
+// own replaces the last n samples by copies.
+func (b *buffer) own(n int) {
+	values, indices := 0, 0
+	for _, s := range b.newest(n) {
+		values, indices = values+len(s.Values), indices+len(s.Indices)
+	}
+	allValues, allIndices := make([]float64, values), make([]int32, indices)
+	ring := len(b.slots) / 2
+	for i, s := range b.newest(n) {
+		s.Values = carve(&allValues, s.Values)
+		if s.Indices != nil {
+			s.Indices = carve(&allIndices, s.Indices)
+		}
+		slot := (b.next + ring - n + i) % ring
+		b.slots[slot], b.slots[slot+ring] = s, s
+	}
 }
 
 // carve copies values to the front of space, and returns that part of it.

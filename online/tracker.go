@@ -185,11 +185,15 @@ func (t *Tracker) lossAt(x []float64) float64 {
 
 // Clone returns an independent copy. With a problem from outside package
 // problem the two share that value, and so one goroutine.
-func (t *Tracker) Clone() *Tracker { return t.fork(t.buffer.held) }
+func (t *Tracker) Clone() *Tracker {
+	c := t.fork()
+	c.buffer.own(c.buffer.held)
+	return c
+}
 
-// fork copies all but the oldest samples, which nothing changes until they are overwritten.
-func (t *Tracker) fork(own int) *Tracker {
-	c := &Tracker{options: t.options, buffer: t.buffer.fork(own), samples: t.samples, due: t.due}
+// fork copies all but the samples, which it shares.
+func (t *Tracker) fork() *Tracker {
+	c := &Tracker{options: t.options, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
 	p := t.opt.problem
 	if t.history != nil {
 		c.history = t.history.clone()
@@ -209,7 +213,7 @@ func (t *Tracker) settled() *Tracker {
 		return t
 	}
 	const shortStep = 16
-	c, borrowed := t.fork(0), true
+	c, borrowed := t.fork(), true
 	if t.options.Memory == MemoryAuto && c.history.lookNow(&c.buffer, c.samples) {
 		c.plan()
 	}
@@ -220,7 +224,8 @@ func (t *Tracker) settled() *Tracker {
 			n = shortStep
 		}
 		if borrowed && (c.history == nil || !c.history.leavesAlone(c.buffer.newest(c.buffer.pending)[:n])) {
-			c.buffer, borrowed = c.buffer.fork(c.buffer.pending), false
+			c.buffer.own(c.buffer.pending)
+			borrowed = false
 		}
 		c.runEpoch(n)
 		c.plan()

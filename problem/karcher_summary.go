@@ -28,7 +28,9 @@ func (p *karcher) Admitted(s Sample) bool { return s.Indices == nil && wellForme
 
 // Prepare only forgets the last batch's hints: the logarithm already tames a spike.
 func (p *karcher) Prepare(batch []Sample, _ *summary.Summary, _, _ float64) summary.Preparation {
-	p.hints.reset(batch, p.Order*p.Order)
+	if linalg.UsesHints(p.Order) {
+		p.hints.reset(batch, p.Order*p.Order)
+	}
 	return summary.Preparation{}
 }
 

@@ -26,12 +26,13 @@ func (w pcaWork) staged() bool { return w == scatterStaged || w == condense }
 
 // pcaPass is a pass over a batch, cut into shards.
 type pcaPass struct {
-	pca         *pca
-	work        pcaWork
-	rowsOf      [][]float64
-	staged      *stagedSamples
-	size, count int // of the product, and of the shards
-	shards      [parallel.MaxShards]pcaShard
+	pca  *pca
+	work pcaWork
+	// The samples are in staged if the work is, and otherwise in rowsOf.
+	rowsOf         [][]float64
+	staged         *stagedSamples
+	n, size, count int // of the samples, the product and the shards
+	shards         [parallel.MaxShards]pcaShard
 }
 
 // pcaShard holds one shard's sums.
@@ -53,7 +54,7 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 		}
 		kernel.Inner(p.shift, p.basis, p.center, p.Dim)
 	}
-	total := p.pass.run(p, work, dst, batch)
+	total := p.pass.over(p, work, dst, batch)
 	if work == project {
 		return total
 	}
@@ -65,17 +66,23 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 	return total
 }
 
-// run sums the shards in order, with the product in dst.
-func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
-	pass.pca, pass.work, pass.rowsOf, pass.size = p, work, p.valuesOf(batch), len(dst)
+// over is run for samples as they lie in the buffer.
+func (pass *pcaPass) over(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
+	pass.rowsOf = p.valuesOf(batch)
+	return pass.run(p, work, dst, len(batch))
+}
+
+// run sums the shards of n samples in order, with the product in dst.
+func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, n int) *pcaShard {
+	pass.pca, pass.work, pass.n, pass.size = p, work, n, len(dst)
 	// A batch that one core has in its cache costs more to move to a distant core than a few rows cost to apply.
 	const cachedValues, fewRows = 1 << 20, 12
-	if pass.count = 1; len(batch)*p.Dim > cachedValues || p.rows > fewRows {
+	if pass.count = 1; n*p.Dim > cachedValues || p.rows > fewRows {
 		cost := 4 * len(p.basis)
 		if work.staged() { // the products cost half, and a shard's own sums more
 			cost /= 4
 		}
-		pass.count = parallel.Shards(len(batch), cost)
+		pass.count = parallel.Shards(n, cost)
 	}
 	total := &pass.shards[0]
 	total.product = dst
@@ -108,9 +115,8 @@ func (s *pcaShard) add(other *pcaShard) {
 }
 
 func (pass *pcaPass) RunShard(shard int) {
-	p, s, n := pass.pca, &pass.shards[shard], len(pass.rowsOf)
+	p, s, n := pass.pca, &pass.shards[shard], pass.n
 	from, to := parallel.Bounds(n, shard, pass.count)
-	rows := pass.rowsOf[from:to]
 	s.product, s.weight, s.energy = linalg.Resize(s.product, pass.size), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
 	if !pass.work.staged() { // a staged pass overwrites it
 		clear(s.product)
@@ -120,20 +126,20 @@ func (pass *pcaPass) RunShard(shard int) {
 	s.size, s.loss, s.squares = 0, 0, 0
 	switch pass.work {
 	case measure:
-		kernel.Moments(p.sizes[from:], s.product[:p.Dim], s.product[p.Dim:], rows, p.center, p.inverse)
+		kernel.Moments(p.sizes[from:], s.product[:p.Dim], s.product[p.Dim:], pass.rowsOf[from:to], p.center, p.inverse)
 	case project:
-		kernel.Project(p.coords[from:], n, p.basis, rows)
+		kernel.Project(p.coords[from:], n, p.basis, pass.rowsOf[from:to])
 		for j, shift := range p.shift {
 			floats.AddConst(-shift, p.coords[j*n+from:j*n+to])
 		}
 	case accumulate:
-		kernel.Accumulate(s.product, p.coords[from:], n, rows)
+		kernel.Accumulate(s.product, p.coords[from:], n, pass.rowsOf[from:to])
 		for j := range s.weight {
 			s.weight[j] = floats.Sum(p.coords[j*n+from : j*n+to])
 		}
 	case scatter:
 		const cached = 64 // samples that are still in cache when their sizes are taken
-		for part := range slices.Chunk(rows, cached) {
+		for part := range slices.Chunk(pass.rowsOf[from:to], cached) {
 			s.scatter(p, part)
 		}
 	case scatterStaged:

@@ -12,9 +12,7 @@ import (
 func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {
 	before, own := p.view(past), p.view(&p.batch)
 	p.measureStrength(before)
-	s := &p.stage
-	s.prepared = p.prepareStaged(batch, past, keep)
-	if s.begun, s.part.samples = false, nil; s.prepared {
+	if p.prepareStaged(batch, past, keep) {
 		return report
 	}
 	p.reference(own.seen, before, batch)
@@ -53,7 +51,7 @@ func (p *pca) fixCost(n int, past *summary.Summary, keep float64) {
 // measure takes the batch's moments, and each sample's squared distance from the reference.
 func (p *pca) measure(batch []Sample) {
 	p.sizes = linalg.Resize(p.sizes, len(batch))
-	p.pass.run(p, measure, p.batch.Values[:2*p.Dim], batch)
+	p.pass.over(p, measure, p.batch.Values[:2*p.Dim], batch)
 	p.view(&p.batch).fromSums(p.center, len(batch))
 }
 

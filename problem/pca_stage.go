@@ -40,9 +40,7 @@ type stage struct {
 	sizes []float64
 	// sums holds Σ (x − center), then the sum of its squares.
 	sums []float64
-	// prepared means that the rows stand for the batch in the cost that Prepare fixed.
-	prepared bool
-	// whole is that batch, and part the samples last selected.
+	// whole is the batch, once the rows stand for it in the cost that Prepare fixed. part is the samples last selected.
 	whole, part stagedSamples
 
 	basis, coords []float32 // scratch
@@ -57,7 +55,7 @@ type stagedSamples struct {
 
 func (p *pca) BeginStage(past *summary.Summary, spikeLimit float64) bool {
 	s, m := &p.stage, p.view(past)
-	s.begun, s.prepared, s.whole.samples, s.part.samples = false, false, nil, nil
+	s.end()
 	if p.Dim < fewestStagedFeatures || p.Uncentered || slices.Contains(m.seen, 0) {
 		return false
 	}
@@ -80,6 +78,11 @@ func (p *pca) BeginStage(past *summary.Summary, spikeLimit float64) bool {
 	s.empty()
 	return true
 }
+
+// end forgets the past and every batch.
+func (s *stage) end() { s.begun, s.whole.samples, s.part.samples = false, nil, nil }
+
+func (s *stage) prepared() bool { return s.whole.samples != nil }
 
 func (s *stage) empty() {
 	clear(s.sums)
@@ -133,7 +136,7 @@ func (s *stage) reserve(n int) {
 
 func (p *pca) Select(part []Sample, places []int) {
 	s := &p.stage
-	if !s.begun && !s.prepared {
+	if !s.begun && !s.prepared() {
 		return
 	}
 	s.part = stagedSamples{part, s.part.rows[:0], s.part.sizes[:0]}
@@ -145,9 +148,9 @@ func (p *pca) Select(part []Sample, places []int) {
 // find returns the rows that stand for batch in the prepared cost, or nil.
 func (s *stage) find(batch []Sample) *stagedSamples {
 	switch {
-	case s.prepared && sameSlice(batch, s.whole.samples):
+	case sameSlice(batch, s.whole.samples):
 		return &s.whole
-	case s.prepared && sameSlice(batch, s.part.samples):
+	case s.prepared() && sameSlice(batch, s.part.samples):
 		return &s.part
 	default:
 		return nil

@@ -16,7 +16,8 @@ import (
 // and scale. It reports false if the batch differs from them by too much.
 func (p *pca) prepareStaged(batch []Sample, past *summary.Summary, keep float64) bool {
 	s, own := &p.stage, p.view(&p.batch)
-	if !s.begun || s.odd || len(s.sizes) != len(batch) {
+	staged := s.begun && !s.odd && len(s.sizes) == len(batch)
+	if s.end(); !staged {
 		return false
 	}
 	size := floats.Sum(s.sizes) / float64(len(batch))
@@ -46,7 +47,7 @@ func (p *pca) sweepStaged(work pcaWork, dst, x []float64, staged *stagedSamples)
 	p.stage.narrowBasis(x, p.Dim, func(int) float64 { return 1 })
 	p.coords = linalg.Resize(p.coords, (p.rows+1)*len(staged.rows))
 	p.pass.staged = staged
-	return p.pass.run(p, work, dst, staged.samples)
+	return p.pass.run(p, work, dst, len(staged.rows))
 }
 
 func (s *pcaShard) scatterStaged(p *pca, all [][]float32, from, to int) {

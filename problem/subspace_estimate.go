@@ -85,7 +85,7 @@ func (p *subspace) steadyGroup(components, previous, variance []float64, toleran
 			p.mix[i*n+j] *= math.Sqrt(max(kappa, 0))
 		}
 	}
-	kernel.Inner(p.gram, p.mix, p.mix, n)
+	kernel.Gram(p.gram, p.mix, n)
 	for j, v := range variance {
 		p.gram[j*n+j] += v
 	}

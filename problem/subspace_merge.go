@@ -183,7 +183,7 @@ func (p *subspace) Confine(s *summary.Summary, x []float64) {
 	inverse := p.inverseScale(m)
 	p.mix, p.gram = linalg.Resize(p.mix, k*k), linalg.Resize(p.gram, k*k)
 	kernel.Inner(p.mix, x, p.standardizedFactor(m, k, inverse), d)
-	kernel.Inner(p.gram, p.mix, p.mix, k)
+	kernel.Gram(p.gram, p.mix, k)
 	p.eigen.Decompose(p.gram, k)
 	for j, value := range p.eigen.Values {
 		// The floor keeps a direction without variance in the subspace.

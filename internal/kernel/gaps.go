@@ -25,8 +25,14 @@ func Compress(values []float64, indices []int32, x []float64) (count int) {
 // Systems is the number of systems that SolveSystems takes.
 const Systems = 16
 
-// A pivot is at least the first times its diagonal entry, plus the second. The order is the assembly's.
-var solveConstants = [3]float64{1e-12, 1e-290, 1}
+// The trace of ridge that makes a singular system solvable is RidgeShare of a diagonal entry, plus RidgeFloor.
+const (
+	RidgeShare = 1e-12
+	RidgeFloor = 1e-290
+)
+
+// The order is the assembly's.
+var solveConstants = [3]float64{RidgeShare, RidgeFloor, 1}
 
 // SolveSystems solves positive semi-definite systems A·x = b of order n ≥ 1 by L·D·Lᵀ. A trace of ridge makes a
 // singular one solvable. a holds, each entry for all the systems, the rows of A's lower triangle,
@@ -53,7 +59,7 @@ func solveGo(a []float64, n int) {
 		var least [Systems]float64
 		pivot := entry(i, i)
 		for s, diagonal := range pivot {
-			least[s] = solveConstants[0]*diagonal + solveConstants[1]
+			least[s] = RidgeShare*diagonal + RidgeFloor
 			pivot[s] += least[s]
 		}
 		for j := range i {

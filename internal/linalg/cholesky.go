@@ -1,6 +1,10 @@
 package linalg
 
-import "math"
+import (
+	"math"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+)
 
 // Cholesky overwrites the symmetric n×n matrix a with the lower triangular L
 // of a = L·Lᵀ. It reports false unless every pivot exceeds tolerance times its
@@ -30,7 +34,7 @@ func FactorGram(a []float64, n int) {
 		for j := 1; j < i; j++ {
 			row[j] -= dot(row[:j], a[j*n:])
 		}
-		least := 1e-12*row[i] + 1e-290
+		least := kernel.RidgeShare*row[i] + kernel.RidgeFloor
 		pivot := row[i] + least
 		for j, scaled := range row[:i] {
 			row[j] = scaled * a[j*n+j]

@@ -26,12 +26,20 @@ type LogSum struct {
 	eigen Eigen
 }
 
+func lanesFor(n int) int {
+	const largestInLanes = 32 // beyond it, Jacobi's extra arithmetic outweighs the lanes
+	if n < 2 || n > largestInLanes {
+		return 1
+	}
+	return kernel.Lanes()
+}
+
+// UsesHints reports whether a LogSum of n×n matrices has any use for hints.
+func UsesHints(n int) bool { return lanesFor(n) > 1 }
+
 // Reset begins a sum of n×n matrices. lower is the inverse of w, or nil to store no hints.
 func (l *LogSum) Reset(w, lower []float64, n int) {
-	const largestInLanes = 32 // beyond it, Jacobi's extra arithmetic outweighs the lanes
-	if l.lanes = kernel.Lanes(); n < 2 || n > largestInLanes {
-		l.lanes = 1
-	}
+	l.lanes = lanesFor(n)
 	if n != l.n {
 		l.pairs = l.pairs[:0]
 		for k := 1; k < 2*n-2; k++ { // neighbours in this order share no column, so they overlap in the CPU

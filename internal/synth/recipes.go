@@ -71,7 +71,7 @@ func conditioned(dst []float64, order int, condition float64, rng *rand.Rand) {
 	for i := range w {
 		w[i] = rng.Float64() - rng.Float64()
 	}
-	kernel.Inner(dst, w, w, order)
+	kernel.Gram(dst, w, order)
 	var eigen linalg.Eigen
 	eigen.Decompose(dst, order)
 	top, bottom := eigen.Values[0], eigen.Values[order-1]

@@ -33,13 +33,6 @@ func (s isa) eachColumns(visit columnsVisitor) {
 	RET()
 }
 
-// element loads values[i] into every lane.
-func (s isa) element(values, i Register) VecVirtual {
-	v := s.vector()
-	VBROADCASTSD(s.at(values, i, 0), v)
-	return v
-}
-
 // mixRows emits dst = uᵀ·a.
 func mixRows(s isa) {
 	TEXT("mixRows"+s.name, NOSPLIT, "func(dst, u, a *float64, stride, n int)")
@@ -51,7 +44,7 @@ func mixRows(s isa) {
 			sums[c] = s.zero()
 		}
 		eachRow(func(row, i Register) {
-			weight := s.element(u, i)
+			weight := s.broadcast(s.at(u, i, 0))
 			for c, sum := range sums {
 				VFMADD231PD(move.load(s.at(row, index, c)), weight, sum)
 			}
@@ -81,7 +74,7 @@ func subtractOuter(s isa, name string, mirrored bool) {
 		eachRow(func(row, i Register) {
 			var down []VecVirtual
 			for _, term := range terms {
-				down = append(down, s.element(term[0], i))
+				down = append(down, s.broadcast(s.at(term[0], i, 0)))
 			}
 			for c := range vectors {
 				value := move.load(s.at(row, index, c))

@@ -62,11 +62,7 @@ func solve(s isa) {
 		}
 		return entry
 	}
-	constant := func(i int) VecVirtual {
-		v := s.vector()
-		VBROADCASTSD(Mem{Base: Load(Param("constants"), GP64()), Disp: 8 * i}, v)
-		return v
-	}
+	constant := func(i int) VecVirtual { return s.broadcast(Mem{Base: Load(Param("constants"), GP64()), Disp: 8 * i}) }
 	nextRow := func(row, number Register) { LEAQ(Mem{Base: row, Index: number, Scale: 1, Disp: entryBytes}, row) }
 
 	rowI, end := copyOf(a), GP64()

@@ -65,6 +65,13 @@ func (s isa) zero() VecVirtual {
 	return v
 }
 
+// broadcast loads a float64 into every lane.
+func (s isa) broadcast(value Op) VecVirtual {
+	v := s.vector()
+	VBROADCASTSD(value, v)
+	return v
+}
+
 func (s isa) fourZeros() [4]VecVirtual { return [4]VecVirtual{s.zero(), s.zero(), s.zero(), s.zero()} }
 
 // addresses loads where the first count slices that a parameter points to begin.

@@ -15,11 +15,7 @@ func jacobi(s isa) {
 	Pragma("noescape")
 	const vectors = 2
 	constants, move := Load(Param("constants"), GP64()), s.whole()
-	constant := func(i int) VecVirtual {
-		v := s.vector()
-		VBROADCASTSD(Mem{Base: constants, Disp: 8 * i}, v)
-		return v
-	}
+	constant := func(i int) VecVirtual { return s.broadcast(Mem{Base: constants, Disp: 8 * i}) }
 	pairs, count, rowBytes := Load(Param("pairs"), GP64()), Load(Param("count"), GP64()), Load(Param("n"), GP64())
 	IMUL3Q(U32(8*vectors*s.lanes), rowBytes, rowBytes)
 	skew := s.zero()

@@ -6,12 +6,7 @@ import (
 	. "github.com/mmcloughlin/avo/reg"
 )
 
-// broadcast loads a float64 parameter into every lane.
-func (s isa) broadcast(parameter string) VecVirtual {
-	v := s.vector()
-	VBROADCASTSD(Load(Param(parameter), XMM()), v)
-	return v
-}
+func (s isa) broadcastParameter(name string) VecVirtual { return s.broadcast(Load(Param(name), XMM())) }
 
 // storeNarrowed sets v = (v∘by + coarse) − coarse, and stores all of its lanes as float32.
 func (s isa) storeNarrowed(v, by, coarse VecVirtual, dst Mem) {
@@ -31,7 +26,7 @@ func (s isa) storeNarrowed(v, by, coarse VecVirtual, dst Mem) {
 func narrow(s isa) {
 	TEXT("narrow"+s.name, NOSPLIT, "func(dst *float32, x *float64, n int, by, coarse float64)")
 	Pragma("noescape")
-	dst, x, by, coarse := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.broadcast("by"), s.broadcast("coarse")
+	dst, x, by, coarse := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.broadcastParameter("by"), s.broadcastParameter("coarse")
 	s.sweep("values", Load(Param("n"), GP64()), 1, func(index Register, _ int, move mover) {
 		s.storeNarrowed(move.load(s.at(x, index, 0)), by, coarse, s.single().at(dst, index, 0))
 	})
@@ -43,7 +38,7 @@ func narrow(s isa) {
 func widen(s isa, name string, add bool) {
 	TEXT(name+s.name, NOSPLIT, "func(dst *float64, x *float32, n int, by float64)")
 	Pragma("noescape")
-	dst, x, by := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.broadcast("by")
+	dst, x, by := Load(Param("dst"), GP64()), Load(Param("x"), GP64()), s.broadcastParameter("by")
 	s.sweep("values", Load(Param("n"), GP64()), 1, func(index Register, _ int, move mover) {
 		v := s.vector()
 		VCVTPS2PD(s.single().at(x, index, 0), v)
@@ -79,7 +74,7 @@ func stage(s isa, name string, streaming bool) {
 		}
 	})
 	Label("copied")
-	coarse, sums := s.broadcast("coarse"), s.fourZeros()
+	coarse, sums := s.broadcastParameter("coarse"), s.fourZeros()
 	// The next samples are likely to follow this one, and are fetched behind the arithmetic.
 	next := GP64()
 	LEAQ(s.at(x, pointer("n"), 0), next)
