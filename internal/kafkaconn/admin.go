@@ -6,19 +6,19 @@ import (
 	"fmt"
 	"maps"
 	"strconv"
+	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/createtopics"
-	"github.com/segmentio/kafka-go/protocol/describeconfigs"
-	"github.com/segmentio/kafka-go/protocol/metadata"
+	"github.com/segmentio/kafka-go/protocol"
 	"go.uber.org/zap"
 )
 
 const (
 	maxRecordSetting = "max.message.bytes"
-	// brokerTimeoutMillis bounds a broker's own wait for its peers. It is below
-	// silenceLimit, so that the broker's reason arrives before we hang up.
-	brokerTimeoutMillis = 10_000
+	// createWithDefaults is the first version of CreateTopics that can leave the
+	// replication to the cluster. Older brokers are asked for usualReplication.
+	createWithDefaults = 4
+	usualReplication   = 3
 )
 
 // TopicSpec says how to create a topic. Replication is the cluster's default.
@@ -69,58 +69,78 @@ func (c *Client) lookUpOrCreate(ctx context.Context, name string, spec TopicSpec
 	} else if !errors.Is(err, kafka.TopicAlreadyExists) {
 		return Topic{}, err
 	}
+	c.mu.Lock()
+	c.created[name] = time.Now()
+	c.mu.Unlock()
 	return c.lookUp(ctx, name)
 }
 
-func (c *Client) create(ctx context.Context, name string, partitions int, settings map[string]string) error {
-	cluster, err := askAny[*metadata.Response](ctx, c, &metadata.Request{TopicNames: []string{}})
-	if err != nil {
-		return err
-	}
-	wanted := createtopics.RequestTopic{Name: name, NumPartitions: int32(partitions), ReplicationFactor: -1}
-	for setting, value := range settings {
-		wanted.Configs = append(wanted.Configs, createtopics.RequestConfig{Name: setting, Value: value})
-	}
-	request := &createtopics.Request{Topics: []createtopics.RequestTopic{wanted}, TimeoutMs: brokerTimeoutMillis}
-	var response *createtopics.Response
-	if controller, named := brokerAddresses(cluster)[cluster.ControllerID]; named {
-		response, err = ask[*createtopics.Response](ctx, c, controller, request)
-	} else {
-		response, err = askAny[*createtopics.Response](ctx, c, request)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot create topic %q: %w", name, err)
-	}
-	if len(response.Topics) != 1 {
-		return errMalformed
-	}
-	return refusal(response.Topics[0].ErrorCode, fmt.Sprintf("create topic %q", name), response.Topics[0].ErrorMessage)
+func (c *Client) justCreated(name string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return time.Since(c.created[name]) < createdTopicGrace
 }
 
-// TopicSettings returns a topic's configuration, such as "cleanup.policy". It
-// is empty if the cluster will not tell.
+// create asks a broker that has just answered, since under KRaft any will do.
+// Under ZooKeeper that one may say that only the controller can.
+func (c *Client) create(ctx context.Context, name string, partitions int, settings map[string]string) error {
+	cluster, err := c.api.Metadata(ctx, &kafka.MetadataRequest{Topics: []string{}})
+	if err != nil {
+		return unwrapCall(err)
+	}
+	wanted := kafka.TopicConfig{Topic: name, NumPartitions: partitions, ReplicationFactor: -1}
+	for setting, value := range settings {
+		wanted.ConfigEntries = append(wanted.ConfigEntries, kafka.ConfigEntry{ConfigName: setting, ConfigValue: value})
+	}
+	broker := c.brokers()[0]
+	err = c.withBroker(ctx, broker, func(connection *conn) error {
+		if connection.version(protocol.CreateTopics) < createWithDefaults {
+			wanted.ReplicationFactor = min(len(cluster.Brokers), usualReplication)
+		}
+		return nil
+	})
+	if err == nil {
+		err = c.createAt(ctx, broker, wanted)
+	}
+	if errors.Is(err, kafka.NotController) && cluster.Controller.Host != "" {
+		return c.createAt(ctx, joinAddress(cluster.Controller.Host, int32(cluster.Controller.Port)), wanted)
+	}
+	return err
+}
+
+func (c *Client) createAt(ctx context.Context, broker string, wanted kafka.TopicConfig) error {
+	response, err := c.api.CreateTopics(ctx, &kafka.CreateTopicsRequest{Addr: kafka.TCP(broker), Topics: []kafka.TopicConfig{wanted}})
+	if err != nil {
+		return fmt.Errorf("cannot create topic %q: %w", wanted.Topic, unwrapCall(err))
+	}
+	return refused(response.Errors[wanted.Topic], fmt.Sprintf("create topic %q", wanted.Topic))
+}
+
+// TopicSettings returns a topic's configuration, such as "cleanup.policy", or
+// [ErrSettingsHidden].
 func (c *Client) TopicSettings(ctx context.Context, name string) (map[string]string, error) {
-	settings := map[string]string{}
+	settings, action := map[string]string{}, fmt.Sprintf("describe the settings of topic %q", name)
 	err := c.retry(ctx, fmt.Sprintf("reading the settings of topic %q", name), func() error {
-		var response *describeconfigs.Response
-		request := &describeconfigs.Request{Resources: []describeconfigs.RequestResource{
-			{ResourceType: int8(kafka.ResourceTypeTopic), ResourceName: name},
-		}}
-		err := c.withAnyBroker(ctx, func(connection *conn) (err error) {
-			if connection.knows(request.ApiKey()) {
-				response, err = roundTrip[*describeconfigs.Response](connection, request)
-			}
-			return err
+		response, err := c.api.DescribeConfigs(ctx, &kafka.DescribeConfigsRequest{
+			Resources: []kafka.DescribeConfigRequestResource{{ResourceType: kafka.ResourceTypeTopic, ResourceName: name}},
 		})
-		if err != nil || response == nil || len(response.Resources) != 1 {
-			return err
+		switch {
+		case errors.Is(err, errUnsupported):
+			return permanent(fmt.Errorf("%w: %w", ErrSettingsHidden, unwrapCall(err)))
+		case err != nil:
+			return unwrapCall(err)
+		case len(response.Resources) != 1:
+			return permanent(ErrSettingsHidden)
 		}
 		resource := response.Resources[0]
-		if kafka.Error(resource.ErrorCode) == kafka.UnknownTopicOrPartition {
+		if errors.Is(resource.Error, kafka.UnknownTopicOrPartition) {
 			if _, err := c.Topic(ctx, name); err != nil {
 				return err
 			}
-			return refusal(resource.ErrorCode, fmt.Sprintf("describe topic %q", name), "")
+			return refused(resource.Error, action)
+		}
+		if resource.Error != nil {
+			return permanent(fmt.Errorf("%w: %w", ErrSettingsHidden, refused(resource.Error, action)))
 		}
 		for _, entry := range resource.ConfigEntries {
 			settings[entry.ConfigName] = entry.ConfigValue

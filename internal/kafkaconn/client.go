@@ -7,16 +7,15 @@ import (
 	"maps"
 	"slices"
 	"sync"
-	"syscall"
 	"time"
 
-	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/metadata"
 	"go.uber.org/zap"
 )
 
 const (
-	// startGrace lets a broker or topic appear that was started with the daemon.
+	// startGrace lets a broker appear that was started with the daemon.
 	startGrace = 2 * time.Second
 	// adminGrace keeps routine waits, such as a new topic's election, out of the log.
 	adminGrace = 2 * time.Second
@@ -27,17 +26,21 @@ const (
 // plainWarning is given once, though a daemon connects several times.
 var plainWarning sync.Once
 
-// Client holds connections to one cluster. It starts no goroutine of its own
-// and is safe for concurrent use.
+// Client holds connections to one cluster. It leaves no goroutine running
+// between calls, and is safe for concurrent use.
 type Client struct {
 	config Config
 	log    *zap.Logger
+	// api is kafka-go's client, with this one as its transport.
+	api *kafka.Client
 
 	mu sync.Mutex
 	// known lists the brokers to ask for metadata, the likeliest to answer first.
-	known  []string
-	idle   map[string][]*conn
-	closed bool
+	known []string
+	idle  map[string][]*conn
+	// created holds when this client last saw each topic being created.
+	created map[string]time.Time
+	closed  bool
 }
 
 // Connect checks that the cluster answers. Its errors are sentences for the
@@ -52,13 +55,15 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 	if config.SASLMechanism == Plain && !config.usesTLS() {
 		plainWarning.Do(func() { log.Warn("SASL PLAIN without TLS sends the password unencrypted") })
 	}
-	c := &Client{config: config, log: log, known: config.addresses(), idle: map[string][]*conn{}}
+	c := &Client{config: config, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
+	c.api = &kafka.Client{Addr: wholeCluster, Transport: c}
 	members, err := c.greet(ctx)
-	for deadline := time.Now().Add(startGrace); errors.Is(err, syscall.ECONNREFUSED) && time.Now().Before(deadline); {
+	for deadline := time.Now().Add(startGrace); isDown(err) && time.Now().Before(deadline); {
 		sleep(ctx, 2*firstPause)
 		members, err = c.greet(ctx)
 	}
 	if err == nil {
+		c.learn(members)
 		err = c.checkAdvertised(ctx, members)
 	}
 	if err != nil {
@@ -69,27 +74,25 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 }
 
 // greet lists the cluster's brokers. That needs a login, which dialling does not.
-func (c *Client) greet(ctx context.Context) (members []string, err error) {
-	err = c.withAnyBroker(ctx, func(connection *conn) error {
+func (c *Client) greet(ctx context.Context) (map[int32]string, error) {
+	return withAnyBroker(ctx, c, func(connection *conn) (map[int32]string, error) {
 		response, err := roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{}})
-		if err == nil {
-			members = slices.Sorted(maps.Values(brokerAddresses(response)))
-		} else if hungUp(err) && c.config.SASLMechanism == "" {
-			return errors.New("it closed the connection: if it expects a login, set --sasl-mechanism")
+		if hungUp(err) && c.config.SASLMechanism == "" {
+			return nil, errors.New("it closed the connection: if it expects a login, set --sasl-mechanism")
 		}
-		return err
+		if err != nil {
+			return nil, err
+		}
+		return brokerAddresses(response), nil
 	})
-	return members, err
 }
 
 // checkAdvertised catches a cluster that answers but sends its clients on to
 // addresses they cannot reach, as one in a container often does.
-func (c *Client) checkAdvertised(ctx context.Context, members []string) (err error) {
-	for _, address := range members {
-		if err = c.withBroker(ctx, address, func(*conn) error { return nil }); err == nil {
-			return nil
-		}
-	}
+func (c *Client) checkAdvertised(ctx context.Context, members map[int32]string) error {
+	_, err := hedge(ctx, slices.Sorted(maps.Values(members)), func(ctx context.Context, address string) (string, error) {
+		return address, c.withBroker(ctx, address, func(*conn) error { return nil })
+	})
 	if err != nil {
 		err = fmt.Errorf("%w; the cluster gave that address, so check its advertised.listeners", err)
 	}
@@ -155,68 +158,6 @@ func (c *Client) putIdle(address string, connection *conn) {
 		return
 	}
 	c.idle[address] = append(c.idle[address], connection)
-}
-
-// withAnyBroker tries the known brokers in turn. If all fail it returns the
-// most telling error: a broker that refuses a login says more than one that is down.
-func (c *Client) withAnyBroker(ctx context.Context, exchange func(*conn) error) error {
-	c.mu.Lock()
-	known := c.known
-	c.mu.Unlock()
-	var failure error
-	for _, address := range known {
-		err := c.withBroker(ctx, address, exchange)
-		if err == nil {
-			c.prefer(address)
-			return nil
-		}
-		if failure == nil || errors.Is(failure, syscall.ECONNREFUSED) && !errors.Is(err, syscall.ECONNREFUSED) {
-			failure = err
-		}
-	}
-	return failure
-}
-
-// prefer moves a broker to the front of those to ask.
-func (c *Client) prefer(address string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.known = distinct([]string{address}, c.known)
-}
-
-// learn replaces the brokers to fall back on with the cluster's present members.
-func (c *Client) learn(members []string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.known = distinct(c.known[:1], c.config.addresses(), members)
-}
-
-func distinct(lists ...[]string) []string {
-	var all []string
-	for _, address := range slices.Concat(lists...) {
-		if !slices.Contains(all, address) {
-			all = append(all, address)
-		}
-	}
-	return all
-}
-
-// ask sends one request to the broker at address.
-func ask[Response protocol.Message](ctx context.Context, c *Client, address string, request protocol.Message) (response Response, err error) {
-	err = c.withBroker(ctx, address, func(connection *conn) (err error) {
-		response, err = roundTrip[Response](connection, request)
-		return err
-	})
-	return response, err
-}
-
-// askAny sends one request to whichever broker answers.
-func askAny[Response protocol.Message](ctx context.Context, c *Client, request protocol.Message) (response Response, err error) {
-	err = c.withAnyBroker(ctx, func(connection *conn) (err error) {
-		response, err = roundTrip[Response](connection, request)
-		return err
-	})
-	return response, err
 }
 
 // retry rides out faults during a one-off request.

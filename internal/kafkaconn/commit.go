@@ -1,15 +1,14 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"sync"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/findcoordinator"
-	"github.com/segmentio/kafka-go/protocol/offsetcommit"
-	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 	"go.uber.org/zap"
 )
 
@@ -25,29 +24,20 @@ func (c *Client) commit(ctx context.Context, group, topic string, offsets Offset
 	if len(offsets) == 0 {
 		return nil
 	}
-	coordinator, err := c.coordinator(ctx, group)
-	if err != nil {
-		return err
-	}
-	committed := offsetcommit.RequestTopic{Name: topic}
+	var commits []kafka.OffsetCommit
 	for partition, offset := range offsets {
-		committed.Partitions = append(committed.Partitions,
-			offsetcommit.RequestPartition{PartitionIndex: partition, CommittedOffset: offset, CommittedLeaderEpoch: -1})
+		commits = append(commits, kafka.OffsetCommit{Partition: int(partition), Offset: offset})
 	}
-	response, err := ask[*offsetcommit.Response](ctx, c, coordinator, &offsetcommit.Request{
-		GroupID: group, GenerationID: -1, RetentionTimeMs: -1, Topics: []offsetcommit.RequestTopic{committed},
+	response, err := c.api.OffsetCommit(ctx, &kafka.OffsetCommitRequest{
+		GroupID: group, GenerationID: -1, Topics: map[string][]kafka.OffsetCommit{topic: commits},
 	})
 	if err != nil {
-		return err
+		return unwrapCall(err)
 	}
-	for _, answered := range response.Topics {
-		for _, partition := range answered.Partitions {
-			if err := refusal(partition.ErrorCode, fmt.Sprintf("commit offsets for group %q", group), ""); err != nil {
-				return err
-			}
-		}
+	for _, partition := range response.Topics[topic] {
+		err = cmp.Or(err, partition.Error)
 	}
-	return nil
+	return refused(err, fmt.Sprintf("commit offsets for group %q", group))
 }
 
 // Committed returns the offsets that a group has stored for a topic.
@@ -64,39 +54,23 @@ func (c *Client) Committed(ctx context.Context, group, name string) (offsets Off
 }
 
 func (c *Client) committed(ctx context.Context, group string, topic Topic) (Offsets, error) {
-	coordinator, err := c.coordinator(ctx, group)
-	if err != nil {
-		return nil, err
-	}
-	response, err := ask[*offsetfetch.Response](ctx, c, coordinator, &offsetfetch.Request{
-		GroupID: group, Topics: []offsetfetch.RequestTopic{{Name: topic.Name, PartitionIndexes: topic.allPartitions()}},
+	response, err := c.api.OffsetFetch(ctx, &kafka.OffsetFetchRequest{
+		GroupID: group, Topics: map[string][]int{topic.Name: partitionNumbers[int](topic)},
 	})
 	if err != nil {
-		return nil, err
+		return nil, unwrapCall(err)
 	}
-	code, offsets := response.ErrorCode, Offsets{}
-	for _, answered := range response.Topics {
-		for _, partition := range answered.Partitions {
-			if partition.ErrorCode != 0 {
-				code = partition.ErrorCode
-			} else if partition.CommittedOffset >= 0 {
-				offsets[partition.PartitionIndex] = partition.CommittedOffset
-			}
+	offsets, err := Offsets{}, response.Error
+	for _, partition := range response.Topics[topic.Name] {
+		err = cmp.Or(err, partition.Error)
+		if partition.CommittedOffset >= 0 {
+			offsets[int32(partition.Partition)] = partition.CommittedOffset
 		}
 	}
-	if kafka.Error(code) == kafka.GroupIdNotFound {
+	if errors.Is(err, kafka.GroupIdNotFound) {
 		return Offsets{}, nil
 	}
-	return offsets, refusal(code, fmt.Sprintf("read the offsets of group %q", group), "")
-}
-
-func (c *Client) coordinator(ctx context.Context, group string) (string, error) {
-	response, err := askAny[*findcoordinator.Response](ctx, c, &findcoordinator.Request{Key: group})
-	if err != nil {
-		return "", err
-	}
-	return joinAddress(response.Host, response.Port),
-		refusal(response.ErrorCode, fmt.Sprintf("find the coordinator of group %q", group), "")
+	return offsets, refused(err, fmt.Sprintf("read the offsets of group %q", group))
 }
 
 // Committer commits offsets in the background, for lag monitors. Reading never

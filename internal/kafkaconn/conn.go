@@ -83,7 +83,10 @@ func (c *conn) knows(key protocol.ApiKey) bool {
 // send writes one of kafka-go's requests.
 func (c *conn) send(request protocol.Message) error {
 	if !c.knows(request.ApiKey()) {
-		return permanent(fmt.Errorf("it does not support %s requests", request.ApiKey()))
+		return permanent(fmt.Errorf("%w %s requests", errUnsupported, request.ApiKey()))
+	}
+	if prepared, ok := request.(protocol.PreparedMessage); ok {
+		prepared.Prepare(c.version(request.ApiKey()))
 	}
 	c.correlation++
 	c.request.Reset()

@@ -110,14 +110,14 @@ func (c Config) authenticate(ctx context.Context, connection *conn) error {
 	if err := c.offerMechanism(connection); err != nil {
 		return err
 	}
-	refused := fmt.Errorf("it refused the SASL login of %q: wrong user name or password", c.SASLUsername)
+	denied := fmt.Errorf("it refused the SASL login of %q: wrong user name or password", c.SASLUsername)
 	session, proof, err := mechanism.Start(ctx)
 	for done := false; !done && err == nil; {
 		var response *saslauthenticate.Response
 		response, err = roundTrip[*saslauthenticate.Response](connection, &saslauthenticate.Request{AuthBytes: proof})
 		// Some brokers refuse a login by hanging up.
 		if hungUp(err) || err == nil && response.ErrorCode != 0 {
-			return refused
+			return denied
 		}
 		if err == nil {
 			done, proof, err = session.Next(ctx, response.AuthBytes)

@@ -8,6 +8,13 @@ import (
 	"github.com/segmentio/kafka-go"
 )
 
+// ErrSettingsHidden says that the cluster will not describe a topic's
+// configuration: the DescribeConfigs right is missing, or the request is not offered.
+var ErrSettingsHidden = errors.New("the cluster does not reveal the topic's settings")
+
+// errUnsupported marks a request that a broker does not take in any usable version.
+var errUnsupported = errors.New("it does not support")
+
 // MissingTopicError says that a topic does not exist.
 type MissingTopicError struct {
 	Topic string
@@ -60,6 +67,14 @@ func permanent(err error) error { return permanentError{err} }
 
 func isPermanent(err error) bool { return errors.As(err, new(permanentError)) }
 
+// graver returns the first of two errors, unless only the second is permanent.
+func graver(first, second error) error {
+	if first == nil || isPermanent(second) && !isPermanent(first) {
+		return second
+	}
+	return first
+}
+
 // codeError is an error code in a broker's response.
 type codeError struct {
 	code   kafka.Error
@@ -80,6 +95,15 @@ func (e *codeError) Error() string {
 }
 
 func (e *codeError) Unwrap() error { return e.code }
+
+// refused is refusal for the error that kafka-go's Client makes of a code.
+func refused(err error, action string) error {
+	code, ok := errors.AsType[kafka.Error](err)
+	if !ok {
+		return err
+	}
+	return refusal(int16(code), action, strings.TrimPrefix(strings.TrimPrefix(err.Error(), code.Error()), ": "))
+}
 
 // refusal turns a response's error code into an error; action completes
 // "Kafka refused to". Codes not known to be final are taken to be passing,

@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
 	"regexp"
 	"slices"
@@ -28,6 +27,16 @@ const (
 	topicIDBytes = 16
 	// metadataWithIDs is the first version of Metadata that carries topic IDs.
 	metadataWithIDs = 10
+	// metadataWithEpochs is the first that carries leader epochs.
+	metadataWithEpochs = 7
+	// unknownEpoch is the protocol's value for a leader epoch that is not known.
+	unknownEpoch = -1
+
+	// News of a topic takes a while to reach every broker. A topic is missing
+	// once they have denied it for topicGrace, and not within createdTopicGrace
+	// of this client seeing it created.
+	topicGrace        = 5 * time.Second
+	createdTopicGrace = 30 * time.Second
 )
 
 var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
@@ -46,15 +55,19 @@ type Topic struct {
 	ID   TopicID
 	// leaders holds each partition's broker address, empty during an election.
 	leaders []string
+	// epochs holds each partition's leader epoch, or unknownEpoch before Kafka 2.1.
+	epochs []int32
 }
 
 // Partitions returns how many partitions there are, numbered from 0.
 func (t Topic) Partitions() int { return len(t.leaders) }
 
-func (t Topic) allPartitions() []int32 {
-	partitions := make([]int32, len(t.leaders))
+func (t Topic) allPartitions() []int32 { return partitionNumbers[int32](t) }
+
+func partitionNumbers[Number int | int32](t Topic) []Number {
+	partitions := make([]Number, len(t.leaders))
 	for i := range partitions {
-		partitions[i] = int32(i)
+		partitions[i] = Number(i)
 	}
 	return partitions
 }
@@ -68,51 +81,69 @@ func (t Topic) leader(partition int32) (string, error) {
 
 // Topic describes a topic, or returns a [*MissingTopicError]. It never creates one.
 func (c *Client) Topic(ctx context.Context, name string) (topic Topic, err error) {
-	start := time.Now()
-	err = c.retry(ctx, fmt.Sprintf("looking up topic %q", name), func() (err error) {
-		topic, err = c.lookUp(ctx, name)
-		// News of a topic takes a moment to reach every broker.
-		if isMissing(err) && time.Since(start) > startGrace/2 {
-			return permanent(err)
+	var pauses backoff
+	var firstDenied time.Time
+	for {
+		err = c.retry(ctx, fmt.Sprintf("looking up topic %q", name), func() (err error) {
+			topic, err = c.lookUp(ctx, name)
+			if isMissing(err) {
+				return permanent(err)
+			}
+			return err
+		})
+		if firstDenied.IsZero() {
+			firstDenied = time.Now()
 		}
-		return err
-	})
-	return topic, err
+		if !isMissing(err) || time.Since(firstDenied) > topicGrace && !c.justCreated(name) {
+			return topic, err
+		}
+		if !sleep(ctx, min(pauses.next(), topicGrace/10)) {
+			return topic, fmt.Errorf("gave up looking up topic %q (%s): %w", name, err.Error(), ctx.Err())
+		}
+	}
 }
 
 func isMissing(err error) bool { return errors.As(err, new(*MissingTopicError)) }
 
-// lookUp asks once.
+// description is one broker's account of a topic.
+type description struct {
+	*metadata.Response
+	id        TopicID
+	hasEpochs bool
+}
+
+// describeTopic does without kafka-go's Client, which drops IDs and epochs.
+func (c *conn) describeTopic(name string) (description, error) {
+	id, err := c.topicID(name)
+	if err != nil {
+		return description{}, err
+	}
+	response, err := roundTrip[*metadata.Response](c, &metadata.Request{TopicNames: []string{name}})
+	return description{response, id, c.version(protocol.Metadata) >= metadataWithEpochs}, err
+}
+
+// lookUp asks once. After a broker has denied the topic, another is asked next.
 func (c *Client) lookUp(ctx context.Context, name string) (Topic, error) {
 	if err := CheckTopicName(name); err != nil {
 		return Topic{}, permanent(err)
 	}
-	topic := Topic{Name: name}
-	var response *metadata.Response
-	err := c.withAnyBroker(ctx, func(connection *conn) (err error) {
-		if topic.ID, err = connection.topicID(name); err != nil {
-			return err
-		}
-		response, err = roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{name}})
-		return err
-	})
+	answer, err := withAnyBroker(ctx, c, func(connection *conn) (description, error) { return connection.describeTopic(name) })
 	if err != nil {
 		return Topic{}, err
 	}
-	brokers := brokerAddresses(response)
-	c.learn(slices.Sorted(maps.Values(brokers)))
-	if len(response.Topics) != 1 {
+	c.learn(brokerAddresses(answer.Response))
+	if len(answer.Topics) != 1 {
 		return Topic{}, errMalformed
 	}
-	described := response.Topics[0]
-	if kafka.Error(described.ErrorCode) == kafka.UnknownTopicOrPartition || described.ErrorCode == 0 && topic.ID == absentID {
+	code := answer.Topics[0].ErrorCode
+	if kafka.Error(code) == kafka.UnknownTopicOrPartition || code == 0 && answer.id == absentID {
+		c.rotate()
 		return Topic{}, &MissingTopicError{Topic: name, Brokers: c.config.addresses()}
 	}
-	if err := refusal(described.ErrorCode, fmt.Sprintf("describe topic %q", name), ""); err != nil {
+	if err := refusal(code, fmt.Sprintf("describe topic %q", name), ""); err != nil {
 		return Topic{}, err
 	}
-	topic.leaders, err = leaderAddresses(described.Partitions, brokers)
-	return topic, err
+	return answer.topic(name)
 }
 
 func brokerAddresses(response *metadata.Response) map[int32]string {
@@ -127,18 +158,23 @@ func joinAddress(host string, port int32) string {
 	return net.JoinHostPort(host, strconv.Itoa(int(port)))
 }
 
-func leaderAddresses(partitions []metadata.ResponsePartition, brokers map[int32]string) ([]string, error) {
+func (d description) topic(name string) (Topic, error) {
+	brokers, partitions := brokerAddresses(d.Response), d.Topics[0].Partitions
 	if len(partitions) == 0 {
-		return nil, errors.New("the topic has no partitions yet")
+		return Topic{}, errors.New("the topic has no partitions yet")
 	}
-	leaders := make([]string, len(partitions))
+	topic := Topic{Name: name, ID: d.id, leaders: make([]string, len(partitions)), epochs: slices.Repeat([]int32{unknownEpoch}, len(partitions))}
 	for _, partition := range partitions {
-		if partition.PartitionIndex < 0 || int(partition.PartitionIndex) >= len(leaders) {
-			return nil, errMalformed
+		index := int(partition.PartitionIndex)
+		if index < 0 || index >= len(partitions) {
+			return Topic{}, errMalformed
 		}
-		leaders[partition.PartitionIndex] = brokers[partition.LeaderID]
+		topic.leaders[index] = brokers[partition.LeaderID]
+		if d.hasEpochs {
+			topic.epochs[index] = partition.LeaderEpoch
+		}
 	}
-	return leaders, nil
+	return topic, nil
 }
 
 // absentID is what topicID gives for a topic that the broker will not describe.

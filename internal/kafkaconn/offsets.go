@@ -1,11 +1,13 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"maps"
+	"sync"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/listoffsets"
 )
 
 // Offsets holds, per partition, the next offset to read.
@@ -17,7 +19,8 @@ const readCommitted = 1
 // the last one that no open transaction covers.
 type Span struct{ Start, End int64 }
 
-// Spans returns what each partition of a topic holds.
+// Spans returns what each partition of a topic holds. It waits for every
+// leader; if ctx ends first, the error comes with the spans of the last attempt.
 func (c *Client) Spans(ctx context.Context, name string) (map[int32]Span, error) {
 	_, spans, err := c.survey(ctx, name, nil)
 	return spans, err
@@ -45,8 +48,10 @@ func (c *Client) survey(ctx context.Context, name string, partitions []int32) (t
 	return topic, spans, err
 }
 
-// listSpans asks once.
+// listSpans asks every leader once. A partition that has no leader, or whose
+// leader fails, is left out: the error comes with the spans of the others.
 func (c *Client) listSpans(ctx context.Context, topic Topic, partitions []int32) (map[int32]Span, error) {
+	var failure error
 	byLeader := map[string][]int32{}
 	for _, partition := range partitions {
 		if partition < 0 || int(partition) >= topic.Partitions() {
@@ -54,50 +59,62 @@ func (c *Client) listSpans(ctx context.Context, topic Topic, partitions []int32)
 		}
 		leader, err := topic.leader(partition)
 		if err != nil {
-			return nil, err
+			failure = cmp.Or(failure, err)
+			continue
 		}
 		byLeader[leader] = append(byLeader[leader], partition)
 	}
 	spans := make(map[int32]Span, len(partitions))
+	var mu sync.Mutex
+	var leaders sync.WaitGroup
 	for leader, led := range byLeader {
-		starts, err := c.listOffsets(ctx, leader, topic.Name, led, kafka.FirstOffset)
-		if err != nil {
-			return nil, err
-		}
-		ends, err := c.listOffsets(ctx, leader, topic.Name, led, kafka.LastOffset)
-		if err != nil {
-			return nil, err
-		}
-		for _, partition := range led {
-			spans[partition] = Span{starts[partition], ends[partition]}
+		leaders.Go(func() {
+			got, err := c.listSpansAt(ctx, leader, topic.Name, led)
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(spans, got)
+			failure = graver(failure, err)
+		})
+	}
+	leaders.Wait()
+	return spans, failure
+}
+
+// listSpansAt makes two requests, since one may name a partition only once.
+func (c *Client) listSpansAt(ctx context.Context, leader, topic string, partitions []int32) (map[int32]Span, error) {
+	starts, startErr := c.listOffsets(ctx, leader, topic, partitions, kafka.FirstOffset)
+	if len(starts) == 0 {
+		return nil, startErr
+	}
+	ends, endErr := c.listOffsets(ctx, leader, topic, partitions, kafka.LastOffset)
+	spans := make(map[int32]Span, len(ends))
+	for partition, end := range ends {
+		if start, found := starts[partition]; found {
+			spans[partition] = Span{start, end}
 		}
 	}
-	return spans, nil
+	return spans, graver(startErr, endErr)
 }
 
 func (c *Client) listOffsets(ctx context.Context, leader, topic string, partitions []int32, which int64) (Offsets, error) {
-	asked := listoffsets.RequestTopic{Topic: topic}
-	for _, partition := range partitions {
-		asked.Partitions = append(asked.Partitions,
-			listoffsets.RequestPartition{Partition: partition, CurrentLeaderEpoch: -1, Timestamp: which})
+	asked := make([]kafka.OffsetRequest, len(partitions))
+	for i, partition := range partitions {
+		asked[i] = kafka.OffsetRequest{Partition: int(partition), Timestamp: which}
 	}
-	response, err := ask[*listoffsets.Response](ctx, c, leader,
-		&listoffsets.Request{ReplicaID: -1, IsolationLevel: readCommitted, Topics: []listoffsets.RequestTopic{asked}})
+	response, err := c.api.ListOffsets(ctx, &kafka.ListOffsetsRequest{
+		Addr: kafka.TCP(leader), IsolationLevel: kafka.ReadCommitted, Topics: map[string][]kafka.OffsetRequest{topic: asked},
+	})
 	if err != nil {
-		return nil, err
+		return nil, unwrapCall(err)
 	}
 	offsets := make(Offsets, len(partitions))
-	for _, answered := range response.Topics {
-		for _, partition := range answered.Partitions {
-			action := fmt.Sprintf("list the offsets of partition %d of topic %q", partition.Partition, topic)
-			if err := refusal(partition.ErrorCode, action, ""); err != nil {
-				return nil, err
-			}
-			offsets[partition.Partition] = partition.Offset
+	for _, answer := range response.Topics[topic] {
+		if answer.Error != nil {
+			err = graver(err, refused(answer.Error, fmt.Sprintf("list the offsets of partition %d of topic %q", answer.Partition, topic)))
+			continue
 		}
+		// The offset that was not asked for is -1.
+		offsets[int32(answer.Partition)] = max(answer.FirstOffset, answer.LastOffset)
 	}
-	if len(offsets) != len(partitions) {
-		return nil, errMalformed
-	}
-	return offsets, nil
+	return offsets, err
 }

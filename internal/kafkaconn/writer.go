@@ -4,13 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"strconv"
 	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/produce"
 )
 
 const (
@@ -49,6 +49,11 @@ func (m Message) Size() int {
 // Writer writes to one topic, and waits for all in-sync replicas. Delivery is
 // at least once: a write whose answer is lost is repeated. It is safe for
 // concurrent use and needs no closing.
+//
+// It sends through kafka-go's Client. That library's Writer goes on writing
+// after its context has ended, and sends a partition's later batches when an
+// earlier one has failed, which would store the end of a checkpoint without
+// its middle.
 type Writer struct {
 	client *Client
 	name   string
@@ -59,7 +64,7 @@ type Writer struct {
 	mu       sync.Mutex
 	topic    Topic
 	lookedUp time.Time
-	dealt    int
+	keyless  kafka.RoundRobin
 }
 
 // NewWriter prepares to write to a topic. If it is missing, now or later, it is
@@ -77,7 +82,7 @@ func (c *Client) NewWriter(ctx context.Context, name string, create *TopicSpec) 
 		return nil, err
 	}
 	settings, err := c.TopicSettings(ctx, name)
-	if err != nil {
+	if err != nil && !errors.Is(err, ErrSettingsHidden) {
 		return nil, err
 	}
 	w.limit, _ = strconv.Atoi(settings[maxRecordSetting]) // 0 stands for unknown
@@ -110,17 +115,13 @@ func (w *Writer) deal(messages []Message) [][]Message {
 		return [][]Message{messages}
 	}
 	shares := make([][]Message, w.topic.Partitions())
-	numbers := make([]int, len(shares))
-	for i := range numbers {
-		numbers[i] = i
-	}
+	numbers := partitionNumbers[int](w.topic)
 	for _, message := range messages {
-		partition := w.dealt % len(shares)
-		if message.Key != nil {
-			partition = kafka.Murmur2Balancer{}.Balance(kafka.Message{Key: message.Key}, numbers...)
-		} else {
-			w.dealt = partition + 1
+		var balancer kafka.Balancer = kafka.Murmur2Balancer{}
+		if message.Key == nil {
+			balancer = &w.keyless
 		}
+		partition := balancer.Balance(kafka.Message{Key: message.Key}, numbers...)
 		shares[partition] = append(shares[partition], message)
 	}
 	return shares
@@ -214,32 +215,29 @@ func (w *Writer) leader(ctx context.Context, partition int32) (_ string, err err
 }
 
 func (w *Writer) produceTo(ctx context.Context, leader string, partition int32, messages []Message) error {
-	var response *produce.Response
-	err := w.client.withBroker(ctx, leader, func(connection *conn) (err error) {
-		// Sending uses the request up, so each try builds its own.
-		response, err = roundTrip[*produce.Response](connection, w.request(partition, messages))
-		return err
+	response, err := w.client.api.Produce(ctx, &kafka.ProduceRequest{
+		Addr: kafka.TCP(leader), Topic: w.name, Partition: int(partition),
+		RequiredAcks: kafka.RequireAll, Records: &messageReader{messages: messages},
 	})
 	if err != nil {
-		return err
+		return unwrapCall(err)
 	}
-	if len(response.Topics) != 1 || len(response.Topics[0].Partitions) != 1 {
-		return errMalformed
-	}
-	answer := response.Topics[0].Partitions[0]
-	return refusal(answer.ErrorCode, fmt.Sprintf("write to partition %d of topic %q", partition, w.name), answer.ErrorMessage)
+	return refused(response.Error, fmt.Sprintf("write to partition %d of topic %q", partition, w.name))
 }
 
-func (w *Writer) request(partition int32, messages []Message) *produce.Request {
-	records := make([]protocol.Record, len(messages))
-	for i, m := range messages {
-		records[i] = protocol.Record{Time: m.Time, Key: protocol.NewBytes(m.Key), Value: protocol.NewBytes(m.Value), Headers: m.Headers}
+// messageReader starts again after its end, because a request is encoded a
+// second time when its connection turns out to be closed.
+type messageReader struct {
+	messages []Message
+	next     int
+}
+
+func (r *messageReader) ReadRecord() (*kafka.Record, error) {
+	if r.next == len(r.messages) {
+		r.next = 0
+		return nil, io.EOF
 	}
-	return &produce.Request{
-		Acks: int16(kafka.RequireAll), Timeout: brokerTimeoutMillis,
-		Topics: []produce.RequestTopic{{Topic: w.name, Partitions: []produce.RequestPartition{{
-			Partition: partition,
-			RecordSet: protocol.RecordSet{Version: recordFormat, Records: protocol.NewRecordReader(records...)},
-		}}}},
-	}
+	m := r.messages[r.next]
+	r.next++
+	return &kafka.Record{Time: m.Time, Key: protocol.NewBytes(m.Key), Value: protocol.NewBytes(m.Value), Headers: m.Headers}, nil
 }
