@@ -71,6 +71,11 @@ func (t *Topic) Load(ctx context.Context) (Loaded, error) {
 	return Loaded{Checkpoint: c, Newest: c.Mark}, nil
 }
 
+// Removed reports whether, as of the last Load, records had gone from the head
+// of the topic, and whether nothing of any model was left. If Load found no
+// checkpoint and some had gone, retention may have taken it.
+func (t *Topic) Removed() (some, all bool) { return t.shelf.Removed() }
+
 // Save implements [Store]. Each sequence must be above the last.
 func (t *Topic) Save(ctx context.Context, c *Checkpoint) error {
 	var data bytes.Buffer

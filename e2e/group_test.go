@@ -48,7 +48,7 @@ func namedRecords(n int, names string) (records []string) {
 	return records
 }
 
-func TestGroupAlignsFeaturesByNameAndRefusesOthers(t *testing.T) {
+func TestGroupAlignsFeaturesByName(t *testing.T) {
 	t.Parallel()
 	g := newGroupRun(t, 4)
 	g.Produce(g.topic, 1, namedRecords(50, "abc")...)
@@ -59,24 +59,12 @@ func TestGroupAlignsFeaturesByNameAndRefusesOthers(t *testing.T) {
 		t.Errorf("%d samples of %q with the mean %v", last.Samples, last.Features, last.Mean)
 	}
 
+	// As for one daemon, a field that is absent is a gap, and another shape is refused.
 	g.Produce(g.topic, 2, namedRecords(50, "abd")...)
-	g.toEnd().expect(1, "partition 2", "compared with partition 1", `lacks "c" and adds "d"`, "--dim 3")
-	g.toEnd("--dim", "3").expect(0)
 	g.Produce(g.topic, 3, driftRows(50, 4)...)
-	g.toEnd().expect(1, "partition 3", "has 4 features in place of 3")
-	if last := g.toEnd("--dim", "3").expect(0).last(); last.Samples != 150 || last.Rejected != 50 {
+	if last := g.toEnd().expect(0).last(); last.Samples != 150 || last.Rejected != 50 {
 		t.Errorf("%d samples and %d rejected, want 150 and 50", last.Samples, last.Rejected)
 	}
-}
-
-func TestGroupRefusesPartitionsThatNumberFeaturesDifferently(t *testing.T) {
-	t.Parallel()
-	g := newGroupRun(t, 2)
-	g.Produce(g.topic, 0, slices.Repeat([]string{"0 1:4 3:1", "0 2:1 3:5"}, 20)...)
-	g.toEnd("--dim", "4").expect(0)
-	g.Produce(g.topic, 1, slices.Repeat([]string{"0 0:4 3:1", "0 2:1 3:5"}, 20)...)
-	g.toEnd("--dim", "4").expect(1, "count from 0, and those of partition 0 from 1", "--zero-based")
-	g.toEnd("--dim", "4", "--zero-based", "--name", "again").expect(0, `"samples":80`)
 }
 
 func TestGroupCountsAnInitialIterateOnce(t *testing.T) {
@@ -119,7 +107,7 @@ func TestGroupShowsItsPartitionsAndFollowsNewOnes(t *testing.T) {
 	if own := g.inspect("--partition", "3"); own.Samples != 300 || own.Offsets[3] != 301 {
 		t.Errorf("inspect shows %+v of partition 3", own)
 	}
-	run(t, "inspect", "--brokers", g.address, "--group", g.group, "--partition", "1").expect(1, "no checkpoint of partition 1")
+	run(t, "inspect", "--brokers", g.address, "--group", g.group, "--partition", "4").expect(1, "no checkpoint of partition 4")
 	run(t, "inspect", "--brokers", g.address, "--group", g.group, "--name", "typo").expect(1, "plant", "--name")
 	if letters := g.Read(flags[len(flags)-1]); len(letters) == 0 || string(letters[0].Value) != "1,2" {
 		t.Errorf("the dead letters are %v", letters)

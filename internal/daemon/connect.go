@@ -5,6 +5,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/input"
@@ -32,8 +33,7 @@ func (d *Daemon) openSource(ctx context.Context) error {
 	w.source = source
 	d.board.Probe(status.Source, source.Health)
 	if c.Input.Topic != "" {
-		w.consumed.Store(new(source.State().Offsets))
-		d.board.TrackLag(w.lag)
+		d.board.TrackLag(w.trackLag().lag)
 	}
 	return nil
 }
@@ -43,6 +43,12 @@ func (d *Daemon) openOutputs(ctx context.Context) error {
 	c, w := d.config, d.worker
 	if err := d.outputs.open(ctx, c); err != nil {
 		return err
+	}
+	if err := d.checkRemoval(ctx); err != nil {
+		return err
+	}
+	if r := w.recorder; r.store != nil && r.sequence == 0 {
+		d.log.Info("beginning a new model", zap.String("name", c.Name))
 	}
 	w.recorder.writeLetters = d.outputs.letters.Write
 	w.rejoin(d.outputs.lastSequenceOrZero(ctx, c))
@@ -60,6 +66,18 @@ func (d *Daemon) openOutputs(ctx context.Context) error {
 	default:
 		return nil
 	}
+}
+
+// checkRemoval lets a new model begin in a checkpoint topic that has lost
+// records only if the model's own checkpoint was not among them.
+func (d *Daemon) checkRemoval(ctx context.Context) error {
+	r := d.worker.recorder
+	if topic, inTopic := r.store.(*checkpoint.Topic); inTopic && r.sequence == 0 {
+		if some, all := topic.Removed(); some {
+			return d.checkModelIsNew(ctx, all)
+		}
+	}
+	return nil
 }
 
 func (d *Daemon) newModel(schema *ingest.Schema) (*model.Model, error) {

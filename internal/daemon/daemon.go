@@ -71,7 +71,7 @@ func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) 
 	})
 	d := &Daemon{config: c, log: log, board: board, outputs: &outputs{board: board, log: log}}
 	if err := d.open(ctx); err != nil {
-		return nil, errors.Join(err, d.close(ctx))
+		return nil, errors.Join(adviseOnRemoval(err), d.close(ctx))
 	}
 	return d, nil
 }
@@ -168,7 +168,7 @@ func (d *Daemon) Run(ctx context.Context) error {
 	context.AfterFunc(ctx, func() { d.board.SetPhase(status.Stopping) })
 
 	samples, rejected, err := d.work(ctx, windUp, stop)
-	if err = errors.Join(err, d.close(windUp)); err != nil {
+	if err = errors.Join(adviseOnRemoval(err), d.close(windUp)); err != nil {
 		return err
 	}
 	d.log.Info("stopped", zap.Uint64("samples", samples), zap.Uint64("rejected", rejected),

@@ -46,8 +46,12 @@ func (d *Daemon) openInstance(ctx context.Context) (err error) {
 	if in.goal, err = in.client.Spans(ctx, c.Input.Topic); err != nil {
 		return err
 	}
+	if err := d.outputs.open(ctx, c); err != nil {
+		return err
+	}
 	if in.store, err = group.Open(ctx, in.client, group.Options{
 		Model: c.Name, Topic: c.Input.Topic, CheckpointTopic: c.CheckpointTopic, Spans: in.goal, Latest: c.Input.Start == config.Latest,
+		CheckNew: d.checkModelIsNew,
 	}, d.log); err != nil {
 		return err
 	}
@@ -57,7 +61,7 @@ func (d *Daemon) openInstance(ctx context.Context) (err error) {
 	d.board.Probe(status.Checkpoint, in.store.Health)
 	d.board.TrackLag(func() map[int32]int64 { return in.term.Load().lag() })
 	d.instance = in
-	return d.outputs.open(ctx, c)
+	return nil
 }
 
 type closerFunc func()

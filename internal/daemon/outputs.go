@@ -77,13 +77,16 @@ func (o *outputs) openKafka(ctx context.Context, c *config.Run) (err error) {
 		return err
 	}
 	if c.Input.Topic != "" && c.Group == "" { // a group commits under its own name
-		o.committer = o.client.NewCommitter("streamopt-"+c.Name, c.Input.Topic)
+		o.committer = o.client.NewCommitter(monitoringGroup(c), c.Input.Topic)
 	}
 	if c.DeadLetterTopic != "" {
 		o.letters, err = o.client.NewDeadLetters(ctx, c.DeadLetterTopic)
 	}
 	return err
 }
+
+// monitoringGroup is the consumer group under which a daemon without --group commits its offsets.
+func monitoringGroup(c *config.Run) string { return "streamopt-" + c.Name }
 
 func (o *outputs) health() (err error) {
 	if o.topic != nil {

@@ -22,7 +22,7 @@ func (w *worker) restore(ctx context.Context, spec model.Spec, where string) err
 	}
 	saved := loaded.Checkpoint
 	if saved == nil {
-		r.log.Info("no checkpoint yet; beginning a new model", zap.String("checkpoints", where))
+		r.log.Info("no checkpoint yet", zap.String("checkpoints", where))
 		return nil
 	}
 	for _, damage := range loaded.Damaged {

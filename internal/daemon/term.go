@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -34,6 +35,8 @@ type term struct {
 	windUp context.Context
 	// drained is closed when every worker has ended.
 	drained chan struct{}
+	// settler is the worker of settleFeatures, while that reads the topic.
+	settler atomic.Pointer[worker]
 
 	mu      sync.Mutex
 	workers map[int32]*worker
@@ -92,14 +95,20 @@ func unlessEnded(ctx context.Context, err error) error {
 // runPartitions calls end when one of them fails.
 func (t *term) runPartitions(ctx context.Context, end func()) error {
 	var running errgroup.Group
-	for _, number := range t.assignment.Partitions {
+	start := func(work func() error) {
 		running.Go(func() error {
-			err := t.runPartition(ctx, number)
+			err := unlessEnded(ctx, work())
 			if err != nil {
 				end()
 			}
 			return err
 		})
+	}
+	for _, number := range t.assignment.Partitions {
+		if number == 0 {
+			start(func() error { return t.settleFeatures(ctx) })
+		}
+		start(func() error { return t.runPartition(ctx, number) })
 	}
 	return running.Wait()
 }
@@ -158,9 +167,14 @@ func (t *term) lag() map[int32]int64 {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	var unsettled map[int32]int64
+	if settler := t.settler.Load(); settler != nil {
+		unsettled = settler.lag()
+	}
 	for _, partition := range t.assignment.Partitions {
-		if lag[partition] = 0; t.workers[partition] != nil {
-			maps.Copy(lag, t.workers[partition].lag())
+		lag[partition] = unsettled[partition]
+		if w := t.workers[partition]; w != nil {
+			maps.Copy(lag, w.lag())
 		}
 	}
 	return lag
@@ -172,6 +186,9 @@ func (t *term) health() (err error) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if settler := t.settler.Load(); settler != nil {
+		err = settler.source.Health()
+	}
 	for _, w := range t.workers {
 		err = cmp.Or(err, w.source.Health())
 	}

@@ -188,6 +188,12 @@ func (w *worker) report(samplesBefore uint64) {
 	}
 }
 
+// trackLag lets lag be called from here on, and returns w.
+func (w *worker) trackLag() *worker {
+	w.consumed.Store(new(w.source.State().Offsets))
+	return w
+}
+
 // lag counts the records waiting in each partition. Any goroutine may call it.
 func (w *worker) lag() map[int32]int64 {
 	lag, consumed := map[int32]int64{}, *w.consumed.Load()
@@ -200,12 +206,14 @@ func (w *worker) lag() map[int32]int64 {
 // snapshot hands the recorder the dead letters so far and, if it has changed,
 // a copy of the state. Until a sample is accepted the place is not recorded:
 // the likely cause is a wrong flag, and the corrected run should miss nothing.
+// A group's partition is read only once the group has a sample, so it is exempt.
 func (w *worker) snapshot(exact bool) {
 	j := job{letters: w.refusals.take(), exact: exact}
-	if now := w.progress(); now.samples >= max(w.floor, 1) && !now.equal(w.recorded) {
+	now := w.progress()
+	if (now.samples > 0 || w.recorder.partial()) && now.samples >= w.floor && !now.equal(w.recorded) {
 		w.recorded = now
 		j.state = &state{model: w.model, place: w.place, rejected: w.rejected, latest: w.latest}
-		if !w.finished {
+		if !w.finished && w.model != nil {
 			const largeBuffer = 1 << 19 // values; copies of a smaller one may as well queue
 			j.sole = w.model.Width()*w.model.BufferSize() > largeBuffer && w.recorder.awaitSole()
 			j.state.model = w.model.Clone()

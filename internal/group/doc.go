@@ -4,7 +4,7 @@
 //	partition of the
 //	checkpoint topic  item      written by               read by
 //	0                 charter   the first instance       all
-//	0                 features  the first with a sample  all
+//	0                 features  partition 0's owner      all
 //	0                 merged    the merger               all
 //	1                 report-N  partition N's owner      the merger
 //	2 and up          state-N   partition N's owner      its next owner

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"go.uber.org/zap"
 
@@ -40,6 +41,9 @@ type Options struct {
 	// Spans is what Topic holds now, and Latest begins a new model at their ends.
 	Spans  map[int32]kafkaconn.Span
 	Latest bool
+	// CheckNew may refuse to found the model. It is asked when CheckpointTopic
+	// holds nothing of it and has lost records; emptied says that it lost all.
+	CheckNew func(ctx context.Context, emptied bool) error
 }
 
 // Store is a group's checkpoint topic. It is safe for concurrent use.
@@ -47,6 +51,8 @@ type Store struct {
 	topic   *shelf.Topic
 	model   string
 	charter charter
+	// features is nil until they are known.
+	features atomic.Pointer[Features]
 
 	mu     sync.Mutex
 	common *shelf.Shelf
@@ -68,6 +74,9 @@ func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Log
 	if len(s.common.Items(singleItem)) > 0 {
 		return nil, fmt.Errorf("in topic %q, model %q belongs to a single daemon, and cannot be split into partitions: "+
 			"give the group another --name or --checkpoint-topic", o.CheckpointTopic, o.Model)
+	}
+	if err := s.checkNotRemoved(ctx, o.CheckNew); err != nil {
+		return nil, err
 	}
 	proposed := charter{Topic: o.Topic, Partitions: int32(topic.Partitions()), Start: kafkaconn.Offsets{}}
 	for partition, span := range o.Spans {
@@ -125,15 +134,16 @@ func (s *Store) unreadable(item string, cause error) error {
 // Features returns the group's features. While it has none, proposed, which
 // may be nil, stands for them, unless another instance proposes first.
 func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, error) {
-	return agree(ctx, s, featuresItem, proposed)
+	if known := s.features.Load(); known != nil {
+		return known, nil
+	}
+	features, err := agree(ctx, s, featuresItem, proposed)
+	s.features.CompareAndSwap(nil, features)
+	return features, err
 }
 
-// Start returns the offset at which a partition without a checkpoint begins,
-// if that is not its earliest.
-func (s *Store) Start(partition int32) (offset int64, pinned bool) {
-	offset, pinned = s.charter.Start[partition]
-	return offset, pinned
-}
+// Start returns the offsets at which the model begins under --start latest.
+func (s *Store) Start() kafkaconn.Offsets { return s.charter.Start }
 
 // Health returns why writing is being retried, or nil.
 func (s *Store) Health() error { return s.topic.Health() }

@@ -16,8 +16,8 @@ import (
 var (
 	// ErrNewer marks a record that only a later release can read.
 	ErrNewer = errors.New("it was written by a newer streamopt: upgrade")
-	// ErrIncomplete marks an item of which only parts are left.
-	ErrIncomplete = errors.New("records of it have been deleted")
+	// ErrIncomplete marks an item of which only parts are left, or nothing.
+	ErrIncomplete = errors.New("records have been removed, by retention or by hand")
 )
 
 // Shelf is one model's items in one partition, as of the last Refresh. It
@@ -30,7 +30,11 @@ type Shelf struct {
 	// writer tells this Shelf's saves from those of every other.
 	writer string
 
-	next   int64
+	// start is the partition's first offset, and next the one to read.
+	start, next int64
+	// sawPiece is set by the first record, of any model, that is no tombstone.
+	sawPiece bool
+
 	items  map[string]*item
 	models map[string]bool
 }
@@ -50,8 +54,12 @@ func (s *Shelf) Refresh(ctx context.Context) error {
 	const passes = 3
 	for range passes {
 		span, err := s.topic.span(ctx, s.partition)
-		if s.next = max(s.next, span.Start); err != nil || s.next >= span.End {
+		if err != nil {
 			return err
+		}
+		s.start, s.next = span.Start, max(s.next, span.Start)
+		if s.next >= span.End {
+			return nil
 		}
 		if err := s.readTo(ctx, span.End); err != nil {
 			return err
@@ -91,7 +99,8 @@ func (s *Shelf) apply(rawKey, value []byte) error {
 	if !ok {
 		return nil
 	}
-	if s.models[k.model] = true; k.model != s.model || s.wanted != nil && !s.wanted(k.item) {
+	s.models[k.model], s.sawPiece = true, s.sawPiece || value != nil
+	if k.model != s.model || s.wanted != nil && !s.wanted(k.item) {
 		return nil
 	}
 	it := s.items[k.item]
@@ -125,6 +134,11 @@ func (s *Shelf) Get(name string) ([]byte, Rank, error) {
 		return nil, Rank{}, nil
 	}
 }
+
+// Removed reports whether records have gone from the head of the partition, and
+// whether no model has anything left. On some brokers compaction does the
+// first, but only retention or a deletion does the second.
+func (s *Shelf) Removed() (some, all bool) { return s.start > 0, s.start > 0 && !s.sawPiece }
 
 // Items lists, in order, the names seen that begin with prefix.
 func (s *Shelf) Items(prefix string) []string {

@@ -56,7 +56,10 @@ func Create(ctx context.Context, client *kafkaconn.Client, name string, partitio
 	if err != nil {
 		return nil, err
 	}
-	if policy, known := settings["cleanup.policy"]; known && policy != "compact" {
+	if policy, known := settings["cleanup.policy"]; !known {
+		log.Warn("cannot check that the checkpoint topic is compacted; unless it has cleanup.policy=compact, retention will delete the model. "+
+			"The check needs the right to DescribeConfigs on the topic", zap.String("topic", name))
+	} else if policy != "compact" {
 		return nil, fmt.Errorf("checkpoint topic %q has cleanup.policy=%s, so retention would delete checkpoints: set it to compact", name, policy)
 	}
 	if size, _ := strconv.Atoi(settings["segment.bytes"]); size > largeSegmentBytes {

@@ -1,0 +1,66 @@
+package group
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/streamopt/streamopt/ingest"
+)
+
+// featuresPoll is how often a partition looks whether the features are settled.
+// That costs no request, since it is Merged that reads the topic.
+const featuresPoll = 25 * time.Millisecond
+
+// Start is the point just before the group's first sample, from which the
+// partitions are read on separately.
+type Start struct {
+	// State holds the schema, and the offset of each partition that there was.
+	State ingest.State `json:"state"`
+	// Rejected counts each partition's refusals up to there.
+	Rejected map[int32]uint64 `json:"rejected,omitempty"`
+}
+
+// AwaitFeatures returns the features once a call of Merged or Features has found them.
+func (s *Store) AwaitFeatures(ctx context.Context) (*Features, error) {
+	for {
+		if features, err := s.Features(ctx, nil); features != nil || err != nil {
+			return features, err
+		}
+		select {
+		case <-time.After(featuresPoll):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+// Beginning returns where a partition without a checkpoint begins, and how many
+// of its records were rejected before that.
+func (s *Store) Beginning(ctx context.Context, features *Features, partition int32) (from ingest.State, rejected uint64, err error) {
+	start := features.Start
+	if start == nil {
+		start = &Start{State: ingest.State{Offsets: s.charter.Start}}
+		start.State.Schema, err = s.recoverSchema(ctx, features)
+	}
+	all := start.State
+	from.Schema = all.Schema
+	if offset, known := all.Offsets[partition]; known {
+		from.TopicID, from.Offsets = all.TopicID, map[int32]int64{partition: offset}
+		from.Done = map[int32]int{partition: all.Done[partition]}
+	}
+	return from, start.Rejected[partition], err
+}
+
+// recoverSchema serves features that were stored without a Start. The schema is
+// in the checkpoint of the partition that set them. If that has none yet, their
+// number and names have to do.
+func (s *Store) recoverSchema(ctx context.Context, features *Features) (*ingest.Schema, error) {
+	loaded, err := s.Partition(features.Partition).Load(ctx)
+	if err != nil || loaded.Checkpoint == nil {
+		return &ingest.Schema{Dim: features.Width, Features: features.Names}, err
+	}
+	var state ingest.State
+	err = json.Unmarshal(loaded.Checkpoint.Source, &state)
+	return state.Schema, err
+}
