@@ -1,123 +1,163 @@
 package e2e
 
 import (
+	"bytes"
+	"compress/gzip"
+	"crypto/sha256"
 	"encoding/json"
 	"flag"
+	"fmt"
+	"io"
+	"io/fs"
 	"math"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/checkpoint"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/synth"
 	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/manifold"
 )
+
+var update = flag.Bool("update", false, "rewrite generated documentation")
+
+// The fixtures stand for the files on users' disks, so a test that fails on one
+// is mended in the code. testdata/README.md says how they were made.
+func TestReleasedFixturesAreUnchanged(t *testing.T) {
+	for dir, want := range map[string]string{
+		"checkpoint-v1":       "024d1e3f8f33dd33b4db0cd8d516019a62de166a4c305075d833aa3b42eacefd",
+		"checkpoint-topic-v1": "0c881579563e4762618331ea0c567408a6abc72a7dea15b4cb4b66f752fe294a",
+		"release-1":           "a2750e3c9aff21fcf34b8a0a6de1bcf12109cd905cace0fddda4710028cb0afa",
+	} {
+		sum := sha256.New()
+		noError(t, fs.WalkDir(os.DirFS("testdata"), dir, func(path string, entry fs.DirEntry, err error) error {
+			if err != nil || entry.IsDir() {
+				return err
+			}
+			content, err := os.ReadFile(filepath.Join("testdata", path))
+			fmt.Fprintf(sum, "%x  %s\n", sha256.Sum256(content), path)
+			return err
+		}))
+		if got := fmt.Sprintf("%x", sum.Sum(nil)); got != want {
+			t.Errorf("testdata/%s has changed: its checksum is %s", dir, got)
+		}
+	}
+}
+
+// fixture returns a file of testdata, decompressed if its name ends in .gz.
+func fixture(t *testing.T, path string) []byte {
+	t.Helper()
+	content, err := os.ReadFile(filepath.Join("testdata", path))
+	noError(t, err)
+	if filepath.Ext(path) != ".gz" {
+		return content
+	}
+	unzipped, err := gzip.NewReader(bytes.NewReader(content))
+	noError(t, err)
+	content, err = io.ReadAll(unzipped)
+	noError(t, err)
+	return content
+}
+
+func jsonFixture[T any](t *testing.T, path string) (value T) {
+	t.Helper()
+	noError(t, json.Unmarshal(fixture(t, path), &value))
+	return value
+}
+
+func fixtureLines(t *testing.T, path string) []string {
+	t.Helper()
+	return strings.Split(strings.TrimSpace(string(fixture(t, path))), "\n")
+}
+
+// A releasedStream holds the samples that fixtures were made from, and more to
+// continue with. The row at index malformedRow is no sample.
+type releasedStream struct {
+	rows []string
+	// truth is the model that the rows, or those after a jump, were drawn from.
+	truth *iterate.Iterate
+}
+
+const malformedRow = 40
+
+func readStream(t *testing.T, name string) releasedStream {
+	t.Helper()
+	path := "release-1/streams/" + name
+	// The file holds a few of an iterate's fields, which its own decoder would refuse.
+	truth := jsonFixture[struct {
+		Mean               []float64
+		Components, Matrix [][]float64
+	}](t, path+".truth.json")
+	return releasedStream{fixtureLines(t, path+".gz"), &iterate.Iterate{Mean: truth.Mean, Components: truth.Components, Matrix: truth.Matrix}}
+}
+
+// cells returns the values of a CSV or LIBSVM row, with NaN for an empty cell.
+func cells(t *testing.T, row string) []float64 {
+	t.Helper()
+	texts := strings.Split(row, ",")
+	if strings.Contains(row, ":") {
+		texts = strings.Fields(row)[1:]
+	}
+	values := slices.Repeat([]float64{math.NaN()}, len(texts))
+	for i, text := range texts {
+		if text != "" {
+			value, err := strconv.ParseFloat(text[strings.Index(text, ":")+1:], 64)
+			noError(t, err)
+			values[i] = value
+		}
+	}
+	return values
+}
+
+// A tolerance bounds how far two models may be apart.
+type tolerance struct {
+	// subspace bounds the sum of the squared sines of the principal angles.
+	subspace float64
+	// mean bounds the difference in any one feature's mean.
+	mean float64
+	// matrix bounds the Riemannian distance between two Karcher means.
+	matrix float64
+}
 
 var (
-	update = flag.Bool("update", false, "rewrite generated documentation and the recorded results of resuming")
-	// Checkpoints of a released format are never made again: they stand for
-	// those on users' disks.
-	updateFixture = flag.Bool("update-fixture", false, "make the version-1 checkpoints again; only before that format is released")
+	// samplingError is what a few hundred samples leave unknown of the truth.
+	// In the fixtures' streams a feature's standard deviation is up to 5.
+	samplingError = tolerance{subspace: 0.02, mean: 1, matrix: 0.25}
+	// sameEstimate leaves room for another way to learn the same samples.
+	sameEstimate = tolerance{subspace: 0.002, mean: 0.25, matrix: 0.1}
 )
 
-const (
-	fixtureRoot = "testdata/checkpoint-v1"
-	// The checkpoints were taken this many rows into samples.csv.
-	fixtureSaved, fixtureRows = 300, 400
-)
-
-func TestVersion1CheckpointsStillResume(t *testing.T) {
-	if *updateFixture {
-		noError(t, os.RemoveAll(fixtureRoot))
-		noError(t, os.MkdirAll(fixtureRoot, 0o750))
-		overwrite(t, filepath.Join(fixtureRoot, "samples.csv"), asText(driftRows(fixtureRows, 4)))
-	}
-	rows := fixtureSamples(t)
-
-	for name, flags := range map[string][]string{
-		"topic":      {"--rank", "2"},
-		"pca":        {"--rank", "2", "--standardize", "--algorithm", "aba-svrg"},
-		"completion": {"--rank", "2", "--problem", "completion"},
-		"karcher":    {"--problem", "karcher", "--covariance-window", "8", "--min-batch", "8"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			source := newFixtureSource(t, name == "topic")
-			resume := func(dir string, n int, more ...string) *iterate.Iterate {
-				return run(t, slices.Concat([]string{"run", "--checkpoint-dir", dir, "--publish-interval", "0"}, source(rows[:n]), flags, more)...).expect(0).last()
-			}
-			stored := filepath.Join(fixtureRoot, name)
-			if *updateFixture {
-				dir := t.TempDir()
-				resume(dir, fixtureSaved)
-				noError(t, os.Remove(filepath.Join(dir, "lock")))
-				noError(t, os.CopyFS(stored, os.DirFS(dir)))
-			}
-
-			// Under a new name the iterate is computed afresh from the model.
-			dir := adoptFixture(t, stored)
-			expectWithinRounding(t, resume(dir, fixtureSaved, "--name", "renamed"), newestCheckpoint(t, stored).Iterate)
-
-			expectRecorded(t, resume(dir, fixtureRows), filepath.Join(stored, "resumed.json"))
-		})
-	}
-}
-
-// expectRecorded compares an iterate with the one in a file, which the update flags rewrite.
-func expectRecorded(t *testing.T, got *iterate.Iterate, path string) {
+func expectModelNear(t *testing.T, what string, got, want *iterate.Iterate, most tolerance) {
 	t.Helper()
-	if *update || *updateFixture {
-		line, err := got.Encode()
-		noError(t, err)
-		overwrite(t, path, string(line)+"\n")
+	check := func(measure string, distance, limit float64) {
+		t.Helper()
+		if within := distance <= limit; !within {
+			t.Errorf("the %s is %.3g from %s, and may be %g", measure, distance, what, limit)
+		}
 	}
-	want, err := iterate.ReadFile(path)
-	noError(t, err)
-	expectWithinRounding(t, got, want)
+	if want.Matrix != nil {
+		geometry := manifold.NewSPD(len(want.Matrix), manifold.Exponential)
+		check("matrix", geometry.Distance(slices.Concat(got.Matrix...), slices.Concat(want.Matrix...)), most.matrix)
+		return
+	}
+	check("subspace", synth.SubspaceError(unscaledSpan(got), unscaledSpan(want)), most.subspace)
+	check("mean", floats.Distance(got.Mean, want.Mean, math.Inf(1)), most.mean)
 }
 
-func fixtureSamples(t *testing.T) []string {
-	text, err := os.ReadFile(filepath.Join(fixtureRoot, "samples.csv"))
-	noError(t, err)
-	return strings.Fields(string(text))
-}
-
-// newFixtureSource returns a function that extends a file or a topic to the
-// given rows, and returns the flags that read it.
-func newFixtureSource(t *testing.T, topic bool) func(rows []string) []string {
-	if !topic {
-		return func(rows []string) []string { return []string{"--input", rowsFile(t, rows)} }
+// unscaledSpan returns orthonormal rows that span the components in the samples' own units.
+func unscaledSpan(it *iterate.Iterate) [][]float64 {
+	basis, dim := slices.Concat(it.Components...), len(it.Mean)
+	if it.Scale != nil {
+		floats.Mul(basis, slices.Repeat(it.Scale, len(it.Components)))
 	}
-	kafka, written := kafkatest.Fake(t), 0
-	kafka.CreateTopic("samples", 1)
-	return func(rows []string) []string {
-		kafka.Produce("samples", 0, rows[written:]...)
-		written = len(rows)
-		return []string{"--brokers", kafka.Brokers, "--topic", "samples", "--stop-at-end"}
-	}
-}
-
-// adoptFixture copies a stored checkpoint to a new directory. That of a topic
-// loses the topic's identity, which no other broker can have.
-func adoptFixture(t *testing.T, stored string) string {
-	dir := t.TempDir()
-	noError(t, os.CopyFS(dir, os.DirFS(stored)))
-	saved := newestCheckpoint(t, dir)
-	var source map[string]json.RawMessage
-	noError(t, json.Unmarshal(saved.Source, &source))
-	if source["topic_id"] == nil {
-		return dir
-	}
-	delete(source, "topic_id")
-	store, err := checkpoint.OpenDir(dir)
-	noError(t, err)
-	defer store.Close()
-	saved.Source, err = json.Marshal(source)
-	noError(t, err)
-	noError(t, store.Save(t.Context(), saved))
-	return dir
+	linalg.Basis(basis, make([]float64, len(it.Components)), dim)
+	return synth.Rows(basis, dim)
 }
 
 func expectWithinRounding(t *testing.T, got, want *iterate.Iterate) {
@@ -129,5 +169,17 @@ func expectWithinRounding(t *testing.T, got, want *iterate.Iterate) {
 	near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-8*(1+math.Abs(b)) }
 	if !slices.EqualFunc(values(got), values(want), near) {
 		t.Errorf("got  %v\nwant %v", values(got), values(want))
+	}
+}
+
+// expectSameCounts compares what no change to the mathematics may alter.
+func expectSameCounts(t *testing.T, got, want *iterate.Iterate) {
+	t.Helper()
+	describe := func(it *iterate.Iterate) string {
+		return fmt.Sprintf("%s by %s, rank %d of %d features %q: %d samples, %d rejected, %d spikes, offsets %v",
+			it.Problem, it.Algorithm, it.Rank, it.Dim, it.Features, it.Samples, it.Rejected, it.Spikes, it.Offsets)
+	}
+	if describe(got) != describe(want) {
+		t.Errorf("got  %s\nwant %s", describe(got), describe(want))
 	}
 }
