@@ -19,9 +19,10 @@ test: ## every test that needs only Go
 test-race: ## the concurrent packages under the race detector; needs a C compiler
 	CGO_ENABLED=1 go test -race $(RACE_PACKAGES)
 
-# One package at a time, because some tests restart the node that all share.
+# One package at a time, because some tests restart the node that all share,
+# and others launch three nodes of their own.
 test-kafka: ## the tests that use a broker, against Apache Kafka; needs Java 17 and Maven
-	go run ./scripts/withkafka go test -count=1 -p 1 $(TEST_FLAGS) $(KAFKA_PACKAGES)
+	go run ./scripts/withkafka go test -count=1 -p 1 -timeout 20m $(TEST_FLAGS) $(KAFKA_PACKAGES)
 
 test-arm64: ## the mathematics on arm64, which has no assembly; needs qemu-user
 	GOARCH=arm64 go test -exec qemu-aarch64 $(ARM64_PACKAGES)

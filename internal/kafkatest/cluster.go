@@ -3,7 +3,8 @@
 //
 // The cluster is kfake, in process. Under scripts/withkafka, as in
 // "make test-kafka", it is Apache Kafka. That one node serves every test, so
-// take topic and group names from [Cluster.Topic] and [Cluster.Name].
+// take topic and group names from [Cluster.Topic] and [Cluster.Name]. A test
+// of several nodes, or of other broker settings, takes a [Dedicated] cluster.
 package kafkatest
 
 import (
@@ -35,6 +36,8 @@ type Cluster struct {
 
 	t    testing.TB
 	node *apache.Node
+	// nodes is set for a cluster from [Dedicated]. Node 1 comes first.
+	nodes []*apache.Server
 	// restart holds the options with which a stopped kfake starts again.
 	restart []kfake.Opt
 	// login holds what franz-go needs to pass a secured kfake.
@@ -54,6 +57,15 @@ func New(tb testing.TB) *Cluster {
 // Apache returns Apache Kafka, or skips the test.
 func Apache(tb testing.TB) *Cluster {
 	tb.Helper()
+	node := sharedNode(tb)
+	c := At(tb, node.Plain)
+	c.node = node
+	return c
+}
+
+// sharedNode returns the node that the environment names, or skips the test.
+func sharedNode(tb testing.TB) *apache.Node {
+	tb.Helper()
 	if !apache.Available() {
 		tb.Skip("needs Apache Kafka: run make test-kafka")
 	}
@@ -61,9 +73,7 @@ func Apache(tb testing.TB) *Cluster {
 	if err != nil {
 		tb.Fatal(err)
 	}
-	c := At(tb, node.Plain)
-	c.node = node
-	return c
+	return node
 }
 
 // At wraps a broker that the test started by other means.

@@ -20,10 +20,29 @@ func (c *Cluster) Topic(partitions int, settings ...string) string {
 	return name
 }
 
-// CreateTopic is Topic with a chosen name.
+// CreateTopic is Topic with a chosen name. On a [Dedicated] cluster every node
+// holds a replica.
 func (c *Cluster) CreateTopic(name string, partitions int, settings ...string) {
 	c.t.Helper()
-	topic := kmsg.CreateTopicsRequestTopic{Topic: name, NumPartitions: int32(partitions), ReplicationFactor: 1}
+	topic := kmsg.CreateTopicsRequestTopic{Topic: name, NumPartitions: int32(partitions), ReplicationFactor: int16(max(len(c.nodes), 1))}
+	c.create(topic, partitions, settings)
+}
+
+// PlacedTopic is Topic with each partition's replicas on the given nodes, of
+// which the first leads. Kafka wants as many for one partition as for another.
+func (c *Cluster) PlacedTopic(replicas [][]int32, settings ...string) string {
+	c.t.Helper()
+	topic := kmsg.CreateTopicsRequestTopic{Topic: c.Name("topic"), NumPartitions: -1, ReplicationFactor: -1}
+	for partition, nodes := range replicas {
+		topic.ReplicaAssignment = append(topic.ReplicaAssignment,
+			kmsg.CreateTopicsRequestTopicReplicaAssignment{Partition: int32(partition), Replicas: nodes})
+	}
+	c.create(topic, len(replicas), settings)
+	return topic.Topic
+}
+
+func (c *Cluster) create(topic kmsg.CreateTopicsRequestTopic, partitions int, settings []string) {
+	c.t.Helper()
 	for _, setting := range settings {
 		key, value, _ := strings.Cut(setting, "=")
 		topic.Configs = append(topic.Configs, kmsg.CreateTopicsRequestTopicConfig{Name: key, Value: &value})
@@ -32,7 +51,7 @@ func (c *Cluster) CreateTopic(name string, partitions int, settings ...string) {
 	response, err := request.RequestWith(c.context(), c.client)
 	c.must(err)
 	c.must(kerr.ErrorForCode(response.Topics[0].ErrorCode))
-	c.awaitPartitions(name, partitions)
+	c.awaitPartitions(topic.Topic, partitions)
 }
 
 // DeleteTopic returns when the topic is gone.
@@ -69,10 +88,15 @@ func (c *Cluster) awaitPartitions(name string, partitions int) {
 // Partitions counts a topic's partitions; a missing topic has none.
 func (c *Cluster) Partitions(name string) int {
 	c.t.Helper()
+	return len(c.describe(name))
+}
+
+func (c *Cluster) describe(name string) []kmsg.MetadataResponseTopicPartition {
+	c.t.Helper()
 	request := kmsg.MetadataRequest{Topics: []kmsg.MetadataRequestTopic{{Topic: &name}}}
 	response, err := request.RequestWith(c.context(), c.client)
 	c.must(err)
-	return len(response.Topics[0].Partitions)
+	return response.Topics[0].Partitions
 }
 
 // Setting returns one of a topic's settings.

@@ -1,6 +1,7 @@
-// Package apache runs one Apache Kafka node on loopback for tests and
-// benchmarks. One process owns the JVM, through a [Server]; the tests that it
-// starts find the node through their environment and ask it for restarts.
+// Package apache runs Apache Kafka on loopback for tests and benchmarks. One
+// process owns a node's JVM, through a [Server]; the tests that it starts find
+// the node through their environment and ask it for restarts. A test that needs
+// several nodes, or other settings, calls [LaunchCluster].
 package apache
 
 import (
@@ -34,6 +35,8 @@ type Node struct {
 	Plain, TLS, MutualTLS, SASL string
 	Certificates                pki.Files
 	Dir                         string
+	// Jars is the directory of Kafka's jars, for a test that launches a cluster.
+	Jars string
 }
 
 // Action is something that a test can ask of the node.

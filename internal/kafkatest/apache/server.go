@@ -12,12 +12,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"text/template"
 	"time"
-
-	"github.com/streamopt/streamopt/internal/kafkatest/pki"
 )
 
 //go:embed server.properties
@@ -36,8 +37,11 @@ const (
 // Server owns a node's JVM and its temporary directory.
 type Server struct {
 	Node
-	jars    string
-	control net.Listener
+	// controller is the address at which the node takes part in the quorum.
+	controller string
+	// javaOptions size the JVM.
+	javaOptions []string
+	control     net.Listener
 
 	mu  sync.Mutex
 	jvm *os.Process
@@ -45,31 +49,30 @@ type Server struct {
 	exited chan struct{}
 }
 
-// Launch formats a new node and returns when it serves. Close ends it.
-func Launch(ctx context.Context, jars string) (_ *Server, err error) {
-	s := &Server{jars: jars}
-	if s.Dir, err = os.MkdirTemp("", "kafka-"); err != nil {
+// Launch formats a cluster of one node, fit for benchmarks too, and returns
+// when it serves. Close ends it.
+func Launch(ctx context.Context, jars string) (*Server, error) {
+	servers, err := launch(ctx, jars, 1, []string{"-Xmx1g"}, nil)
+	if err != nil {
 		return nil, err
 	}
-	defer func() {
-		if err != nil {
-			s.Close()
-		}
-	}()
-	if err := s.configure(); err != nil {
-		return nil, err
-	}
+	return servers[0], nil
+}
+
+// boot formats the node's storage, starts it, and lets tests control it.
+func (s *Server) boot(ctx context.Context) (err error) {
 	if err := s.format(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	if err := s.do(ctx, Start); err != nil {
-		return nil, err
+		return err
 	}
-	if s.control, err = net.Listen("unix", s.path(controlSocket)); err != nil {
-		return nil, err
+	s.control, err = net.Listen("unix", s.path(controlSocket))
+	if err != nil {
+		return err
 	}
 	go s.serveControl(ctx)
-	return s, nil
+	return nil
 }
 
 // Close kills the node and removes its files.
@@ -83,32 +86,32 @@ func (s *Server) Close() {
 
 func (s *Server) path(name string) string { return filepath.Join(s.Dir, name) }
 
-func (s *Server) configure() (err error) {
+// configure writes the node's settings. The overrides come last, so they win.
+func (s *Server) configure(overrides []string) error {
 	settings := struct {
 		*Node
 		Controller, Username, Password string
-	}{Node: &s.Node, Username: Username, Password: Password}
-	if err := choosePorts(&s.Plain, &s.TLS, &s.MutualTLS, &s.SASL, &settings.Controller); err != nil {
-		return err
-	}
-	if s.Certificates, err = pki.Generate(s.Dir); err != nil {
-		return err
-	}
+	}{Node: &s.Node, Controller: s.controller, Username: Username, Password: Password}
 	var text bytes.Buffer
 	if err := template.Must(template.New("").Parse(properties)).Execute(&text, settings); err != nil {
 		return err
 	}
+	text.WriteString(strings.Join(overrides, "\n"))
 	description, err := json.Marshal(s.Node)
 	return errors.Join(err,
 		os.WriteFile(s.path("server.properties"), text.Bytes(), 0o600),
 		os.WriteFile(s.path(descriptionFile), description, 0o600))
 }
 
+// portsTried keeps the clusters of one process from choosing the same port.
+var portsTried atomic.Int32
+
 // choosePorts takes free ports below the range that systems hand out by
 // themselves, where nothing will grab one while the node is down.
 func choosePorts(addresses ...*string) error {
 	const lowest, highest = 20_000, 32_000
-	for port := lowest + os.Getpid()%1000*10; len(addresses) > 0; port++ {
+	for len(addresses) > 0 {
+		port := lowest + os.Getpid()%200*50 + int(portsTried.Add(1))
 		if port > highest {
 			return errors.New("no free port for Kafka")
 		}
@@ -121,7 +124,7 @@ func choosePorts(addresses ...*string) error {
 }
 
 func (s *Server) java(args ...string) []string {
-	return append([]string{"-Xmx1g", "-XX:+UseSerialGC", "-cp", filepath.Join(s.jars, "*")}, args...)
+	return slices.Concat(s.javaOptions, []string{"-XX:+UseSerialGC", "-cp", filepath.Join(s.Jars, "*")}, args)
 }
 
 func (s *Server) format(ctx context.Context) error {
