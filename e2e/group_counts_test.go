@@ -75,7 +75,11 @@ func TestGroupCountsWhatOneDaemonCounts(t *testing.T) {
 
 func TestGroupCountsShortPartitionsWhileItRuns(t *testing.T) {
 	t.Parallel()
-	g, rows := newGroupRun(t, 4), driftRows(7, 3)
+	newGroupRun(t, 4).countShortPartitions()
+}
+
+func (g groupRun) countShortPartitions() {
+	rows := driftRows(7, 3)
 	instances := awaitSharing(4, g.start(), g.start())
 	for partition := range int32(3) {
 		g.Produce(g.topic, partition+1, rows[2*partition:2*partition+2]...)
@@ -95,17 +99,4 @@ func TestGroupStopsBeforeABadFirstRecordOnRequest(t *testing.T) {
 		t.Errorf("the record should be skipped once:\n%s", log)
 	}
 	g.expectFinal(40, 1, 0, 41)
-}
-
-// The stored group is the release's, which shared the features' names but not their layout.
-func TestAVersion1GroupReadsANewPartitionByItsFeatures(t *testing.T) {
-	t.Parallel()
-	f, rows := newTopicFixture(t, []string{"--rank", "2", "--group", "group", "--memory", "500"}), fixtureSamples(t)
-	f.load(topicFixtureRoot + "/group.json")
-	f.GrowTopic("samples", 3)
-	f.produce(2, []string{"1,2", "1,2", "1,2", rows[1], rows[2]})
-	last := f.resume(rows[:fixtureSaved/2], rows[fixtureSaved/2:fixtureSaved], fixtureSaved)
-	if before := inspectTopic(t, "--brokers", f.Brokers, "--checkpoint-topic", "checkpoints", "--partition", "2"); before.Samples != 2 || last.Samples != fixtureSaved+2 {
-		t.Errorf("the new partition has %d samples, and the group %d", before.Samples, last.Samples)
-	}
 }

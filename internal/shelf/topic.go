@@ -15,6 +15,7 @@ package shelf
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 
@@ -53,7 +54,7 @@ func Create(ctx context.Context, client *kafkaconn.Client, name string, partitio
 		return nil, err
 	}
 	settings, err := client.TopicSettings(ctx, name)
-	if err != nil {
+	if err != nil && !errors.Is(err, kafkaconn.ErrSettingsHidden) {
 		return nil, err
 	}
 	if policy, known := settings["cleanup.policy"]; !known {
