@@ -92,11 +92,13 @@ type moments struct {
 	factor []float64
 	// noise is completion's residual variance, in standardised units.
 	noise *float64
+	// samples is the summary's effective number of them.
+	samples float64
 }
 
 func (p *subspace) view(s *summary.Summary) moments {
 	d, last := p.Dim, len(s.Values)-1
-	return moments{s.Values[:d], s.Values[d : 2*d], s.Values[2*d : 3*d], s.Values[3*d : last], &s.Values[last]}
+	return moments{s.Values[:d], s.Values[d : 2*d], s.Values[2*d : 3*d], s.Values[3*d : last], &s.Values[last], s.EffectiveSamples()}
 }
 
 func (p *subspace) summaryOf(rows int) summary.Summary {
@@ -153,6 +155,9 @@ func (p *subspace) inverseScale(m moments) []float64 {
 	}
 	for j := range p.unit {
 		p.unit[j] = p.inverseOf(m.mean[j], m.variance[j])
+	}
+	if p.name == completionName {
+		m.boundRareScales(p.unit)
 	}
 	return p.unit
 }
