@@ -2,13 +2,15 @@ export CGO_ENABLED := 0
 
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT := .cache/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
+APIDIFF := .cache/apidiff-$(APIDIFF_VERSION)/apidiff
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
 RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./problem ./internal/status ./iterate
 ARM64_PACKAGES := ./internal/kernel ./internal/linalg ./manifold ./problem ./online ./internal/model ./iterate
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-kafka bench-group bench-completion lint lint-python dist clean
+.PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-kafka bench-group bench-completion lint lint-python check-api dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -52,6 +54,12 @@ lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 
 $(GOLANGCI_LINT):
 	GOBIN=$(abspath $(@D)) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+check-api: $(APIDIFF) ## the public Go packages against those of the release
+	.ci/check-api $(APIDIFF)
+
+$(APIDIFF):
+	GOBIN=$(abspath $(@D)) go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
 
 lint-python: $(VENV)/installed ## ruff on all Python, and mypy outside tests
 	$(VENV)/bin/ruff check --cache-dir .cache/ruff $(shell git ls-files '*.py')
