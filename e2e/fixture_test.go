@@ -33,7 +33,7 @@ func TestReleasedFixturesAreUnchanged(t *testing.T) {
 	for dir, want := range map[string]string{
 		"checkpoint-v1":       "024d1e3f8f33dd33b4db0cd8d516019a62de166a4c305075d833aa3b42eacefd",
 		"checkpoint-topic-v1": "0c881579563e4762618331ea0c567408a6abc72a7dea15b4cb4b66f752fe294a",
-		"release-1":           "a2750e3c9aff21fcf34b8a0a6de1bcf12109cd905cace0fddda4710028cb0afa",
+		"release-1":           "37b52aeac2b510cf123769c6109e3812265989bc5fafb0060581b4bf2dc3519b",
 	} {
 		sum := sha256.New()
 		noError(t, fs.WalkDir(os.DirFS("testdata"), dir, func(path string, entry fs.DirEntry, err error) error {

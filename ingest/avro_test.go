@@ -31,13 +31,20 @@ const (
 		{"name":"heat","type":["null","double"]},
 		{"name":"rate","aliases":["flow"],"type":"double"},
 		{"name":"extra","type":"long","default":0}]}`
-	vectorSchema = `{"type":"record","name":"V","fields":[{"name":"id","type":"long"},{"name":"x","type":{"type":"array","items":"double"}}]}`
+	timedSchema = `{"type":"record","name":"T","fields":[
+		{"name":"at","type":["null",{"type":"long","logicalType":"timestamp-nanos"}]},
+		{"name":"débit","type":["double","null"],"default":null},
+		{"name":"y","aliases":["was-y"],"type":"int"}]}`
+	olderTimedSchema = `{"type":"record","name":"T","fields":[{"name":"débit","type":"int"},{"name":"was-y","type":"int"}]}`
+	vectorSchema     = `{"type":"record","name":"V","fields":[{"name":"id","type":"long"},{"name":"x","type":{"type":"array","items":"double"}}]}`
 )
 
 // fakeRegistry serves the two routes of the registry's API that a reader needs.
 type fakeRegistry struct {
 	*httptest.Server
 	down atomic.Bool
+	// fault, if set, may answer a request in the registry's place.
+	fault func(w http.ResponseWriter, r *http.Request) (answered bool)
 }
 
 func newRegistry(t *testing.T) *fakeRegistry {
@@ -49,17 +56,20 @@ func newRegistry(t *testing.T) *fakeRegistry {
 		"/schemas/ids/3":                 {"schema": vectorSchema},
 		"/schemas/ids/4":                 {"schema": "{}", "schemaType": "JSON"},
 		"/schemas/ids/5":                 {"schema": "message M {}", "schemaType": "PROTOBUF"},
+		"/schemas/ids/6":                 {"schema": timedSchema},
+		"/schemas/ids/7":                 {"schema": olderTimedSchema},
 	}
 	f := new(fakeRegistry)
 	f.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		answer, found := answers[r.URL.EscapedPath()]
 		switch user, password, _ := r.BasicAuth(); {
+		case f.fault != nil && f.fault(w, r):
 		case f.down.Load():
 			w.WriteHeader(http.StatusServiceUnavailable)
 		case user != "reader" || password != "sesame":
 			w.WriteHeader(http.StatusUnauthorized)
 		case !found && strings.HasPrefix(r.URL.Path, "/schemas/ids/"):
-			http.Error(w, `{"error_code":40403,"message":"Schema not found"}`, http.StatusNotFound)
+			schemaNotFound(w)
 		case !found:
 			http.Error(w, `{"error_code":404,"message":"HTTP 404 Not Found"}`, http.StatusNotFound)
 		default:
@@ -70,8 +80,12 @@ func newRegistry(t *testing.T) *fakeRegistry {
 	return f
 }
 
+func schemaNotFound(w http.ResponseWriter) {
+	http.Error(w, `{"error_code":40403,"message":"Schema not found"}`, http.StatusNotFound)
+}
+
 func (f *fakeRegistry) topic(c *kafkatest.Cluster, records ...string) ingest.Topic {
-	topic := ingest.Topic{Name: c.Topic(1), Registry: ingest.Registry{URL: f.URL, Username: "reader", Password: "sesame"}}
+	topic := ingest.Topic{Name: c.Topic(1), Registry: ingest.Registry{URL: f.URL, Username: "reader", Password: "sesame", Patience: 20 * time.Millisecond}}
 	c.Produce(topic.Name, 0, records...)
 	return topic
 }
@@ -159,5 +173,116 @@ func TestARegistryOutageIsWaitedOut(t *testing.T) {
 	registry.down.Store(false)
 	if got := take(t, source, 1); got != "[1 2]" || source.Health() != nil {
 		t.Errorf("got %s, health %v", got, source.Health())
+	}
+}
+
+func TestATimeIsAFeatureOnlyOfAModelThatHasIt(t *testing.T) {
+	t.Parallel()
+	c, registry := kafkatest.New(t), newRegistry(t)
+	timed := framed(6, "\x02\x0e"+"\x00"+little(1.5)+"\x04")
+	topic := registry.topic(c, timed, timed, framed(6, "\x00"+"\x02"+"\x06"))
+
+	out := resumeTopic(t, c, topic, options{}, ingest.State{})
+	out.expect(t, "[1.5 2] [1.5 2] [NaN 3]")
+	out.expectFeatures(t, "débit|y")
+	resumeTopic(t, c, topic, options{Features: []string{"y", "at"}}, ingest.State{}).expect(t, "[2 7] [2 7] [3 NaN]")
+}
+
+func TestAnAliasNeedNotBeAValidName(t *testing.T) {
+	t.Parallel()
+	c, registry := kafkatest.New(t), newRegistry(t)
+	older := framed(7, "\x02\x04")
+	topic := registry.topic(c, older, older, older, framed(6, "\x00"+"\x00"+little(1.5)+"\x06"))
+	resumeTopic(t, c, topic, options{}, ingest.State{}).expect(t, "[1 2] [1 2] [1 2] [1.5 3]")
+}
+
+// vectorRecord is the sample [1 2] under the vector schema.
+var vectorRecord = framed(3, "\x02"+"\x04"+little(1.0, 2.0)+"\x00")
+
+func TestALateRegistryCostsNoRecord(t *testing.T) {
+	t.Parallel()
+	unavailable := func(w http.ResponseWriter) { w.WriteHeader(http.StatusBadGateway) }
+	noRoute := func(w http.ResponseWriter) { http.Error(w, "no such service", http.StatusNotFound) }
+	hangUp := func(http.ResponseWriter) { panic(http.ErrAbortHandler) }
+	for name, c := range map[string]struct {
+		path    string
+		answers []func(http.ResponseWriter)
+	}{
+		"a schema":    {"/schemas/", []func(http.ResponseWriter){schemaNotFound, schemaNotFound}},
+		"a reference": {"/subjects/", []func(http.ResponseWriter){schemaNotFound, schemaNotFound}},
+		"a start":     {"/schemas/", []func(http.ResponseWriter){hangUp, noRoute, unavailable, schemaNotFound}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			cluster, registry := kafkatest.New(t), newRegistry(t)
+			var asked atomic.Int64
+			registry.fault = func(w http.ResponseWriter, r *http.Request) bool {
+				if !strings.HasPrefix(r.URL.Path, c.path) || asked.Load() == int64(len(c.answers)) {
+					return false
+				}
+				c.answers[asked.Add(1)-1](w)
+				return true
+			}
+			record := encodeAvro(t, 1, firstSchema, map[string]any{
+				"at": time.Now(), "site": "", "flow": float32(1), "heat": 2.0, "cost": big.NewRat(3, 1), "motor": map[string]any{"rpm": 4},
+			})
+			topic := registry.topic(cluster, record, record)
+			topic.Registry.Patience = 0
+			out := resumeTopic(t, cluster, topic, options{}, ingest.State{})
+			out.expect(t, "[1 2 3 4] [1 2 3 4]")
+			out.expectLog(t, "warn waiting for the schema registry", 1)
+			out.expectLog(t, "the schema registry answers again", 1)
+		})
+	}
+}
+
+func TestABacklogOfUnknownSchemasCostsOneWait(t *testing.T) {
+	t.Parallel()
+	const falseIDs, rounds = 20, 50
+	c, registry := kafkatest.New(t), newRegistry(t)
+	var asked atomic.Int64
+	registry.fault = func(http.ResponseWriter, *http.Request) bool {
+		asked.Add(1)
+		return false
+	}
+	var records []string
+	for i := range uint32(falseIDs * rounds) {
+		records = append(records, vectorRecord, framed(100+i%falseIDs, "x"))
+	}
+	out := resumeTopic(t, c, registry.topic(c, records...), options{}, ingest.State{})
+	if out.err != nil || len(out.samples) != falseIDs*rounds || len(out.refusals) != falseIDs*rounds {
+		t.Fatalf("%d samples, %d refusals, %v", len(out.samples), len(out.refusals), out.err)
+	}
+	out.expectLog(t, "gave up waiting for a schema", 1)
+	if n := asked.Load(); n > falseIDs*rounds/2 {
+		t.Errorf("asked the registry %d times about %d IDs", n, falseIDs)
+	}
+}
+
+func TestASchemaThatWasGivenUpIsUsedOnceItAppears(t *testing.T) {
+	t.Parallel()
+	c, registry := kafkatest.New(t), newRegistry(t)
+	var registered atomic.Bool
+	registry.fault = func(w http.ResponseWriter, _ *http.Request) bool {
+		if registered.Load() {
+			return false
+		}
+		schemaNotFound(w)
+		return true
+	}
+	topic := registry.topic(c, vectorRecord)
+	source, err := ingest.OpenKafka(t.Context(), c.Config(), topic, options{Dim: 2}, ingest.State{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer source.Close()
+	if got := take(t, source, 1); !strings.Contains(got, "schema 3, which the registry does not have") || source.Health() != nil {
+		t.Fatalf("got %s, health %v", got, source.Health())
+	}
+	registered.Store(true)
+	time.Sleep(time.Second) // the longest that a missing schema is remembered
+	c.Produce(topic.Name, 0, vectorRecord)
+	if got := take(t, source, 1); got != "[1 2]" {
+		t.Errorf("got %s", got)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/streamopt/streamopt/ingest/internal/avro"
 )
@@ -19,6 +20,9 @@ type Registry struct {
 	PasswordFile string
 	// CAFile holds the PEM certificates to trust in place of the system's.
 	CAFile string
+	// Patience is how long reading waits for a schema that the registry does
+	// not have yet, before its records are refused. Default 10 s.
+	Patience time.Duration
 }
 
 // newTranslator returns nil if the records are not Avro, and otherwise sets the format.
@@ -33,14 +37,25 @@ func newTranslator(r Registry, o *Options, saved *Schema) (*avro.Translator, err
 		return nil, fmt.Errorf("--schema-registry is for Avro, but --format says %s", o.Format)
 	}
 	o.Format = Avro
-	return avro.NewTranslator(avro.Config{
-		URL: r.URL, Username: r.Username, Password: string(r.Password), PasswordFile: r.PasswordFile, CAFile: r.CAFile,
+	translator, err := avro.NewTranslator(avro.Config{
+		URL: r.URL, Username: r.Username, Password: string(r.Password), PasswordFile: r.PasswordFile, CAFile: r.CAFile, Patience: r.Patience,
 	}, o.logger())
+	if err != nil {
+		return nil, err
+	}
+	// Features that are given must be found in the first records already.
+	features := o.Features
+	if saved != nil {
+		features = saved.Features
+	}
+	translator.Know(features, features)
+	return translator, nil
 }
 
 func (in *topicInput) translate(ctx context.Context, b *Block, record *Record) (err error) {
 	start := len(b.raw)
-	b.raw, record.refusal, err = in.translator.Append(ctx, b.raw, record.Value)
+	at := avro.Place{Partition: record.Place.Partition, Offset: record.Place.Offset, Ends: in.reader.Ends}
+	b.raw, record.refusal, err = in.translator.Append(ctx, b.raw, record.Value, at)
 	record.content = b.raw[start:]
 	return err
 }
@@ -49,7 +64,7 @@ func (in *topicInput) translate(ctx context.Context, b *Block, record *Record) (
 // back are translated again, so that it does not matter which those were.
 func (in *topicInput) learnNames(ctx context.Context) error {
 	layout := in.schema.layout
-	in.translator.Know(append([]string{layout.Root}, layout.Names...))
+	in.translator.Know(append([]string{layout.Root}, layout.Names...), append(layout.Features(), layout.Root))
 	for _, b := range in.held {
 		for i := range b.records {
 			if record := &b.records[i]; !record.ignored && record.refusal == nil {

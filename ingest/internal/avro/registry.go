@@ -1,6 +1,7 @@
 package avro
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -24,11 +25,15 @@ const (
 	longestPause   = 5 * time.Second
 	reportEvery    = time.Minute
 	maxAnswerBytes = 16 << 20
+	// defaultPatience covers a replica that lags its leader, or one that is still loading its schemas.
+	defaultPatience = 10 * time.Second
 )
 
 // Config says how to reach a schema registry.
 type Config struct {
 	URL, Username, Password, PasswordFile, CAFile string
+	// Patience is how long a registry that answers 404 may take to find a schema.
+	Patience time.Duration
 }
 
 // registry is a client of the Confluent Schema Registry's REST API.
@@ -52,16 +57,23 @@ type document struct {
 	ErrorCode int `json:"error_code"`
 }
 
+// errNotFound is the registry's own word that it lacks a schema.
 var errNotFound = errors.New("the registry does not have it")
 
-// transientError is a failure that waiting may cure.
+// transientError is an outage, which is waited out however long it lasts.
 type transientError struct{ error }
+
+// lateError is a 404, from the registry or a proxy before it. It is believed only once it has lasted.
+type lateError struct{ error }
+
+func (e lateError) Unwrap() error { return e.error }
 
 func newRegistry(config Config, log *zap.Logger) (*registry, error) {
 	address, err := url.Parse(config.URL)
 	if err != nil || (address.Scheme != "http" && address.Scheme != "https") || address.Host == "" || address.User != nil {
 		return nil, errors.New("the schema registry's address must be like http://localhost:8081, with no login in it")
 	}
+	config.Patience = cmp.Or(config.Patience, defaultPatience)
 	config.URL = strings.TrimRight(config.URL, "/")
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: time.Minute}
 	if config.CAFile != "" {
@@ -90,16 +102,25 @@ func (r *registry) password() (string, error) {
 	return strings.TrimRight(string(content), "\r\n"), nil
 }
 
-// get waits out an outage, since the record that needs the schema is sound.
-func (r *registry) get(ctx context.Context, path string) (document, error) {
+// get waits out an outage, since the record that needs the schema is sound. It
+// waits out a 404 for the given time, or for the full patience after an outage,
+// since a registry that has just started may not have caught up.
+func (r *registry) get(ctx context.Context, path string, patience time.Duration) (document, error) {
+	defer r.outage.Store(nil)
 	var reported time.Time
+	deadline := time.Now().Add(patience)
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		asked := time.Now()
 		answer, err := r.request(ctx, path)
-		if ctx.Err() != nil {
+		switch {
+		case ctx.Err() != nil:
 			return document{}, ctx.Err()
-		}
-		if !errors.As(err, &transientError{}) {
-			if r.outage.Swap(nil) != nil {
+		case errors.As(err, &transientError{}):
+			deadline = time.Now().Add(pause + r.Patience)
+		case errors.As(err, &lateError{}) && asked.Before(deadline):
+			pause = min(pause, r.Patience/10)
+		default:
+			if err == nil && !reported.IsZero() {
 				r.log.Info("the schema registry answers again")
 			}
 			return answer, err
@@ -146,12 +167,15 @@ func (r *registry) request(ctx context.Context, path string) (answer document, e
 	case status == http.StatusOK && parsed && answer.Schema != "":
 		return answer, nil
 	case status == http.StatusNotFound && answer.ErrorCode > 40400:
-		return answer, errNotFound
+		return answer, lateError{fmt.Errorf("%s: %w", path, errNotFound)}
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
 		return answer, fmt.Errorf("the schema registry refuses the login (HTTP %d): check --schema-registry-username and the password", status)
 	case status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout:
 		return answer, transientError{fmt.Errorf("%s answers HTTP %d", r.URL, status)}
-	default:
-		return answer, fmt.Errorf("%s does not answer as a schema registry does (HTTP %d for %s)", r.URL, status, path)
 	}
+	err = fmt.Errorf("%s does not answer as a schema registry does (HTTP %d for %s)", r.URL, response.StatusCode, path)
+	if response.StatusCode == http.StatusNotFound {
+		return answer, lateError{err}
+	}
+	return answer, err
 }

@@ -1,6 +1,7 @@
 package avro
 
 import (
+	"encoding/binary"
 	"math"
 	"math/big"
 	"slices"
@@ -11,13 +12,16 @@ import (
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 )
 
-// placeholder stands for a value that can never be a feature, such as a time.
+// placeholder stands for a value that is not to be a feature, such as a time.
 const placeholder = `"text"`
 
 // writer walks a schema, reading Avro and writing JSON.
 type writer struct {
-	in    *avro.Reader
-	known map[string]bool
+	in *avro.Reader
+	// known holds the names in the paths of all fields, and features those in the features' paths.
+	known, features map[string]bool
+	// inFeature says that the value being read may be a feature of the model.
+	inFeature bool
 
 	out     []byte
 	limit   int // on len(out)
@@ -26,9 +30,10 @@ type writer struct {
 	scratch []byte
 }
 
-func (w *writer) translate(dst []byte, s avro.Schema, payload []byte) ([]byte, *decode.Refusal) {
+func (w *writer) translate(dst []byte, s *schema, payload []byte) ([]byte, *decode.Refusal) {
 	w.in.Reset(payload).Error = nil
 	w.out, w.limit, w.size, w.refusal = dst, len(dst)+decode.MaxRecordBytes, len(payload), nil
+	w.inFeature = w.features[""]
 	w.value(s, 0)
 	if w.sound() {
 		if w.in.Peek(); w.in.Error == nil {
@@ -61,61 +66,56 @@ func (w *writer) damaged() {
 
 func (w *writer) write(text string) { w.out = append(w.out, text...) }
 
-func (w *writer) value(s avro.Schema, depth int) {
+func (w *writer) value(s *schema, depth int) {
 	if depth > decode.MaxDepth {
 		w.refusal = &decode.Refusal{Reason: decode.TooLarge, Message: "the Avro record is nested deeper than the limit of " + strconv.Itoa(decode.MaxDepth) + " levels"}
 		return
 	}
-	switch s := s.(type) {
-	case *avro.RefSchema:
-		w.value(s.Schema(), depth)
-	case *avro.RecordSchema:
-		w.record(s, depth+1)
-	case *avro.ArraySchema:
-		w.collection('[', ']', s.Items(), depth+1)
-	case *avro.MapSchema:
-		w.collection('{', '}', s.Values(), depth+1)
-	case *avro.UnionSchema:
-		w.union(s.Types(), depth)
-	case *avro.EnumSchema:
-		w.in.ReadInt()
-		w.write(placeholder)
-	case *avro.FixedSchema:
-		w.opaque(w.take(int64(s.Size())), s.Logical())
-	case *avro.PrimitiveSchema:
-		w.primitive(s)
+	start := len(w.out)
+	switch s = s.target(); s.kind {
+	case avro.Record:
+		w.record(s.fields, depth+1)
+	case avro.Array:
+		w.collection('[', ']', s.inner, depth+1)
+	case avro.Map:
+		w.collection('{', '}', s.inner, depth+1)
+	case avro.Union:
+		w.union(s.branches, depth)
 	default:
-		w.write("null")
+		w.scalar(s)
+		// A time becomes no feature, but a model that has one keeps it.
+		if s.logical == temporal && !w.inFeature {
+			w.out = append(w.out[:start], placeholder...)
+		}
 	}
 }
 
-func (w *writer) record(s *avro.RecordSchema, depth int) {
+func (w *writer) record(fields []field, depth int) {
+	outer := w.inFeature
 	w.write("{")
-	for i, field := range s.Fields() {
-		if !w.sound() {
-			return
-		}
+	for i := 0; i < len(fields) && w.sound(); i++ {
 		if i > 0 {
 			w.write(",")
 		}
-		w.write(`"`)
-		w.write(w.nameOf(field)) // Avro names need no escaping
-		w.write(`":`)
-		w.value(field.Type(), depth)
+		name := w.nameOf(&fields[i])
+		w.out = append(appendQuoted(w.out, name), ':')
+		w.inFeature = w.features[name]
+		w.value(fields[i].schema, depth)
 	}
 	w.write("}")
+	w.inFeature = outer
 }
 
-func (w *writer) nameOf(field *avro.Field) string {
-	for _, alias := range field.Aliases() {
-		if w.known[alias] && !w.known[field.Name()] {
+func (w *writer) nameOf(f *field) string {
+	for _, alias := range f.aliases {
+		if w.known[alias] && !w.known[f.name] {
 			return alias
 		}
 	}
-	return field.Name()
+	return f.name
 }
 
-func (w *writer) collection(opening, closing byte, items avro.Schema, depth int) {
+func (w *writer) collection(opening, closing byte, items *schema, depth int) {
 	w.out = append(w.out, opening)
 	separator := ""
 	for count, _ := w.in.ReadBlockHeader(); count > 0 && w.sound(); count, _ = w.in.ReadBlockHeader() {
@@ -131,11 +131,11 @@ func (w *writer) collection(opening, closing byte, items avro.Schema, depth int)
 	w.out = append(w.out, closing)
 }
 
-func (w *writer) union(branches avro.Schemas, depth int) {
+func (w *writer) union(branches []*schema, depth int) {
 	switch i := w.in.ReadLong(); {
 	case i < 0 || i >= int64(len(branches)):
 		w.damaged()
-	case branches[i].Type() != avro.Null:
+	case branches[i].kind != avro.Null:
 		w.value(branches[i], depth)
 	case slices.ContainsFunc(branches, isNumeric):
 		w.write("NaN") // a feature, even if it is null in all the first records
@@ -144,29 +144,32 @@ func (w *writer) union(branches avro.Schemas, depth int) {
 	}
 }
 
-func isNumeric(s avro.Schema) bool {
-	if typed, ok := s.(avro.LogicalTypeSchema); ok && typed.Logical() != nil {
-		return typed.Logical().Type() == avro.Decimal
+func isNumeric(s *schema) bool {
+	switch s = s.target(); s.kind {
+	case avro.Int, avro.Long, avro.Float, avro.Double:
+		return s.logical != temporal
+	default:
+		return s.logical == decimal || s.logical == bigDecimal
 	}
-	return slices.Contains([]avro.Type{avro.Int, avro.Long, avro.Float, avro.Double}, s.Type())
 }
 
-func (w *writer) primitive(s *avro.PrimitiveSchema) {
-	switch s.Type() {
+func (w *writer) scalar(s *schema) {
+	switch s.kind {
 	case avro.Double:
 		w.float(w.in.ReadDouble())
 	case avro.Float:
 		w.float(float64(w.in.ReadFloat()))
 	case avro.Int, avro.Long:
-		if n := w.in.ReadLong(); s.Logical() == nil {
-			w.out = strconv.AppendInt(w.out, n, 10)
-		} else {
-			w.write(placeholder)
-		}
+		w.out = strconv.AppendInt(w.out, w.in.ReadLong(), 10)
 	case avro.String:
 		w.text()
 	case avro.Bytes:
-		w.opaque(w.take(w.in.ReadLong()), s.Logical())
+		w.opaque(w.take(w.in.ReadLong()), s)
+	case avro.Fixed:
+		w.opaque(w.take(s.size), s)
+	case avro.Enum:
+		w.in.ReadInt()
+		w.write(placeholder)
 	case avro.Boolean:
 		w.out = strconv.AppendBool(w.out, w.in.ReadBool())
 	default:
@@ -195,22 +198,49 @@ func (w *writer) take(n int64) []byte {
 	return w.scratch
 }
 
-func (w *writer) text() {
-	w.write(`"`)
-	for _, c := range w.take(w.in.ReadLong()) {
-		if c == '"' || c == '\\' {
-			w.write(`\`)
+func (w *writer) text() { w.out = appendQuoted(w.out, w.take(w.in.ReadLong())) }
+
+// appendQuoted escapes only what would end the string, which is all that the decoder needs.
+func appendQuoted[T string | []byte](dst []byte, text T) []byte {
+	dst = append(dst, '"')
+	for i := range len(text) {
+		if text[i] == '"' || text[i] == '\\' {
+			dst = append(dst, '\\')
 		}
-		w.out = append(w.out, c)
+		dst = append(dst, text[i])
 	}
-	w.write(`"`)
+	return append(dst, '"')
 }
 
 // opaque writes a decimal as a number, and other bytes as the placeholder.
-func (w *writer) opaque(raw []byte, logical avro.LogicalSchema) {
+func (w *writer) opaque(raw []byte, s *schema) {
+	switch s.logical {
+	case decimal:
+		w.decimal(raw, s.scale)
+	case bigDecimal:
+		w.decimal(splitBigDecimal(raw))
+	default:
+		w.write(placeholder)
+	}
+}
+
+// splitBigDecimal reads the Avro bytes and int that make a big-decimal. It returns nil if they are damaged.
+func splitBigDecimal(raw []byte) (unscaled []byte, scale int64) {
+	length, n := binary.Varint(raw)
+	if n <= 0 || length < 0 || length > int64(len(raw)-n) {
+		return nil, 0
+	}
+	unscaled, rest := raw[n:][:length], raw[n:][length:]
+	if scale, n = binary.Varint(rest); n <= 0 || n != len(rest) {
+		return nil, 0
+	}
+	return unscaled, scale
+}
+
+// decimal writes a big-endian two's-complement integer, divided by 10 to the power of scale.
+func (w *writer) decimal(raw []byte, scale int64) {
 	const maxDecimalBytes = 256
-	decimal, ok := logical.(*avro.DecimalLogicalSchema)
-	if !ok || len(raw) == 0 || len(raw) > maxDecimalBytes {
+	if len(raw) == 0 || len(raw) > maxDecimalBytes {
 		w.write(placeholder)
 		return
 	}
@@ -227,5 +257,5 @@ func (w *writer) opaque(raw []byte, logical avro.LogicalSchema) {
 		}
 		w.out = unscaled.Append(w.out, 10)
 	}
-	w.out = strconv.AppendInt(append(w.out, 'e'), -int64(decimal.Scale()), 10)
+	w.out = strconv.AppendInt(append(w.out, 'e'), -scale, 10)
 }

@@ -8,13 +8,30 @@ import (
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 )
 
-var tree = avro.MustParse(`{"type":"record","name":"Tree","fields":[
+var tree = mustParse(`{"type":"record","name":"Tree","fields":[
 	{"name":"x","type":["null","float"]},
 	{"name":"kind","type":{"type":"enum","name":"Kind","symbols":["A"]}},
 	{"name":"price","type":{"type":"fixed","name":"Price","size":2,"logicalType":"decimal","precision":4,"scale":1}},
 	{"name":"notes","type":{"type":"map","values":"string"}},
 	{"name":"voids","type":{"type":"array","items":"null"}},
 	{"name":"next","type":["null","Tree"]}]}`)
+
+func parse(text string) (*schema, error) {
+	p := newParser()
+	s, err := p.parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return s, p.link()
+}
+
+func mustParse(text string) *schema {
+	s, err := parse(text)
+	if err != nil {
+		panic(err)
+	}
+	return s
+}
 
 // leaf is a Tree up to its last field.
 const leaf = "\x02\x00\x00\xc0\x3f" + "\x00" + "\xff\x85" + "\x02\x02k\x02\"\x00" + "\x04\x00"
