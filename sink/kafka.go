@@ -23,6 +23,19 @@ const (
 	offsetBytes = len(`"2147483647":9223372036854775807,`)
 )
 
+// OAuthBearer is the SASL mechanism that logs in with a token. It uses these
+// further fields of [Cluster]:
+//
+//	OAuthTokenFile        string   // read for each login
+//	OAuthTokenURL         string   // or an OIDC token endpoint, with the next five
+//	OAuthClientID         string
+//	OAuthClientSecret     Secret
+//	OAuthClientSecretFile string   // in place of OAuthClientSecret
+//	OAuthScope            string   // separated by spaces
+//	OAuthCAFile           string   // PEM, in place of the system's authorities
+//	OAuthExtensions       []string // KEY=VALUE
+const OAuthBearer = kafkaconn.OAuthBearer
+
 // Kafka publishes to a topic, keyed by the iterate's name, and waits for all
 // in-sync replicas. Publish rides out an outage, backing off and logging.
 type Kafka struct {

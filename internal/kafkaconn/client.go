@@ -23,13 +23,13 @@ const (
 	maxIdleConns = 4
 )
 
-// plainWarning is given once, though a daemon connects several times.
-var plainWarning sync.Once
+// exposureWarning is given once, though a daemon connects several times.
+var exposureWarning sync.Once
 
 // Client holds connections to one cluster. It leaves no goroutine running
 // between calls, and is safe for concurrent use.
 type Client struct {
-	config Config
+	config *dialer
 	log    *zap.Logger
 	// api is kafka-go's client, with this one as its transport.
 	api *kafka.Client
@@ -46,16 +46,17 @@ type Client struct {
 // Connect checks that the cluster answers. Its errors are sentences for the
 // user. A nil logger discards.
 func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, error) {
-	if err := config.check(); err != nil {
-		return nil, err
-	}
 	if log == nil {
 		log = zap.NewNop()
 	}
-	if config.SASLMechanism == Plain && !config.usesTLS() {
-		plainWarning.Do(func() { log.Warn("SASL PLAIN without TLS sends the password unencrypted") })
+	checked, err := newDialer(config, log)
+	if err != nil {
+		return nil, err
 	}
-	c := &Client{config: config, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
+	if exposure := config.exposure(); exposure != "" {
+		exposureWarning.Do(func() { log.Warn(exposure) })
+	}
+	c := &Client{config: checked, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
 	c.api = &kafka.Client{Addr: wholeCluster, Transport: c}
 	members, err := c.greet(ctx)
 	for deadline := time.Now().Add(startGrace); isDown(err) && time.Now().Before(deadline); {
@@ -124,7 +125,7 @@ func (c *Client) withBroker(ctx context.Context, address string, exchange func(*
 	if connection != nil {
 		err = connection.use(ctx, exchange)
 	}
-	if connection == nil || hungUp(err) {
+	if connection == nil || hungUp(err) || errors.Is(err, errSessionLost) {
 		if connection, err = c.config.dial(ctx, address); err == nil {
 			err = connection.use(ctx, exchange)
 		}
@@ -136,6 +137,7 @@ func (c *Client) withBroker(ctx context.Context, address string, exchange func(*
 	return nil
 }
 
+// takeIdle passes over connections that are muted for another request's quota.
 func (c *Client) takeIdle(address string) (*conn, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -143,11 +145,13 @@ func (c *Client) takeIdle(address string) (*conn, error) {
 		return nil, permanent(errors.New("the Kafka client is closed"))
 	}
 	idle := c.idle[address]
-	if len(idle) == 0 {
-		return nil, nil
+	for i, connection := range slices.Backward(idle) {
+		if !connection.muted() {
+			c.idle[address] = slices.Delete(idle, i, i+1)
+			return connection, nil
+		}
 	}
-	c.idle[address] = idle[:len(idle)-1]
-	return idle[len(idle)-1], nil
+	return nil, nil
 }
 
 func (c *Client) putIdle(address string, connection *conn) {

@@ -12,6 +12,9 @@ import (
 	"github.com/segmentio/kafka-go/sasl"
 	"github.com/segmentio/kafka-go/sasl/plain"
 	"github.com/segmentio/kafka-go/sasl/scram"
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/oauth"
 )
 
 const defaultPort = "9092"
@@ -40,6 +43,23 @@ type Config struct {
 	// SASLPasswordFile, when set, replaces SASLPassword. It is read for each
 	// connection, so it can be renewed; a final line break is ignored.
 	SASLPasswordFile string
+
+	// OAuthTokenFile holds the token for OAuthBearer. It is read for each login,
+	// so it can be renewed.
+	OAuthTokenFile string
+	// OAuthTokenURL, in place of that file, is the endpoint of an OIDC provider
+	// that gives tokens for the client's ID and secret.
+	OAuthTokenURL     string
+	OAuthClientID     string
+	OAuthClientSecret Secret
+	// OAuthClientSecretFile is to OAuthClientSecret as SASLPasswordFile is to SASLPassword.
+	OAuthClientSecretFile string
+	// OAuthScope lists the scopes to ask for, separated by spaces.
+	OAuthScope string
+	// OAuthCAFile holds the PEM certificates to trust for the provider.
+	OAuthCAFile string
+	// OAuthExtensions are KEY=VALUE pairs sent to the brokers with the token.
+	OAuthExtensions []string
 }
 
 // Mechanism names a SASL mechanism. The zero value means no authentication.
@@ -50,6 +70,7 @@ const (
 	Plain       Mechanism = "PLAIN"
 	ScramSHA256 Mechanism = "SCRAM-SHA-256"
 	ScramSHA512 Mechanism = "SCRAM-SHA-512"
+	OAuthBearer Mechanism = "OAUTHBEARER"
 )
 
 // Secret is a string that prints and marshals as a placeholder.
@@ -62,18 +83,6 @@ func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte(redacted)) }
 
 // MarshalText hides the secret from JSON and YAML encoders.
 func (Secret) MarshalText() ([]byte, error) { return []byte(redacted), nil }
-
-// check finds mistakes before any broker is dialled.
-func (c Config) check() error {
-	if len(c.addresses()) == 0 {
-		return errors.New("no Kafka broker is given: set --brokers")
-	}
-	if _, err := c.tlsConfig(); err != nil {
-		return err
-	}
-	_, err := c.authenticator()
-	return err
-}
 
 func (c Config) addresses() []string {
 	var addresses []string
@@ -103,17 +112,11 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 	if !c.usesTLS() {
 		return nil, nil
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.TLSServerName}
-	if c.TLSCAFile != "" {
-		pem, err := os.ReadFile(c.TLSCAFile)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read --tls-ca: %w", err)
-		}
-		config.RootCAs = x509.NewCertPool()
-		if !config.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--tls-ca %q holds no PEM certificate", c.TLSCAFile)
-		}
+	authorities, err := readAuthorities(c.TLSCAFile, "--tls-ca")
+	if err != nil {
+		return nil, err
 	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.TLSServerName, RootCAs: authorities}
 	if (c.TLSCertFile == "") != (c.TLSKeyFile == "") {
 		return nil, errors.New("mutual TLS needs both --tls-cert and --tls-key")
 	}
@@ -127,12 +130,24 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 	return config, nil
 }
 
-// authenticator returns nil when SASL is off.
-func (c Config) authenticator() (sasl.Mechanism, error) {
-	if c.SASLMechanism == "" {
+// readAuthorities returns nil, which stands for the system's, if there is no file.
+func readAuthorities(file, flag string) (*x509.CertPool, error) {
+	if file == "" {
 		return nil, nil
 	}
-	password, err := c.password()
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read %s: %w", flag, err)
+	}
+	authorities := x509.NewCertPool()
+	if !authorities.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s %q holds no PEM certificate", flag, file)
+	}
+	return authorities, nil
+}
+
+func (c Config) passwordMechanism() (sasl.Mechanism, error) {
+	password, err := readSecret(c.SASLPassword, c.SASLPasswordFile, "--sasl-password-file")
 	if err != nil {
 		return nil, err
 	}
@@ -146,8 +161,9 @@ func (c Config) authenticator() (sasl.Mechanism, error) {
 		return newScram(scram.SHA256, c.SASLUsername, password)
 	case ScramSHA512:
 		return newScram(scram.SHA512, c.SASLUsername, password)
+	default:
+		return nil, fmt.Errorf("unknown SASL mechanism %q: use %s, %s, %s or %s", c.SASLMechanism, Plain, ScramSHA256, ScramSHA512, OAuthBearer)
 	}
-	return nil, fmt.Errorf("unknown SASL mechanism %q: use %s, %s or %s", c.SASLMechanism, Plain, ScramSHA256, ScramSHA512)
 }
 
 func newScram(hash scram.Algorithm, username, password string) (sasl.Mechanism, error) {
@@ -159,13 +175,53 @@ func newScram(hash scram.Algorithm, username, password string) (sasl.Mechanism, 
 	return mechanism, nil
 }
 
-func (c Config) password() (string, error) {
-	if c.SASLPasswordFile == "" {
-		return string(c.SASLPassword), nil
+func (c Config) tokenSource(log *zap.Logger) (oauth.Source, error) {
+	for _, pair := range c.OAuthExtensions {
+		if err := oauth.CheckExtension(pair); err != nil {
+			return nil, err
+		}
 	}
-	content, err := os.ReadFile(c.SASLPasswordFile)
+	if c.OAuthTokenFile != "" {
+		return oauth.File(c.OAuthTokenFile), nil
+	}
+	if c.OAuthTokenURL == "" || c.OAuthClientID == "" {
+		return nil, errors.New("OAUTHBEARER needs --oauth-token-file, or --oauth-token-url and --oauth-client-id")
+	}
+	authorities, err := readAuthorities(c.OAuthCAFile, "--oauth-ca")
+	return oauth.NewProvider(oauth.Credentials{
+		TokenURL: c.OAuthTokenURL, ClientID: c.OAuthClientID, Secret: c.clientSecret, Scope: c.OAuthScope, Authorities: authorities,
+	}, log), err
+}
+
+func (c Config) clientSecret() (string, error) {
+	secret, err := readSecret(c.OAuthClientSecret, c.OAuthClientSecretFile, "--oauth-client-secret-file")
+	if err == nil && secret == "" {
+		err = errors.New("--oauth-client-id needs a secret, in STREAMOPT_OAUTH_CLIENT_SECRET or --oauth-client-secret-file")
+	}
+	return secret, err
+}
+
+// readSecret prefers the file, if there is one.
+func readSecret(given Secret, file, flag string) (string, error) {
+	if file == "" {
+		return string(given), nil
+	}
+	content, err := os.ReadFile(file)
 	if err != nil {
-		return "", fmt.Errorf("cannot read --sasl-password-file: %w", err)
+		return "", fmt.Errorf("cannot read %s: %w", flag, err)
 	}
 	return strings.TrimRight(string(content), "\r\n"), nil
+}
+
+// exposure says which secret would cross the network unencrypted, if any.
+func (c Config) exposure() string {
+	switch {
+	case c.SASLMechanism == Plain && !c.usesTLS():
+		return "SASL PLAIN without TLS sends the password unencrypted"
+	case c.SASLMechanism == OAuthBearer && strings.HasPrefix(strings.ToLower(c.OAuthTokenURL), "http:"):
+		return "an --oauth-token-url without https sends the client secret unencrypted"
+	case c.SASLMechanism == OAuthBearer && !c.usesTLS():
+		return "SASL OAUTHBEARER without TLS sends the token unencrypted"
+	}
+	return ""
 }

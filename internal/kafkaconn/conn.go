@@ -33,9 +33,18 @@ var (
 
 // conn is one authenticated connection, used by one goroutine at a time.
 type conn struct {
-	socket patientConn
-	// newest holds the newest version of each request that the broker knows.
-	newest      map[protocol.ApiKey]int16
+	dialer  *dialer
+	address string
+	socket  patientConn
+	// ctx is that of the present use, and ends any wait before a request.
+	ctx context.Context
+	// oldest and newest bound the versions of each request that the broker knows.
+	oldest, newest map[protocol.ApiKey]int16
+	// renewAt is when to log in again, or zero if the session does not end.
+	renewAt time.Time
+	// mutedUntil is when a throttling broker reads from this connection again.
+	mutedUntil time.Time
+
 	correlation int32
 	request     bytes.Buffer
 }
@@ -68,22 +77,21 @@ func (c *conn) close() {
 	_ = socket.Close() // nothing is buffered, so nothing can be lost
 }
 
-// version returns the newest version that kafka-go and the broker share.
-func (c *conn) version(key protocol.ApiKey) int16 {
-	return key.SelectVersion(0, c.newest[key])
-}
-
-// knows reports whether the broker takes a kind of request. Some that speak
-// the protocol leave out the administrative ones.
-func (c *conn) knows(key protocol.ApiKey) bool {
-	_, known := c.newest[key]
-	return known || key == protocol.ApiVersions
+// prepare waits until a request may be sent.
+func (c *conn) prepare(key protocol.ApiKey) error {
+	if err := c.awaitThrottle(key); err != nil {
+		return err
+	}
+	return c.renewSession()
 }
 
 // send writes one of kafka-go's requests.
 func (c *conn) send(request protocol.Message) error {
-	if !c.knows(request.ApiKey()) {
-		return permanent(fmt.Errorf("%w %s requests", errUnsupported, request.ApiKey()))
+	if err := c.checkVersion(request.ApiKey()); err != nil {
+		return err
+	}
+	if err := c.prepare(request.ApiKey()); err != nil {
+		return err
 	}
 	if prepared, ok := request.(protocol.PreparedMessage); ok {
 		prepared.Prepare(c.version(request.ApiKey()))
@@ -99,6 +107,9 @@ func (c *conn) send(request protocol.Message) error {
 
 // sendFlexible writes a request whose body was built here.
 func (c *conn) sendFlexible(key protocol.ApiKey, version int16, body builder) error {
+	if err := c.prepare(key); err != nil {
+		return err
+	}
 	c.correlation++
 	frame := make(builder, 4, 32+len(body))
 	frame.int16(int16(key))
@@ -148,14 +159,17 @@ func roundTrip[Response protocol.Message](c *conn, request protocol.Message) (re
 	if err != nil || !ok {
 		return response, errMalformed
 	}
+	c.noteThrottle(request.ApiKey(), throttleOf(response))
 	return response, nil
 }
 
 // use runs exchange, and closes the connection if it fails or ctx ends first.
 func (c *conn) use(ctx context.Context, exchange func(*conn) error) error {
+	c.ctx = ctx
 	stop := context.AfterFunc(ctx, c.close)
 	err := exchange(c)
-	if !stop() {
+	// Time that ran out while waiting for a token is not the broker's fault.
+	if !stop() && (!timedOut(ctx.Err()) || !errors.As(err, new(credentialsError))) {
 		return ctx.Err()
 	}
 	if err != nil {

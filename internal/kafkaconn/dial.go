@@ -1,6 +1,7 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -13,33 +14,59 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
-	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
-	"github.com/segmentio/kafka-go/protocol/saslhandshake"
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/oauth"
 )
 
 // dialLimit covers TCP, TLS and SASL together.
 const dialLimit = 10 * time.Second
 
+// dialer is a checked Config, with what its connections share.
+type dialer struct {
+	Config
+	// tokens is nil unless the mechanism is OAuthBearer.
+	tokens    oauth.Source
+	throttles throttles
+}
+
+// newDialer finds mistakes before any broker is dialled.
+func newDialer(config Config, log *zap.Logger) (*dialer, error) {
+	if len(config.addresses()) == 0 {
+		return nil, errors.New("no Kafka broker is given: set --brokers")
+	}
+	_, err := config.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	d := &dialer{Config: config, throttles: throttles{log: log, until: map[throttled]time.Time{}}}
+	if config.SASLMechanism == OAuthBearer {
+		d.tokens, err = config.tokenSource(log)
+	} else if config.SASLMechanism != "" {
+		_, err = config.passwordMechanism()
+	}
+	return d, err
+}
+
 // dial opens an authenticated connection.
-func (c Config) dial(ctx context.Context, address string) (*conn, error) {
+func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialLimit)
 	defer cancel()
 	socket, err := new(net.Dialer).DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}
-	if socket, err = c.encrypt(ctx, socket, address); err != nil {
+	if socket, err = d.encrypt(ctx, socket, address); err != nil {
 		return nil, err
 	}
-	connection := &conn{socket: patientConn{socket}}
+	connection := &conn{dialer: d, address: address, socket: patientConn{socket}}
 	err = connection.use(ctx, func(connection *conn) error {
-		if err := c.negotiate(connection); err != nil {
+		if err := d.negotiate(connection); err != nil {
 			return err
 		}
-		return c.authenticate(ctx, connection)
+		return d.logIn(ctx, connection)
 	})
 	return connection, err
 }
@@ -92,51 +119,12 @@ func (c Config) negotiate(connection *conn) error {
 	default:
 		return err
 	}
-	connection.newest = make(map[protocol.ApiKey]int16, len(response.ApiKeys))
+	connection.oldest, connection.newest = map[protocol.ApiKey]int16{}, map[protocol.ApiKey]int16{}
 	for _, api := range response.ApiKeys {
-		connection.newest[protocol.ApiKey(api.ApiKey)] = api.MaxVersion
+		key := protocol.ApiKey(api.ApiKey)
+		connection.oldest[key], connection.newest[key] = api.MinVersion, api.MaxVersion
 	}
-	if connection.newest[protocol.Fetch] < oldestFetch {
-		return errors.New("it is not a Kafka broker of version 2.4 or later")
-	}
-	return nil
-}
-
-func (c Config) authenticate(ctx context.Context, connection *conn) error {
-	mechanism, err := c.authenticator()
-	if err != nil || mechanism == nil {
-		return err
-	}
-	if err := c.offerMechanism(connection); err != nil {
-		return err
-	}
-	denied := fmt.Errorf("it refused the SASL login of %q: wrong user name or password", c.SASLUsername)
-	session, proof, err := mechanism.Start(ctx)
-	for done := false; !done && err == nil; {
-		var response *saslauthenticate.Response
-		response, err = roundTrip[*saslauthenticate.Response](connection, &saslauthenticate.Request{AuthBytes: proof})
-		// Some brokers refuse a login by hanging up.
-		if hungUp(err) || err == nil && response.ErrorCode != 0 {
-			return denied
-		}
-		if err == nil {
-			done, proof, err = session.Next(ctx, response.AuthBytes)
-		}
-	}
-	return err
-}
-
-func (c Config) offerMechanism(connection *conn) error {
-	response, err := roundTrip[*saslhandshake.Response](connection, &saslhandshake.Request{Mechanism: string(c.SASLMechanism)})
-	switch {
-	case err != nil:
-		return err
-	case kafka.Error(response.ErrorCode) == kafka.UnsupportedSASLMechanism:
-		return fmt.Errorf("it offers the SASL mechanisms %q, not %s: set --sasl-mechanism", response.Mechanisms, c.SASLMechanism)
-	case response.ErrorCode != 0:
-		return errors.New("it does not use SASL on this port: leave out --sasl-mechanism")
-	}
-	return nil
+	return cmp.Or(connection.checkVersion(protocol.Metadata), connection.checkVersion(protocol.Fetch))
 }
 
 func hungUp(err error) bool {

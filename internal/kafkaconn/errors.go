@@ -50,6 +50,9 @@ type brokerError struct {
 }
 
 func (e *brokerError) Error() string {
+	if errors.As(e.cause, new(credentialsError)) {
+		return fmt.Sprintf("cannot log in to the Kafka broker at %s: %s", e.address, e.cause)
+	}
 	if isPermanent(e.cause) {
 		return fmt.Sprintf("cannot use the Kafka broker at %s: %s", e.address, e.cause)
 	}

@@ -32,6 +32,12 @@ func Secured(tb testing.TB, security Security) (*Cluster, kafkaconn.Config) {
 		address := map[Security]string{TLS: c.node.TLS, MutualTLS: c.node.MutualTLS, SASL: c.node.SASL}[security]
 		return c, credentials(address, security, c.node.Certificates)
 	}
+	return SecuredFake(tb, security)
+}
+
+// SecuredFake is Secured, but always with kfake.
+func SecuredFake(tb testing.TB, security Security, options ...kfake.Opt) (*Cluster, kafkaconn.Config) {
+	tb.Helper()
 	c := &Cluster{t: tb}
 	files, err := pki.Generate(tb.TempDir())
 	c.must(err)
@@ -40,7 +46,7 @@ func Secured(tb testing.TB, security Security) (*Cluster, kafkaconn.Config) {
 	if security == MutualTLS {
 		server.ClientAuth = tls.RequireAndVerifyClientCert
 	}
-	options := []kfake.Opt{kfake.TLS(server)}
+	options = append(options, kfake.TLS(server))
 	c.login = []kgo.Opt{kgo.DialTLSConfig(client)}
 	if security == SASL {
 		options = append(options, kfake.EnableSASL())

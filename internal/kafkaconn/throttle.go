@@ -1,0 +1,89 @@
+package kafkaconn
+
+import (
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"go.uber.org/zap"
+)
+
+// longestThrottle bounds the wait that one response can ask for.
+const longestThrottle = 5 * time.Minute
+
+// clientWaitsFrom holds the first version of a request in which a throttling
+// broker answers at once, and leaves the waiting to the client (KIP-219).
+// Before it, the broker has already delayed its answer. The requests not listed
+// are rarely throttled, and waiting twice for them does no harm.
+var clientWaitsFrom = map[protocol.ApiKey]int16{protocol.Produce: 6, protocol.Fetch: 8}
+
+// throttles remembers until when each broker wants no more of each kind of
+// request, on any connection. The kinds are apart because the quotas are: a
+// reader that is over its quota must still write checkpoints and heartbeats.
+type throttles struct {
+	log *zap.Logger
+
+	mu     sync.Mutex
+	until  map[throttled]time.Time
+	logged time.Time
+}
+
+type throttled struct {
+	broker  string
+	request protocol.ApiKey
+}
+
+func (t *throttles) extend(what throttled, pause time.Duration) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	if until := now.Add(pause); until.After(t.until[what]) {
+		t.until[what] = until
+	}
+	if now.Sub(t.logged) >= reminderInterval {
+		t.logged = now
+		t.log.Warn("Kafka is throttling this client, which is over a quota",
+			zap.String("broker", what.broker), zap.Stringer("request", what.request), zap.Duration("pause", pause))
+	}
+}
+
+func (t *throttles) remaining(what throttled) time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return time.Until(t.until[what])
+}
+
+// noteThrottle takes the throttle time of a response to the given request.
+func (c *conn) noteThrottle(key protocol.ApiKey, pause time.Duration) {
+	if pause <= 0 {
+		return
+	}
+	if c.version(key) < clientWaitsFrom[key] {
+		pause = 0
+	}
+	pause = min(pause, longestThrottle)
+	c.mutedUntil = time.Now().Add(pause)
+	c.dialer.throttles.extend(throttled{c.address, key}, pause)
+}
+
+// muted reports whether the broker has stopped reading this connection.
+func (c *conn) muted() bool { return time.Now().Before(c.mutedUntil) }
+
+// awaitThrottle waits until the broker wants the given request. Sending sooner
+// would look like a silent broker, and end in a new connection and a longer throttle.
+func (c *conn) awaitThrottle(key protocol.ApiKey) error {
+	pause := max(time.Until(c.mutedUntil), c.dialer.throttles.remaining(throttled{c.address, key}))
+	if pause > 0 && !sleep(c.ctx, pause) {
+		return c.ctx.Err()
+	}
+	return nil
+}
+
+// throttleOf reads the field that kafka-go's responses share, though no interface does.
+func throttleOf(response protocol.Message) time.Duration {
+	if field := reflect.ValueOf(response).Elem().FieldByName("ThrottleTimeMs"); field.IsValid() {
+		return time.Duration(field.Int()) * time.Millisecond
+	}
+	return 0
+}
