@@ -25,6 +25,8 @@ const (
 type Log struct {
 	Level  LogLevel
 	Format LogFormat
+	// Warning, if there is one, concerns the other settings, and is logged first.
+	Warning string
 }
 
 func (l *Log) register(p *parser) {

@@ -20,5 +20,14 @@ func Config(flags config.Cluster) kafkaconn.Config {
 		SASLUsername:     flags.SASLUsername,
 		SASLPassword:     kafkaconn.Secret(flags.SASLPassword),
 		SASLPasswordFile: flags.SASLPasswordFile,
+
+		OAuthTokenFile:        flags.OAuth.TokenFile,
+		OAuthTokenURL:         flags.OAuth.TokenURL,
+		OAuthClientID:         flags.OAuth.ClientID,
+		OAuthClientSecret:     kafkaconn.Secret(flags.OAuth.ClientSecret),
+		OAuthClientSecretFile: flags.OAuth.ClientSecretFile,
+		OAuthScope:            flags.OAuth.Scope,
+		OAuthCAFile:           flags.OAuth.CAFile,
+		OAuthExtensions:       flags.OAuth.Extensions,
 	}
 }

@@ -18,7 +18,11 @@ import (
 
 // New returns a logger that writes to standard error.
 func New(c config.Log) *zap.Logger {
-	return NewTo(os.Stderr, IsTerminal(os.Stderr), c)
+	log := NewTo(os.Stderr, IsTerminal(os.Stderr), c)
+	if c.Warning != "" {
+		log.Warn(c.Warning)
+	}
+	return log
 }
 
 // NewTo returns a logger that writes each entry to w in one call.
