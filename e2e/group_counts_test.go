@@ -100,3 +100,16 @@ func TestGroupStopsBeforeABadFirstRecordOnRequest(t *testing.T) {
 	}
 	g.expectFinal(40, 1, 0, 41)
 }
+
+// The first release stored a group's features without their layout.
+func TestAReleasedGroupReadsANewPartitionByItsFeatures(t *testing.T) {
+	t.Parallel()
+	cluster, rows := loadCheckpointTopic(t, "checkpoint-topic-v1/group.json", 3), fixtureLines(t, "checkpoint-v1/samples.csv")
+	for partition, records := range [][]string{rows[:150], rows[150:300], {"1,2", "1,2", "1,2", rows[1], rows[2]}} {
+		cluster.produce(int32(partition), records)
+	}
+	published := cluster.resume(strings.Fields("--rank 2 --group group --memory 500"))
+	if last := published[len(published)-1]; last.Samples != 302 || last.Rejected != published[0].Rejected+3 {
+		t.Errorf("%d samples and %d rejected, after %d and %d", last.Samples, last.Rejected, published[0].Samples, published[0].Rejected)
+	}
+}

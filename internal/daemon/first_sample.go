@@ -2,11 +2,16 @@ package daemon
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
+	"maps"
+	"slices"
+	"sync"
+	"time"
 
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/group"
-	"github.com/streamopt/streamopt/internal/input"
 )
 
 // settleFeatures reads the whole topic up to its first sample, as one daemon
@@ -14,12 +19,40 @@ import (
 // all partitions decide on the features together, and every partition is then
 // decoded alike. The owner of partition 0 calls it.
 func (t *term) settleFeatures(ctx context.Context) error {
-	if features, err := t.store.Features(ctx, nil); features != nil || err != nil {
-		return err
+	for {
+		if features, err := t.store.Features(ctx, nil); features != nil || err != nil {
+			return err
+		}
+		if err := t.settleFromAvailable(ctx); !errors.Is(err, context.Canceled) || ctx.Err() != nil {
+			return err
+		}
 	}
-	spec := sourceSpec(t.config, t.log)
-	spec.Input.Start = ""
-	source, err := input.Open(ctx, spec, ingest.State{Offsets: t.store.Start()})
+}
+
+// settleFromAvailable leaves out the partitions without a leader. It is
+// cancelled when that set changes before the first sample is found.
+func (t *term) settleFromAvailable(ctx context.Context) error {
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var partitions []int32
+	// Under --stop-at-end, finding no sample must mean that there is none.
+	if available := t.available(ctx); len(available) < t.assignment.Topic.Partitions() && !t.config.Input.StopAtEnd {
+		partitions = available
+		watching.Go(func() {
+			defer cancel()
+			for ctx.Err() == nil && slices.Equal(t.available(ctx), available) {
+				select {
+				case <-time.After(slowestPoll):
+				case <-ctx.Done():
+				}
+			}
+		})
+	}
+	opened := t.opening.Begin(fmt.Sprintf("a partition of topic %q", t.config.Input.Topic))
+	source, err := t.openPartitions(ctx, partitions, ingest.State{Offsets: t.store.Start()}, t.log)
+	opened()
 	if err != nil {
 		return err
 	}
@@ -34,6 +67,10 @@ func (t *term) settleFeatures(ctx context.Context) error {
 		return err
 	}
 	return t.propose(ctx, features)
+}
+
+func (t *term) available(ctx context.Context) []int32 {
+	return slices.Sorted(maps.Keys(t.client.AvailableSpans(ctx, t.config.Input.Topic)))
 }
 
 // findFirstSample refuses the records before the first sample, and returns the

@@ -25,8 +25,9 @@ type instance struct {
 	*Daemon
 	client *kafkaconn.Client
 	store  *group.Store
-	// goal is what the topic held at the start.
-	goal map[int32]kafkaconn.Span
+	// goal is, under --stop-at-end, what the topic of goalID held at the start.
+	goal   map[int32]kafkaconn.Span
+	goalID kafkaconn.TopicID
 
 	term   atomic.Pointer[term]
 	merged atomic.Pointer[group.Merged]
@@ -43,25 +44,39 @@ func (d *Daemon) openInstance(ctx context.Context) (err error) {
 	}
 	d.closers = append(d.closers, closerFunc(in.client.Close))
 	// The source comes first, so that a mistyped topic creates none.
-	if in.goal, err = in.client.Spans(ctx, c.Input.Topic); err != nil {
+	topic, err := in.client.Topic(ctx, c.Input.Topic)
+	if err != nil {
+		return err
+	}
+	if err := in.setGoal(ctx, topic); err != nil {
 		return err
 	}
 	if err := d.outputs.open(ctx, c); err != nil {
 		return err
 	}
 	if in.store, err = group.Open(ctx, in.client, group.Options{
-		Model: c.Name, Topic: c.Input.Topic, CheckpointTopic: c.CheckpointTopic, Spans: in.goal, Latest: c.Input.Start == config.Latest,
+		Model: c.Name, Topic: c.Input.Topic, CheckpointTopic: c.CheckpointTopic, Partitions: topic.Partitions(), Latest: c.Input.Start == config.Latest,
 		CheckNew: d.checkModelIsNew,
 	}, d.log); err != nil {
 		return err
 	}
-	if err := in.prepareModels(ctx); err != nil {
+	if err := in.prepareModels(ctx, topic.Partitions()); err != nil {
 		return err
 	}
 	d.board.Probe(status.Checkpoint, in.store.Health)
 	d.board.TrackLag(func() map[int32]int64 { return in.term.Load().lag() })
 	d.instance = in
 	return nil
+}
+
+// setGoal finds where --stop-at-end stops, unless that is known for this topic.
+// It needs every partition's leader, as does reaching the goal.
+func (in *instance) setGoal(ctx context.Context, topic kafkaconn.Topic) (err error) {
+	if in.config.Input.StopAtEnd && (in.goal == nil || in.goalID != topic.ID) {
+		in.goalID = topic.ID
+		in.goal, err = in.client.Spans(ctx, topic.Name)
+	}
+	return err
 }
 
 type closerFunc func()
@@ -71,7 +86,7 @@ func (f closerFunc) Close() error {
 	return nil
 }
 
-func (in *instance) prepareModels(ctx context.Context) error {
+func (in *instance) prepareModels(ctx context.Context, partitions int) error {
 	features, err := in.store.Features(ctx, nil)
 	if err == nil && features != nil {
 		err = checkLastingTerms(in.config, features)
@@ -87,7 +102,7 @@ func (in *instance) prepareModels(ctx context.Context) error {
 		return err
 	}
 	if start := in.models.start; start != nil {
-		start.Samples /= uint64(len(in.goal)) // every partition brings its share
+		start.Samples /= uint64(partitions) // every partition brings its share
 	}
 	in.follow(merged)
 	return nil
@@ -108,10 +123,10 @@ func (in *instance) run(ctx context.Context, stop func()) error {
 	if err != nil {
 		return err
 	}
-	member, err := in.client.NewMember(kafkaconn.MemberOptions{Group: c.Group, Topic: c.Input.Topic, SessionTimeout: c.SessionTimeout, Terms: encoded})
-	if err != nil {
-		return err
-	}
+	member := in.client.NewMember(kafkaconn.MemberOptions{
+		Group: c.Group, Topic: c.Input.Topic, SessionTimeout: c.SessionTimeout, Terms: encoded,
+		SkipLost: c.Input.OnDataLoss == config.ContinueOnDataLoss,
+	})
 	defer func() {
 		stop()
 		farewell, cancel := context.WithTimeout(context.WithoutCancel(ctx), leavePatience)

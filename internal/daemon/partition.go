@@ -9,7 +9,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/group"
-	"github.com/streamopt/streamopt/internal/input"
 	"github.com/streamopt/streamopt/internal/model"
 	"github.com/streamopt/streamopt/internal/shelf"
 	"github.com/streamopt/streamopt/iterate"
@@ -72,19 +71,19 @@ func (p *partition) open(ctx context.Context) error {
 	if err := p.restore(ctx, features); err != nil {
 		return err
 	}
-	spec := sourceSpec(c, p.log)
-	spec.Partitions, spec.Input.Start = []int32{p.number}, ""
-	w.source, err = input.Open(ctx, spec, w.place)
+	defer t.opening.Begin(fmt.Sprintf("partition %d of topic %q", p.number, c.Input.Topic))()
+	w.source, err = t.openPartitions(ctx, []int32{p.number}, w.place, p.log)
 	return err
 }
 
 // restore puts the worker at the partition's checkpoint, or else at its beginning.
 func (p *partition) restore(ctx context.Context, features *group.Features) (err error) {
 	t, w := p.term, p.worker
-	if err := t.transfers.Acquire(ctx, 1); err != nil {
+	release, err := t.transfers.take(ctx)
+	if err != nil {
 		return err
 	}
-	defer t.transfers.Release(1)
+	defer release()
 
 	// A checkpoint is saved before it is merged, so one merged by now must be found.
 	merged := t.merged.Load()
@@ -124,7 +123,7 @@ func (p *partition) memory() online.Memory {
 	if merged := p.term.merged.Load(); merged != nil && memory >= 1 {
 		share = merged.Ledger.Shares()[p.number]
 	}
-	return group.PartitionMemory(memory, share, p.term.partitions)
+	return group.PartitionMemory(memory, share, p.term.assignment.Topic.Partitions())
 }
 
 // retune follows a marked change in the partition's share.

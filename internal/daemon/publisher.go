@@ -94,11 +94,7 @@ func (p *publisher) merge(ctx context.Context) error {
 		return nil
 	}
 	began := time.Now()
-	spans, err := p.client.Spans(ctx, p.config.Input.Topic)
-	if err != nil {
-		return err
-	}
-	merged, err := p.merger.Merge(ctx, spans)
+	merged, err := p.merger.Merge(ctx, p.client.AvailableSpans(ctx, p.config.Input.Topic))
 	if merged == nil {
 		return err
 	}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"go.uber.org/zap"
-	"golang.org/x/sync/semaphore"
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
@@ -51,7 +50,7 @@ type recorder struct {
 	// report takes the place of publish for one partition of a group.
 	report func(context.Context, *state, *iterate.Iterate) error
 	// turns, if set, is shared with other recorders, and held for each save.
-	turns *semaphore.Weighted
+	turns turns
 	board *status.Board
 	log   *zap.Logger
 
@@ -177,10 +176,11 @@ func (r *recorder) record(ctx context.Context, j job) error {
 		return nil
 	}
 	if r.turns != nil {
-		if err := r.turns.Acquire(ctx, 1); err != nil {
+		release, err := r.turns.take(ctx)
+		if err != nil {
 			return err
 		}
-		defer r.turns.Release(1)
+		defer release()
 	}
 	r.sequence++
 	it := j.state.iterate(r.name, r.sequence, r.previous)

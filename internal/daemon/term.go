@@ -12,14 +12,12 @@ import (
 
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sync/semaphore"
 
+	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/input"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/status"
 )
-
-// transfersAtOnce bounds the memory of loading and saving, which takes several
-// copies of a model, and which all partitions want at the same moment.
-const transfersAtOnce = 4
 
 var errGoalReached = errors.New("the group has read to the end")
 
@@ -28,9 +26,9 @@ var errGoalReached = errors.New("the group has read to the end")
 type term struct {
 	*instance
 	assignment *kafkaconn.Assignment
-	// partitions is the size of the topic.
-	partitions int
-	transfers  *semaphore.Weighted
+	transfers  turns
+	// opening holds the partitions that are waiting for their leader.
+	opening status.Waits
 	// windUp outlives the term, for the last saves.
 	windUp context.Context
 	// drained is closed when every worker has ended.
@@ -47,8 +45,7 @@ type term struct {
 // serveTerm returns nil once ctx has ended and the partitions are saved.
 // stopping returns an error if the whole instance is ending.
 func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stopping func() error) error {
-	spans, err := in.client.Spans(ctx, in.config.Input.Topic)
-	if err != nil {
+	if err := in.setGoal(ctx, a.Topic); err != nil {
 		return unlessEnded(ctx, err)
 	}
 	in.log.Info("took partitions", zap.Int32s("partitions", a.Partitions), zap.Int32("generation", a.Generation),
@@ -58,7 +55,7 @@ func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stop
 	windUp, cancel := outlive(ctx, grace)
 	defer cancel()
 	t := &term{
-		instance: in, assignment: a, partitions: len(spans), transfers: semaphore.NewWeighted(transfersAtOnce),
+		instance: in, assignment: a, transfers: make(turns, transfersAtOnce),
 		windUp: windUp, drained: make(chan struct{}), workers: map[int32]*worker{}, saved: kafkaconn.Offsets{},
 	}
 	in.term.Store(t)
@@ -73,7 +70,7 @@ func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stop
 	committing.Go(func() { t.commitUntil(ctx) })
 
 	p := &publisher{term: t}
-	err = unlessEnded(ctx, p.run(ctx))
+	err := unlessEnded(ctx, p.run(ctx))
 	end()
 	<-t.drained
 	if err == nil && (stopping() != nil || failure != nil) {
@@ -81,7 +78,23 @@ func (in *instance) serveTerm(ctx context.Context, a *kafkaconn.Assignment, stop
 	}
 	committing.Wait()
 	t.commit()
+	// Where the topic has gone from under a partition, the member knows what follows.
+	if failure != nil && !errors.As(failure, new(*kafkaconn.LostError)) && a.Outdated(windUp) {
+		failure = nil
+	}
 	return cmp.Or(failure, err)
+}
+
+// openPartitions opens the source on some of the topic's partitions; nil means all.
+func (t *term) openPartitions(ctx context.Context, partitions []int32, from ingest.State, log *zap.Logger) (source *ingest.Source, err error) {
+	spec := sourceSpec(t.config, log)
+	spec.Partitions, spec.Input.Start = partitions, ""
+	err = t.client.Reconnect(ctx, func(brokers []string) (err error) {
+		spec.Cluster.Brokers = brokers
+		source, err = input.Open(ctx, spec, from)
+		return err
+	})
+	return source, err
 }
 
 // unlessEnded drops an error that only says that ctx has ended.
@@ -135,15 +148,14 @@ func (t *term) commit() {
 	if len(offsets) == 0 {
 		return
 	}
-	done := make(chan error, 1)
-	go func() { done <- t.assignment.Commit(offsets) }()
-	select {
-	case err := <-done:
-		if err != nil {
-			t.log.Debug("offsets were not committed; only lag monitors are affected", zap.Error(err))
-		}
-	case <-time.After(commitPatience):
-	case <-t.windUp.Done():
+	ctx, cancel := context.WithTimeout(t.windUp, commitPatience)
+	defer cancel()
+	if err := t.assignment.Commit(ctx, offsets); err != nil {
+		t.log.Debug("offsets were not committed; only lag monitors are affected", zap.Error(err))
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		maps.Copy(offsets, t.saved)
+		t.saved = offsets
 	}
 }
 
@@ -186,8 +198,9 @@ func (t *term) health() (err error) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	err = t.opening.Fault()
 	if settler := t.settler.Load(); settler != nil {
-		err = settler.source.Health()
+		err = cmp.Or(err, settler.source.Health())
 	}
 	for _, w := range t.workers {
 		err = cmp.Or(err, w.source.Health())

@@ -33,7 +33,7 @@ func newInstances(t *testing.T, kafka *kafkatest.Cluster, checkpoints string) fu
 	must(t, err)
 	t.Cleanup(client.Close)
 	return func() *Store {
-		s, err := Open(t.Context(), client, Options{Model: "m", Topic: "t", CheckpointTopic: checkpoints, Spans: map[int32]kafkaconn.Span{0: {}, 1: {}}}, zap.NewNop())
+		s, err := Open(t.Context(), client, Options{Model: "m", Topic: "t", CheckpointTopic: checkpoints, Partitions: 2}, zap.NewNop())
 		must(t, err)
 		_, err = s.Features(t.Context(), &Features{Width: testDim, Rank: testSpec.Rank})
 		must(t, err)

@@ -40,7 +40,7 @@ func (s *Store) AwaitFeatures(ctx context.Context) (*Features, error) {
 func (s *Store) Beginning(ctx context.Context, features *Features, partition int32) (from ingest.State, rejected uint64, err error) {
 	start := features.Start
 	if start == nil {
-		start = &Start{State: ingest.State{Offsets: s.charter.Start}}
+		start = new(Start)
 		start.State.Schema, err = s.recoverSchema(ctx, features)
 	}
 	all := start.State
@@ -48,6 +48,8 @@ func (s *Store) Beginning(ctx context.Context, features *Features, partition int
 	if offset, known := all.Offsets[partition]; known {
 		from.TopicID, from.Offsets = all.TopicID, map[int32]int64{partition: offset}
 		from.Done = map[int32]int{partition: all.Done[partition]}
+	} else if offset, pinned := s.charter.Start[partition]; pinned {
+		from.Offsets = map[int32]int64{partition: offset}
 	}
 	return from, start.Rejected[partition], err
 }

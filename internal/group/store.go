@@ -38,9 +38,9 @@ type charter struct {
 // Options name a group's model and its topics.
 type Options struct {
 	Model, Topic, CheckpointTopic string
-	// Spans is what Topic holds now, and Latest begins a new model at their ends.
-	Spans  map[int32]kafkaconn.Span
-	Latest bool
+	// Partitions is the size of Topic, and Latest begins a new model at their ends.
+	Partitions int
+	Latest     bool
 	// CheckNew may refuse to found the model. It is asked when CheckpointTopic
 	// holds nothing of it and has lost records; emptied says that it lost all.
 	CheckNew func(ctx context.Context, emptied bool) error
@@ -63,7 +63,7 @@ type Store struct {
 
 // Open creates the checkpoint topic if need be, and founds the model or joins it.
 func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Logger) (*Store, error) {
-	topic, err := shelf.Create(ctx, client, o.CheckpointTopic, sharedPartitions+len(o.Spans), log)
+	topic, err := shelf.Create(ctx, client, o.CheckpointTopic, sharedPartitions+o.Partitions, log)
 	if err != nil {
 		return nil, err
 	}
@@ -78,13 +78,10 @@ func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Log
 	if err := s.checkNotRemoved(ctx, o.CheckNew); err != nil {
 		return nil, err
 	}
-	proposed := charter{Topic: o.Topic, Partitions: int32(topic.Partitions()), Start: kafkaconn.Offsets{}}
-	for partition, span := range o.Spans {
-		if o.Latest {
-			proposed.Start[partition] = span.End
-		}
+	agreed, err := agree[charter](ctx, s, charterItem, nil)
+	if agreed == nil && err == nil {
+		agreed, err = s.found(ctx, client, o)
 	}
-	agreed, err := agree(ctx, s, charterItem, &proposed)
 	if err != nil {
 		return nil, err
 	}
@@ -92,6 +89,21 @@ func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Log
 		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
 	}
 	return s, nil
+}
+
+// found proposes a charter, and returns the one that was agreed.
+func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) (*charter, error) {
+	proposed := charter{Topic: o.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
+	if o.Latest {
+		spans, err := client.Spans(ctx, o.Topic)
+		if err != nil {
+			return nil, err
+		}
+		for partition, span := range spans {
+			proposed.Start[partition] = span.End
+		}
+	}
+	return agree(ctx, s, charterItem, &proposed)
 }
 
 func read(ctx context.Context, topic *shelf.Topic, model string) (*Store, error) {

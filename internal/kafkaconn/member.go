@@ -1,11 +1,11 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
 	"time"
 
@@ -13,14 +13,20 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/consumer"
 	"github.com/segmentio/kafka-go/protocol/describegroups"
+	"github.com/segmentio/kafka-go/protocol/joingroup"
+	"github.com/segmentio/kafka-go/protocol/syncgroup"
 )
 
 const (
-	// A member hears of a rebalance at its next heartbeat, so they are frequent.
-	heartbeatInterval = 250 * time.Millisecond
-	rejoinPause       = 250 * time.Millisecond
+	// rebalanceTimeout is how long the coordinator waits for a live member to join again.
+	rebalanceTimeout = 30 * time.Second
 	// describePatience covers a rebalance, during which a broker hides the members' terms.
 	describePatience = 5 * time.Second
+	// protocolType makes Kafka's tools show the group as one of consumers.
+	protocolType = "consumer"
+	// subscriptionVersion is that of subscriptions and assignments. Reading any
+	// later one as this passes over the fields that were added at its end.
+	subscriptionVersion = 0
 )
 
 // MemberOptions say how to take part in a consumer group.
@@ -31,6 +37,8 @@ type MemberOptions struct {
 	// Terms must be the same for all members. The broker enforces that, since
 	// their hash names the group's protocol.
 	Terms []byte
+	// SkipLost waits for a deleted topic to come back, in place of failing with a [*LostError].
+	SkipLost bool
 }
 
 // TermsError says that a group's members hold other terms.
@@ -44,96 +52,150 @@ func (e *TermsError) Error() string {
 	return fmt.Sprintf("group %q has members with other settings, or of another program", e.Group)
 }
 
-// Member is a place in a consumer group, kept by kafka-go's ConsumerGroup.
+// Member is a place in a consumer group. It serves one goroutine, except for Health.
+//
+// It does without kafka-go's ConsumerGroup, which dials only the addresses it
+// was given and lets the broker create a missing topic. It joins without that
+// library's Client too, which cannot decode what a ConsumerGroup subscribes with.
 type Member struct {
 	client  *Client
 	options MemberOptions
-	group   *kafka.ConsumerGroup
-	health  outage
-	// hangUp closes the group's connections, which kafka-go would wait on.
-	hangUp context.CancelFunc
+	// id is empty until the coordinator has given one.
+	id string
+	// topic is the topic as last seen, and missingSince is zero while it exists.
+	topic        Topic
+	missingSince time.Time
+
+	membership, source outage
 }
 
-// NewMember begins to join a group. The member must Leave.
-func (c *Client) NewMember(options MemberOptions) (*Member, error) {
-	connected, hangUp := context.WithCancel(context.Background())
-	group, err := kafka.NewConsumerGroup(kafka.ConsumerGroupConfig{
-		ID: options.Group, Topics: []string{options.Topic}, Brokers: c.config.addresses(),
-		Dialer: &kafka.Dialer{ClientID: clientID, DialFunc: func(_ context.Context, _, address string) (net.Conn, error) {
-			return c.lend(connected, address)
-		}},
-		GroupBalancers: []kafka.GroupBalancer{balancer{terms: options.Terms}},
-		SessionTimeout: options.SessionTimeout, HeartbeatInterval: heartbeatInterval, JoinGroupBackoff: rejoinPause,
-		WatchPartitionChanges: true, PartitionWatchInterval: refreshInterval,
+// NewMember returns a member that joins at its first Next. It must Leave.
+func (c *Client) NewMember(options MemberOptions) *Member {
+	return &Member{
+		client: c, options: options,
+		membership: outage{log: c.log, activity: fmt.Sprintf("taking part in group %q", options.Group), grace: adminGrace},
+		source:     outage{log: c.log, activity: fmt.Sprintf("looking up topic %q", options.Topic)},
+	}
+}
+
+// Next joins the group, and waits for the member's next assignment. Other terms
+// in the group give a [*TermsError].
+func (m *Member) Next(ctx context.Context) (assignment *Assignment, err error) {
+	err = m.membership.retry(ctx, func() error {
+		for {
+			if err := m.source.retry(ctx, func() error { return m.lookUp(ctx) }); err != nil {
+				return err
+			}
+			assignment, err = m.join(ctx)
+			if !m.mustJoinAgain(err) {
+				return m.explain(ctx, err)
+			}
+		}
 	})
+	return assignment, err
+}
+
+// mustJoinAgain recognises the answers that are a normal part of a rebalance.
+func (m *Member) mustJoinAgain(err error) bool {
+	code, _ := errors.AsType[kafka.Error](err)
+	if code == kafka.UnknownMemberId {
+		m.id = ""
+	}
+	return slices.Contains([]kafka.Error{kafka.RebalanceInProgress, kafka.IllegalGeneration, kafka.UnknownMemberId, kafka.MemberIDRequired}, code)
+}
+
+// explain makes final the refusals that waiting will not cure.
+func (m *Member) explain(ctx context.Context, err error) error {
+	switch code, _ := errors.AsType[kafka.Error](err); code {
+	case kafka.InconsistentGroupProtocol:
+		return permanent(&TermsError{m.options.Group, m.othersTerms(ctx)})
+	case kafka.InvalidSessionTimeout:
+		return permanent(fmt.Errorf("the brokers refuse a --session-timeout of %s: it must lie between their group.min.session.timeout.ms "+
+			"(usually 6 s) and group.max.session.timeout.ms", m.options.SessionTimeout))
+	case kafka.GroupMaxSizeReached:
+		return permanent(err)
+	default:
+		return err
+	}
+}
+
+// join tries once to take part in a rebalance.
+func (m *Member) join(ctx context.Context) (*Assignment, error) {
+	o, action := m.options, fmt.Sprintf("admit a member to group %q", m.options.Group)
+	coordinator, err := m.client.coordinator(ctx, o.Group)
 	if err != nil {
-		hangUp()
 		return nil, err
 	}
-	return &Member{
-		client: c, options: options, group: group, hangUp: hangUp,
-		health: outage{log: c.log, activity: fmt.Sprintf("joining group %q", options.Group), grace: adminGrace},
-	}, nil
-}
-
-// balancer deals the partitions round the members.
-type balancer struct {
-	kafka.RoundRobinGroupBalancer
-	terms []byte
-}
-
-func (b balancer) ProtocolName() string {
-	sum := sha256.Sum256(b.terms)
-	return fmt.Sprintf("%s-%x", clientID, sum[:8])
-}
-
-func (b balancer) UserData() ([]byte, error) { return b.terms, nil }
-
-// lend gives kafka-go a connection that has passed TLS and SASL, and that closes with ctx.
-func (c *Client) lend(ctx context.Context, address string) (net.Conn, error) {
-	connection, err := c.config.dial(ctx, address)
+	subscription, err := protocol.Marshal(subscriptionVersion, consumer.Subscription{Topics: []string{o.Topic}, UserData: o.Terms})
 	if err != nil {
-		return nil, &brokerError{address, err}
+		return nil, err
 	}
-	socket := connection.socket.Conn
-	_ = socket.SetDeadline(time.Time{}) // a closed socket fails at its first use
-	return lentConn{socket, connection.close, context.AfterFunc(ctx, connection.close)}, nil
+	sum := sha256.Sum256(o.Terms)
+	name := fmt.Sprintf("%s-%x", clientID, sum[:8])
+	joined, err := ask[*joingroup.Response](ctx, m.client, coordinator, &joingroup.Request{
+		GroupID: o.Group, MemberID: m.id, ProtocolType: protocolType, Protocols: []joingroup.RequestProtocol{{Name: name, Metadata: subscription}},
+		SessionTimeoutMS: int32(o.SessionTimeout.Milliseconds()), RebalanceTimeoutMS: int32(rebalanceTimeout.Milliseconds()),
+	})
+	if err != nil {
+		return nil, fmt.Errorf("the rebalance has not ended: %w", err)
+	}
+	m.id = cmp.Or(joined.MemberID, m.id)
+	if err := refusal(joined.ErrorCode, action, ""); err != nil {
+		return nil, err
+	}
+	dealt, err := m.deal(joined.Members)
+	if err != nil {
+		return nil, err
+	}
+	synced, err := ask[*syncgroup.Response](ctx, m.client, coordinator, &syncgroup.Request{
+		GroupID: o.Group, GenerationID: joined.GenerationID, MemberID: m.id, ProtocolType: protocolType, ProtocolName: name, Assignments: dealt,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := refusal(synced.ErrorCode, action, ""); err != nil {
+		return nil, err
+	}
+	return m.newAssignment(coordinator, joined.GenerationID, synced.Assignments)
 }
 
-type lentConn struct {
-	net.Conn
-	drop   func()
-	forget func() bool
+// deal hands the partitions round the members. Only the group's leader is told of any.
+func (m *Member) deal(members []joingroup.ResponseMember) (dealt []syncgroup.RequestAssignment, err error) {
+	slices.SortFunc(members, func(a, b joingroup.ResponseMember) int { return cmp.Compare(a.MemberID, b.MemberID) })
+	for i, member := range members {
+		share := consumer.TopicPartition{Topic: m.options.Topic}
+		for partition := i; partition < m.topic.Partitions(); partition += len(members) {
+			share.Partitions = append(share.Partitions, int32(partition))
+		}
+		encoded, err := protocol.Marshal(subscriptionVersion, consumer.Assignment{AssignedPartitions: []consumer.TopicPartition{share}})
+		if err != nil {
+			return nil, err
+		}
+		dealt = append(dealt, syncgroup.RequestAssignment{MemberID: member.MemberID, Assignment: encoded})
+	}
+	return dealt, nil
 }
 
-func (c lentConn) Close() error {
-	c.forget()
-	c.drop()
-	return nil
-}
-
-// Next waits for the member's next assignment. Other terms in the group give a [*TermsError].
-func (m *Member) Next(ctx context.Context) (*Assignment, error) {
-	for {
-		generation, err := m.group.Next(ctx)
-		switch code, _ := errors.AsType[kafka.Error](err); {
-		case err == nil:
-			m.health.note(nil)
-			return m.newAssignment(generation), nil
-		case ctx.Err() != nil:
-			return nil, ctx.Err()
-		case code == kafka.InconsistentGroupProtocol:
-			return nil, &TermsError{m.options.Group, m.othersTerms(ctx)}
-		case code == kafka.InvalidSessionTimeout:
-			return nil, fmt.Errorf("the brokers refuse a --session-timeout of %s: it must lie between their group.min.session.timeout.ms "+
-				"(usually 6 s) and group.max.session.timeout.ms", m.options.SessionTimeout)
-		case code == kafka.GroupAuthorizationFailed, code == kafka.TopicAuthorizationFailed,
-			code == kafka.InvalidGroupId, code == kafka.GroupMaxSizeReached:
-			return nil, refusal(int16(code), fmt.Sprintf("admit a member to group %q", m.options.Group), "")
-		case code != kafka.RebalanceInProgress && code != kafka.UnknownMemberId:
-			m.health.note(err)
+// lookUp asks once about the topic, and never creates it. Unless losses are
+// skipped, it fails for good when the topic is gone or replaced.
+func (m *Member) lookUp(ctx context.Context) error {
+	// A reader also knows how many records were lost, so it has the time to fail first.
+	const deletionGrace = 2 * missingGrace
+	topic, err := m.client.lookUp(ctx, m.options.Topic)
+	if isMissing(err) {
+		m.missingSince = cmp.Or(m.missingSince, time.Now())
+		if time.Since(m.missingSince) > deletionGrace && !m.options.SkipLost {
+			return permanent(&LostError{Topic: m.options.Topic, Deleted: true})
 		}
 	}
+	if err != nil {
+		return err
+	}
+	if topic.ID.differs(m.topic.ID) && !m.options.SkipLost {
+		return permanent(&LostError{Topic: topic.Name, Deleted: true, Recreated: true})
+	}
+	m.topic, m.missingSince = topic, time.Time{}
+	return nil
 }
 
 func (m *Member) othersTerms(ctx context.Context) []byte {
@@ -146,10 +208,10 @@ func (m *Member) othersTerms(ctx context.Context) []byte {
 		}
 		var subscription consumer.Subscription
 		if metadata := members[0].MemberMetadata; len(metadata) > 0 {
-			_ = protocol.Unmarshal(metadata, 0, &subscription) // another program's has no terms
+			_ = protocol.Unmarshal(metadata, subscriptionVersion, &subscription) // another program's has no terms
 			return subscription.UserData
 		}
-		sleep(ctx, rejoinPause)
+		sleep(ctx, heartbeatInterval)
 	}
 }
 
@@ -165,58 +227,14 @@ func (m *Member) describe(ctx context.Context) ([]describegroups.ResponseGroupMe
 	return response.Groups[0].Members, nil
 }
 
-// Health returns why joining is being retried, or nil.
-func (m *Member) Health() error { return m.health.err() }
+// Health returns why the topic or the group cannot be reached just now, or nil.
+// Any goroutine may call it.
+func (m *Member) Health() error { return cmp.Or(m.source.err(), m.membership.err()) }
 
-// Leave gives the partitions up at once. If ctx ends first, the broker takes
-// them back after the session timeout.
+// Leave gives the partitions up at once. If that fails, or ctx ends first, the
+// broker takes them back after the session timeout.
 func (m *Member) Leave(ctx context.Context) {
-	defer m.hangUp()
-	defer context.AfterFunc(ctx, m.hangUp)()
-	_ = m.group.Close() // it never fails
-}
-
-// Assignment is a member's partitions between two rebalances.
-type Assignment struct {
-	Generation int32
-	// Partitions is in increasing order, and may be empty.
-	Partitions []int32
-
-	topic      string
-	generation *kafka.Generation
-}
-
-func (m *Member) newAssignment(generation *kafka.Generation) *Assignment {
-	a := &Assignment{Generation: generation.ID, topic: m.options.Topic, generation: generation}
-	for _, assigned := range generation.Assignments[a.topic] {
-		a.Partitions = append(a.Partitions, int32(assigned.ID))
+	if m.id != "" {
+		_, _ = m.client.api.LeaveGroup(ctx, &kafka.LeaveGroupRequest{GroupID: m.options.Group, Members: []kafka.LeaveGroupRequestMember{{ID: m.id}}})
 	}
-	slices.Sort(a.Partitions)
-	return a
-}
-
-// Hold runs work with a context that also ends when the partitions are revoked.
-// The rebalance waits for work to return, up to the session timeout. If work
-// returns before they are revoked, the member must Leave.
-func (a *Assignment) Hold(ctx context.Context, work func(context.Context) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	returned := make(chan struct{})
-	defer close(returned)
-	a.generation.Start(func(generation context.Context) {
-		// Returning sooner would make a member that is about to leave join again.
-		<-generation.Done()
-		cancel()
-		<-returned
-	})
-	return work(ctx)
-}
-
-// Commit stores offsets under the group's name, for lag monitors. It tries once.
-func (a *Assignment) Commit(offsets Offsets) error {
-	committed := make(map[int]int64, len(offsets))
-	for partition, offset := range offsets {
-		committed[int(partition)] = offset
-	}
-	return a.generation.CommitOffsets(map[string]map[int]int64{a.topic: committed})
 }

@@ -69,16 +69,20 @@ func (s *Shelf) Refresh(ctx context.Context) error {
 }
 
 func (s *Shelf) readTo(ctx context.Context, end int64) error {
+	answered := s.topic.await(s.partition)
 	reader, err := s.topic.client.NewReader(ctx, kafkaconn.ReaderOptions{
 		Topic: s.topic.Name(), Partitions: []int32{s.partition}, Offsets: kafkaconn.Offsets{s.partition: s.next},
 		StopAtEnd: true, Ends: kafkaconn.Offsets{s.partition: end}, SkipLost: true,
 	})
+	answered()
 	if err != nil {
 		return err
 	}
 	defer reader.Close()
 	for {
+		answered := s.topic.await(s.partition)
 		batch, err := reader.Next(ctx)
+		answered()
 		if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
 			return nil
 		} else if err != nil {
@@ -157,11 +161,15 @@ func (s *Shelf) Send(ctx context.Context, name string, rank Rank, value []byte) 
 
 func (s *Shelf) send(ctx context.Context, name string, rank Rank, value []byte) (label, error) {
 	k, it := key{model: s.model, item: name, label: label{rank: rank, writer: s.writer}}, s.items[name]
-	messages, err := cut(&k, value, it != nil && it.best != nil, s.topic.writer.Limit())
+	writer, err := s.topic.writer(ctx, s.partition)
 	if err != nil {
 		return k.label, err
 	}
-	return k.label, s.topic.writer.WritePartition(ctx, s.partition, messages...)
+	messages, err := cut(&k, value, it != nil && it.best != nil, writer.Limit())
+	if err != nil {
+		return k.label, err
+	}
+	return k.label, writer.WritePartition(ctx, s.partition, messages...)
 }
 
 // Put saves a value and removes the lower ones that the Shelf knows of. It
@@ -203,7 +211,11 @@ func (s *Shelf) Sweep(ctx context.Context) error {
 	for i, k := range keys {
 		tombstones[i].Key = k.bytes()
 	}
-	if err := s.topic.writer.WritePartition(ctx, s.partition, tombstones...); err != nil {
+	writer, err := s.topic.writer(ctx, s.partition)
+	if err != nil {
+		return err
+	}
+	if err := writer.WritePartition(ctx, s.partition, tombstones...); err != nil {
 		return err
 	}
 	for _, k := range keys {

@@ -14,14 +14,17 @@
 package shelf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"strconv"
+	"sync"
 
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/status"
 )
 
 // A reader goes through all that compaction has not yet reached, and that
@@ -35,8 +38,12 @@ const (
 type Topic struct {
 	client *kafkaconn.Client
 	topic  kafkaconn.Topic
-	// writer is nil for a topic that is only read.
-	writer *kafkaconn.Writer
+	reads  status.Waits
+
+	mu sync.Mutex
+	// writers has one for each partition written to, so that the success of one
+	// does not hide the outage of another.
+	writers map[int32]*kafkaconn.Writer
 }
 
 // Open finds an existing topic, for reading only.
@@ -67,9 +74,25 @@ func Create(ctx context.Context, client *kafkaconn.Client, name string, partitio
 		log.Warn("resuming reads a whole segment of the checkpoint topic; lower its segment.bytes to make that quicker",
 			zap.String("topic", name), zap.Int("segment.bytes", size))
 	}
+	return &Topic{client: client, topic: topic, writers: map[int32]*kafkaconn.Writer{}}, nil
+}
+
+func (t *Topic) writer(ctx context.Context, partition int32) (*kafkaconn.Writer, error) {
+	t.mu.Lock()
+	writer := t.writers[partition]
+	t.mu.Unlock()
+	if writer != nil {
+		return writer, nil
+	}
 	// The writer creates nothing: a deleted topic must not come back empty.
-	writer, err := client.NewWriter(ctx, name, nil)
-	return &Topic{client: client, topic: topic, writer: writer}, err
+	writer, err := t.client.NewWriter(ctx, t.Name(), nil)
+	if err != nil {
+		return nil, err
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.writers[partition] = cmp.Or(t.writers[partition], writer)
+	return t.writers[partition], nil
 }
 
 // Name returns the topic's name.
@@ -78,11 +101,24 @@ func (t *Topic) Name() string { return t.topic.Name }
 // Partitions returns how many partitions the topic had when it was opened.
 func (t *Topic) Partitions() int { return t.topic.Partitions() }
 
-// Health returns why writing is being retried, or nil.
-func (t *Topic) Health() error { return t.writer.Health() }
+// Health returns why reading or writing is held up, or nil.
+func (t *Topic) Health() (err error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, writer := range t.writers {
+		err = cmp.Or(err, writer.Health())
+	}
+	return cmp.Or(err, t.reads.Fault())
+}
+
+// await counts a read from a partition towards Health, until end is called.
+func (t *Topic) await(partition int32) (end func()) {
+	return t.reads.Begin(fmt.Sprintf("partition %d of topic %q", partition, t.Name()))
+}
 
 // span returns what a partition holds now.
 func (t *Topic) span(ctx context.Context, partition int32) (kafkaconn.Span, error) {
+	defer t.await(partition)()
 	topic, span, err := t.client.Span(ctx, t.Name(), partition)
 	if err == nil && topic.ID != t.topic.ID {
 		err = fmt.Errorf("checkpoint topic %q was deleted and created again", t.Name())
