@@ -66,6 +66,9 @@ func (p *parser) parse(args []string) error {
 	switch {
 	case errors.Is(err, pflag.ErrHelp):
 		return &HelpError{Text: p.help()}
+	case err != nil && p.log.Warning != "":
+		// The warning may be the cause, and will not be logged.
+		return &UsageError{Command: p.page.name, Err: fmt.Errorf("%w; %s", err, p.log.Warning)}
 	case err != nil:
 		return &UsageError{Command: p.page.name, Err: err}
 	}

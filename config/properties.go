@@ -80,6 +80,9 @@ func (s *propertiesSource) readProtocol(path string, settings []properties.Setti
 	} else if i := slices.IndexFunc(settings, isSecuritySetting); i >= 0 {
 		return fmt.Errorf("%s has no effect until %s sets security.protocol", settings[i].Origin, path)
 	}
+	if protocol.Problem != nil {
+		return protocol.Problem
+	}
 	if !slices.Contains([]string{"PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"}, protocol.Value) {
 		return fmt.Errorf("%s is not one of PLAINTEXT, SSL, SASL_PLAINTEXT, SASL_SSL", protocol.Origin)
 	}

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"testing"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -40,7 +39,6 @@ func TestPropertiesAreTranslated(t *testing.T) {
 	extended.OAuth.Extensions = []string{"logicalCluster=lkc-1", "identityPoolId=pool-2"}
 	accented := overTLS + plainJAAS + `username="zoë" password="é";`
 	utf16, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(strings.ReplaceAll(accented, "\n", "\r\n"))
-	latin1, _ := charmap.ISO8859_1.NewEncoder().String(accented)
 
 	for name, c := range map[string]struct {
 		content, flags string
@@ -56,7 +54,7 @@ func TestPropertiesAreTranslated(t *testing.T) {
 		"a connection string":      {overTLS + plainJAAS + `username="$ConnectionString" password="Endpoint=sb://n/;Key=x=";`, "", password("$ConnectionString", "Endpoint=sb://n/;Key=x="), ""},
 		"UTF-8 with a mark":        {"\uFEFF" + accented, "", password("zoë", "é"), ""},
 		"UTF-16":                   {utf16, "", password("zoë", "é"), ""},
-		"ISO 8859-1":               {latin1, "", password("zoë", "é"), ""},
+		"a comment in a code page": {"# caf\xe9\n" + accented, "", password("zoë", "é"), ""},
 		"tuning":                   {plainLogin + "session.timeout.ms=45000\nacks=1\nclient.dns.lookup=use_all_dns_ips", "", password("me", "hunter2"), "acks, session.timeout.ms"},
 		"verification stays on":    {plainLogin + "ssl.endpoint.identification.algorithm=", "", password("me", "hunter2"), "ssl.endpoint.identification.algorithm"},
 		"an unfilled registry":     {plainLogin + "schema.registry.url=https://{{ SR }}\nbasic.auth.user.info=a:b", "", password("me", "hunter2"), "basic.auth.user.info, schema.registry.url"},
@@ -126,6 +124,10 @@ func TestPropertiesThatCannotWorkAreNamed(t *testing.T) {
 		"password contradicts sasl.password":                       plainLogin + plainJAAS + `username="me" password="hunter22";`,
 		"has no effect until":                                      "bootstrap.servers=a\nsasl.password=hunter2",
 		"security.protocol is not one of":                          plainLogin + "security.protocol=TLS",
+		"sasl.username is not in UTF-8":                            plainLogin + "sasl.username=zo\xeb",
+		"bootstrap.servers has quotes or a comment":                plainLogin + "bootstrap.servers=a:1 # ours",
+		"security.protocol has quotes":                             plainLogin + `security.protocol="SSL"`,
+		"are ignored: Bootstrap.Servers":                           "Bootstrap.Servers=a",
 		"is not text":                                              "a\x00=\x00",
 		"limit of 1 MiB":                                           strings.Repeat("#\n", 1<<20),
 	} {

@@ -2,6 +2,7 @@ package kafkaconn
 
 import (
 	"reflect"
+	"strings"
 	"sync"
 	"time"
 
@@ -82,7 +83,8 @@ func (c *conn) awaitThrottle(key protocol.ApiKey) error {
 
 // throttleOf reads the field that kafka-go's responses share, though no interface does.
 func throttleOf(response protocol.Message) time.Duration {
-	if field := reflect.ValueOf(response).Elem().FieldByName("ThrottleTimeMs"); field.IsValid() {
+	spelled := func(name string) bool { return strings.EqualFold(name, "ThrottleTimeMs") }
+	if field := reflect.ValueOf(response).Elem().FieldByNameFunc(spelled); field.IsValid() {
 		return time.Duration(field.Int()) * time.Millisecond
 	}
 	return 0

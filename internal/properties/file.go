@@ -15,9 +15,7 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf16"
-	"unicode/utf8"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
@@ -38,8 +36,8 @@ var (
 	escape     = regexp.MustCompile(`(?:\\u[0-9A-Fa-f]{4})+|\\.`)
 )
 
-// readText honours a byte-order mark. Without one, what is not UTF-8 is
-// ISO 8859-1, the encoding of Java's format.
+// readText honours a byte-order mark. Bytes that are not UTF-8 become
+// utf8.RuneError, which only matters in a value that is used.
 func readText(path string) (string, error) {
 	file, err := os.Open(path)
 	if err != nil {
@@ -53,11 +51,7 @@ func readText(path string) (string, error) {
 	if len(data) > maxFileBytes {
 		return "", fmt.Errorf("%s is larger than the limit of 1 MiB", path)
 	}
-	unmarked := unicode.UTF8
-	if !utf8.Valid(data) {
-		unmarked = charmap.ISO8859_1
-	}
-	text, _, err := transform.String(unicode.BOMOverride(unmarked.NewDecoder()), string(data))
+	text, _, err := transform.String(unicode.BOMOverride(unicode.UTF8.NewDecoder()), string(data))
 	if err != nil || strings.ContainsRune(text, 0) {
 		return "", fmt.Errorf("%s is not text in UTF-8, or in UTF-16 with a byte-order mark", path)
 	}

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // Setting is what one property means.
@@ -34,6 +35,9 @@ type File struct {
 
 // placeholder matches what a provider's template or a Java config provider leaves to be filled in.
 var placeholder = regexp.MustCompile(`\{\{ *\w+ *\}\}|^\$\{\w+(:.*)?\}$`)
+
+// decorated matches the habits of other formats. Only a secret may look so.
+var decorated = regexp.MustCompile(`^".*"$|^'.*'$|\s#`)
 
 // Read translates the file at path.
 func Read(path string) (*File, error) {
@@ -141,6 +145,10 @@ func (f *File) set(p property, flag, value string) {
 	switch {
 	case placeholder.MatchString(value):
 		f.refuse(p, flag, "holds a placeholder: put the value itself there")
+	case strings.ContainsRune(strings.ToValidUTF8(value, "\uFFFD"), utf8.RuneError):
+		f.refuse(p, flag, "is not in UTF-8: save the file in that encoding")
+	case decorated.MatchString(value) && !strings.HasSuffix(flag, "-password") && !strings.HasSuffix(flag, "-secret"):
+		f.refuse(p, flag, "has quotes or a comment, which in this format would be part of the value")
 	case earlier < 0 || flag == "oauth-extension":
 		f.Settings = append(f.Settings, Setting{Flag: flag, Value: value, Key: p.key, Origin: f.origin(p)})
 	case f.Settings[earlier].Value != value:
