@@ -127,8 +127,8 @@ func (f *feed) block() *Block {
 }
 
 func (f *feed) recycle(b *Block) {
-	if b.span.batch != nil {
-		b.span.batch.Release()
+	for _, batch := range b.span.batches {
+		batch.Release()
 	}
 	// One huge record must not pin its memory for good.
 	if ordinary := 16 * max(blockBytes, 8*b.schemaDim()); cap(b.raw) > ordinary || b.rows.Bytes() > ordinary {

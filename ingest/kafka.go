@@ -49,11 +49,21 @@ type Topic struct {
 
 // topicSpan places a block in its topic.
 type topicSpan struct {
-	topicID   kafkaconn.TopicID
+	topicID kafkaconn.TopicID
+	// partition is that of the first record. Until the schema is settled, a
+	// block has no other.
 	partition int32
-	next      int64
-	// batch is set in the last block that points into it.
-	batch *kafkaconn.Batch
+	// ends says where each of its partitions resumes after the block.
+	ends []partitionPosition
+	// batches are those that no later block points into.
+	batches []*kafkaconn.Batch
+}
+
+// partitionPosition is the next offset to read, with its leader epoch or -1.
+type partitionPosition struct {
+	partition int32
+	offset    int64
+	epoch     int32
 }
 
 // topicInput is a topic being read into a feed.
@@ -61,14 +71,17 @@ type topicInput struct {
 	*feed
 	reader *kafkaconn.Reader
 	from   State
+	// endIndex finds a partition in the ends of the block being filled.
+	endIndex map[int32]int
 	// translator is nil unless the records are Avro.
 	translator *avro.Translator
 	// sawTombstone keeps the notice about them to one.
 	sawTombstone bool
 }
 
-// OpenKafka reads a topic's committed records from the given state. Tombstones
-// are passed over. The context covers only the start.
+// OpenKafka reads a topic's committed records from the given state, merging
+// its partitions by timestamp. Tombstones are passed over. The context covers
+// only the start.
 func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, from State) (*Source, error) {
 	switch {
 	case from.File != nil:
@@ -88,7 +101,7 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 	}
 	in.reader, err = client.NewReader(ctx, kafkaconn.ReaderOptions{
 		Topic: topic.Name, Partitions: topic.Partitions, Offsets: from.Offsets, TopicID: kafkaconn.TopicID(from.TopicID),
-		Latest: topic.Latest, StopAtEnd: topic.StopAtEnd, SkipLost: topic.SkipLost,
+		Epochs: from.currentEpochs(), Latest: topic.Latest, StopAtEnd: topic.StopAtEnd, SkipLost: topic.SkipLost,
 	})
 	if err != nil {
 		client.Close()
@@ -109,7 +122,7 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 }
 
 func newTopicInput(registry Registry, o Options, from State) (in *topicInput, err error) {
-	in = &topicInput{from: from.clone()}
+	in = &topicInput{from: from.clone(), endIndex: map[int32]int{}}
 	if in.translator, err = newTranslator(registry, &o, from.Schema); err != nil {
 		return nil, err
 	}
@@ -128,7 +141,10 @@ func (in *topicInput) startState(name string) State {
 		return offsets[partition] != in.from.Offsets[partition] || (in.from.TopicID != "" && in.from.TopicID != string(id))
 	})
 	in.from.TopicID = string(id)
-	state := State{Schema: in.from.Schema, Topic: name, TopicID: string(id), Offsets: offsets, Done: map[int32]int{}}
+	state := State{Schema: in.from.Schema, Topic: name, TopicID: string(id), Offsets: offsets, Done: map[int32]int{}, Epochs: map[int32]LeaderEpoch{}}
+	for partition, epoch := range in.reader.StartEpochs() {
+		state.Epochs[partition] = LeaderEpoch{offsets[partition], epoch}
+	}
 	maps.Copy(state.Done, in.from.Done)
 	return state
 }
@@ -160,13 +176,19 @@ func (in *topicInput) read(ctx context.Context) error {
 			return err
 		}
 	}
+	var runs []kafkaconn.Run
 	for {
-		batch, err := in.reader.Next(ctx)
+		limit := in.room()
+		if in.schema == nil {
+			limit = 1 // settling holds blocks back, and drops them, by partition
+		}
+		var err error
+		runs, err = in.reader.NextRuns(ctx, runs, limit)
 		if errors.Is(err, io.EOF) {
 			return in.finish(ctx)
 		}
 		if err == nil {
-			err = in.submitBatch(ctx, batch)
+			err = in.submitRuns(ctx, runs)
 		}
 		if err != nil {
 			return err
@@ -174,35 +196,39 @@ func (in *topicInput) read(ctx context.Context) error {
 	}
 }
 
-// submitBatch cuts a batch into blocks, without copying its records.
-func (in *topicInput) submitBatch(ctx context.Context, batch *kafkaconn.Batch) error {
-	for rest, last := batch.Records, false; !last; {
-		b, n := in.block(), min(in.room(), len(rest))
-		b.span = topicSpan{topicID: batch.TopicID, partition: batch.Partition, next: batch.Next, batch: batch}
-		for i := range rest[:n] {
-			if err := in.add(ctx, b, &rest[i]); err != nil {
+// submitRuns makes a block of the runs, without copying their records.
+func (in *topicInput) submitRuns(ctx context.Context, runs []kafkaconn.Run) error {
+	b := in.block()
+	b.span.topicID, b.span.partition = runs[0].Batch.TopicID, runs[0].Batch.Partition
+	clear(in.endIndex)
+	for _, run := range runs {
+		for i := range run.Records {
+			if err := in.add(ctx, b, run.Batch.Partition, &run.Records[i]); err != nil {
 				return err
 			}
 		}
-		if rest, last = rest[n:], n == len(rest); !last {
-			b.span.next, b.span.batch = rest[0].Offset, nil
+		end := partitionPosition{partition: run.Batch.Partition}
+		end.offset, end.epoch = run.After()
+		if i, found := in.endIndex[end.partition]; found {
+			b.span.ends[i] = end
+		} else {
+			in.endIndex[end.partition], b.span.ends = len(b.span.ends), append(b.span.ends, end)
 		}
-		if err := in.submit(ctx, b); err != nil {
-			return err
+		if run.Last {
+			b.span.batches = append(b.span.batches, run.Batch)
 		}
 	}
-	return nil
+	return in.submit(ctx, b)
 }
 
-func (in *topicInput) add(ctx context.Context, b *Block, from *kafkaconn.Record) error {
-	partition := b.span.partition
+func (in *topicInput) add(ctx context.Context, b *Block, partition int32, from *kafkaconn.Record) error {
 	b.records = append(b.records, Record{
 		Place: Place{Partition: partition, Offset: from.Offset}, Value: from.Value, Key: from.Key, Time: from.Time(),
 		content: from.Value, fetched: from,
 	})
 	record := &b.records[len(b.records)-1]
 	if len(in.from.Done) > 0 {
-		if from.Offset == in.from.Offsets[partition] && string(b.span.topicID) == in.from.TopicID {
+		if in.wasBegun(b.span.topicID, partition, from) {
 			record.done = in.from.Done[partition]
 		}
 		delete(in.from.Done, partition)
@@ -219,4 +245,12 @@ func (in *topicInput) add(ctx context.Context, b *Block, from *kafkaconn.Record)
 		return in.translate(ctx, b, record)
 	}
 	return nil
+}
+
+// wasBegun reports whether a record is the one at which the last run stopped,
+// and not another that has taken its offset.
+func (in *topicInput) wasBegun(id kafkaconn.TopicID, partition int32, record *kafkaconn.Record) bool {
+	known, found := in.from.Epochs[partition]
+	replaced := found && known.Offset == record.Offset && known.Epoch != record.Epoch
+	return record.Offset == in.from.Offsets[partition] && string(id) == in.from.TopicID && !replaced
 }

@@ -22,6 +22,17 @@ type State struct {
 	// Done counts, per partition, the items already taken from the record at
 	// that offset.
 	Done map[int32]int `json:"done,omitempty"`
+	// Epochs lets a restart notice that a partition's log was cut and has grown
+	// again. A partition that is not in it is taken on trust until its next record.
+	Epochs map[int32]LeaderEpoch `json:"epochs,omitempty"`
+}
+
+// LeaderEpoch is the epoch of the Kafka leader that wrote the last record read
+// before, or in part at, Offset. It counts only while the partition's entry in
+// [State.Offsets] is Offset, so a program may move that by hand.
+type LeaderEpoch struct {
+	Offset int64 `json:"offset"`
+	Epoch  int32 `json:"epoch"`
 }
 
 // FilePosition is a point between two items of a file.
@@ -53,7 +64,7 @@ func (s State) clone() State {
 	if s.File != nil {
 		s.File = new(*s.File)
 	}
-	s.Offsets, s.Done = maps.Clone(s.Offsets), maps.Clone(s.Done)
+	s.Offsets, s.Done, s.Epochs = maps.Clone(s.Offsets), maps.Clone(s.Done), maps.Clone(s.Epochs)
 	return s
 }
 
@@ -92,14 +103,48 @@ func (s *State) advanceOffsets(b *Block, n int) {
 		s.TopicID = id // the topic was created again
 		clear(s.Offsets)
 		clear(s.Done)
+		clear(s.Epochs)
 	}
-	partition, next := b.span.partition, b.span.next
-	delete(s.Done, partition)
-	if n < len(b.Items) {
-		last := &b.Items[n-1]
-		if next = last.Record.Place.Offset + 1; b.Items[n].Record == last.Record {
-			next, s.Done[partition] = next-1, last.Index+1
+	if n == len(b.Items) {
+		for _, end := range b.span.ends {
+			s.moveTo(end)
+		}
+		return
+	}
+	last := &b.Items[n-1]
+	for i := range b.records {
+		record := &b.records[i]
+		at := partitionPosition{record.Place.Partition, record.Place.Offset + 1, record.fetched.Epoch}
+		if record == b.Items[n].Record { // it was cut in the middle
+			at.offset--
+			s.moveTo(at)
+			s.Done[at.partition] = last.Index + 1
+			return
+		}
+		s.moveTo(at)
+		if record == last.Record {
+			return
 		}
 	}
-	s.Offsets[partition] = next
+}
+
+func (s *State) moveTo(at partitionPosition) {
+	s.Offsets[at.partition] = at.offset
+	delete(s.Done, at.partition)
+	if at.epoch < 0 {
+		delete(s.Epochs, at.partition)
+	} else {
+		s.Epochs[at.partition] = LeaderEpoch{at.offset, at.epoch}
+	}
+}
+
+// currentEpochs returns the epochs that go with the state's offsets.
+func (s *State) currentEpochs() map[int32]int32 {
+	epochs := map[int32]int32{}
+	for partition, known := range s.Epochs {
+		if offset, found := s.Offsets[partition]; found && offset == known.Offset {
+			epochs[partition] = known.Epoch
+		}
+	}
+	return epochs
 }

@@ -17,8 +17,6 @@ const (
 	// fetchBytes bounds a response, except that a broker always sends the
 	// first record batch whole.
 	fetchBytes = 2 << 20
-	// minPartitionBytes fits the largest record batch of a default topic.
-	minPartitionBytes = 1<<20 + logOverhead
 	// closeSession asks for a full response and no fetch session.
 	closeSession = -1
 )
@@ -29,6 +27,8 @@ type fetchRequest struct {
 	cursors []*cursor
 	// wait is how long the broker holds the request if it has nothing.
 	wait time.Duration
+	// partitionBytes bounds each partition's part of the response.
+	partitionBytes int32
 }
 
 // fetched is a broker's answer for one partition.
@@ -64,16 +64,12 @@ func (r fetchRequest) exchange(connection *conn, into *frame) (response fetchRes
 	return parseFetch(into.bytes[frameHeaderBytes:], byID)
 }
 
-func (r fetchRequest) partitionBytes() int32 {
-	return int32(max(fetchBytes/len(r.cursors), minPartitionBytes))
-}
-
 func (r fetchRequest) byName() *fetch.Request {
 	topic := fetch.RequestTopic{Topic: r.topic.Name}
 	for _, c := range r.cursors {
 		topic.Partitions = append(topic.Partitions, fetch.RequestPartition{
 			Partition: c.partition, CurrentLeaderEpoch: -1, FetchOffset: c.next,
-			LogStartOffset: -1, PartitionMaxBytes: r.partitionBytes(),
+			LogStartOffset: -1, PartitionMaxBytes: r.partitionBytes,
 		})
 	}
 	return &fetch.Request{
@@ -100,7 +96,7 @@ func (r fetchRequest) byID() builder {
 		b.int64(c.next)
 		b.int32(-1) // last fetched epoch
 		b.int64(-1) // log start offset
-		b.int32(r.partitionBytes())
+		b.int32(r.partitionBytes)
 		b.noTags()
 	}
 	b.noTags()

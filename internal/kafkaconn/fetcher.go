@@ -16,27 +16,16 @@ const (
 	// fetchWait only sets how often an idle reader wakes: a broker answers as
 	// soon as a record arrives.
 	fetchWait = 2 * time.Second
-	// A Batch is closed at the first record batch that reaches either size.
+	// crowdedPause is how often idle partitions are polled while others wait for room.
+	crowdedPause = 100 * time.Millisecond
+	// A Batch is closed at the first record batch that reaches either size, or
+	// its partition's share of the buffer.
 	batchBytes   = 512 << 10
 	batchRecords = 4096
 	// maxDamagedReads tells damage in transit, which a second read cures, from
 	// damage on the broker's disk.
 	maxDamagedReads = 3
 )
-
-// cursor is the reading position in one partition. One fetcher owns it at a time.
-type cursor struct {
-	partition  int32
-	next, stop int64
-	// unanchored is set while next is merely the earliest offset seen, so that
-	// retention overtaking it loses nothing that was promised.
-	unanchored bool
-	// served orders a fetch: a broker fills its response from the front.
-	served       uint64
-	damagedReads int
-	pauses       backoff
-	resumeAt     time.Time
-}
 
 // fetcher reads the partitions that one broker leads.
 type fetcher struct {
@@ -45,6 +34,9 @@ type fetcher struct {
 	leader  string
 	cursors []*cursor
 	turn    uint64
+	// largestBatch is the size of the largest record batch in the last response
+	// that had any. Asked for less, a broker would serve one partition at a time.
+	largestBatch int
 }
 
 // run returns nil when every cursor has reached its stop or ctx ends.
@@ -53,73 +45,125 @@ func (f *fetcher) run(ctx context.Context) error {
 		c.served, c.resumeAt = 0, time.Time{}
 	}
 	for ctx.Err() == nil {
-		f.cursors = slices.DeleteFunc(f.cursors, func(c *cursor) bool { return c.next >= c.stop })
+		if err := f.locate(ctx); err != nil {
+			return err
+		}
+		f.cursors = slices.DeleteFunc(f.cursors, (*cursor).finished)
 		if len(f.cursors) == 0 {
 			break
 		}
-		request := f.plan()
-		if len(request.cursors) == 0 {
-			sleep(ctx, request.wait)
-		} else if err := f.fetch(ctx, request); err != nil {
+		if err := f.step(ctx); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// step fetches once, or waits until there is something to fetch.
+func (f *fetcher) step(ctx context.Context) error {
+	ready, wait := f.plan()
+	demand := f.reader.buffer.demand(ready)
+	request := fetchRequest{
+		topic: f.topic, cursors: demand.cursors, wait: wait,
+		partitionBytes: int32(min(max(demand.share, f.largestBatch), fetchBytes)),
+	}
+	pause := wait
+	if demand.room != nil {
+		// The broker must not hold a request while a partition that it lacks runs dry.
+		request.wait, pause = 0, min(wait, crowdedPause)
+	}
+	if len(request.cursors) > 0 {
+		began, turn := time.Now(), f.turn
+		throttle, err := f.fetch(ctx, request, demand.share)
+		if err != nil || f.turn != turn {
+			return err
+		}
+		sleep(ctx, min(throttle, longestPause))
+		if demand.room == nil {
+			// An empty answer that comes at once must not make a busy loop.
+			pause = firstPause/5 - time.Since(began)
+		}
+	}
+	select {
+	case <-demand.room:
+	case <-time.After(pause):
+	case <-ctx.Done():
 	}
 	return nil
 }
 
 // plan leaves out the partitions that are backing off, and puts first those
 // served longest ago, so that neither a busy partition nor a large record
-// holds up another.
-func (f *fetcher) plan() fetchRequest {
+// holds up another. It also says how long to wait for records.
+func (f *fetcher) plan() (ready []*cursor, wait time.Duration) {
 	slices.SortStableFunc(f.cursors, func(a, b *cursor) int { return cmp.Compare(a.served, b.served) })
-	request := fetchRequest{topic: f.topic, wait: fetchWait, cursors: make([]*cursor, 0, len(f.cursors))}
+	ready, wait = make([]*cursor, 0, len(f.cursors)), fetchWait
 	now := time.Now()
 	for _, c := range f.cursors {
-		if pause := c.resumeAt.Sub(now); pause > 0 {
-			request.wait = min(request.wait, pause+time.Millisecond)
+		if pause := c.resumeAt.Sub(now); pause > 0 || !c.located {
+			wait = min(wait, max(pause, 0)+time.Millisecond)
 			continue
 		}
-		request.cursors = append(request.cursors, c)
+		ready = append(ready, c)
 		// A long wait for records would delay the news that it has recovered.
 		if c.pauses != (backoff{}) {
-			request.wait = min(request.wait, firstPause)
+			wait = min(wait, firstPause)
 		}
 	}
-	return request
+	return ready, wait
 }
 
-// fetch makes one request and delivers its records. Only a permanent error is returned.
-func (f *fetcher) fetch(ctx context.Context, request fetchRequest) error {
-	into := newFrame()
-	defer into.release()
-	var response fetchResponse
-	start := time.Now()
-	failure := f.reader.client.withBroker(ctx, f.leader, func(connection *conn) (err error) {
+// fetchFrom makes one request. The response points into the frame.
+func (c *Client) fetchFrom(ctx context.Context, leader string, request fetchRequest, into *frame) (response fetchResponse, err error) {
+	err = c.withBroker(ctx, leader, func(connection *conn) (err error) {
 		response, err = request.exchange(connection, into)
 		return err
 	})
-	if failure == nil && response.code != 0 {
-		failure = refusal(response.code, fmt.Sprintf("read topic %q", f.topic.Name), "")
+	if err == nil {
+		err = refusal(response.code, fmt.Sprintf("read topic %q", request.topic.Name), "")
 	}
-	turn := f.turn
+	return response, err
+}
+
+// fetch makes one request and delivers its records. Only a permanent error is returned.
+func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) (throttle time.Duration, err error) {
+	into := newFrame()
+	defer into.release()
+	response, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
+	if failure == nil {
+		// The consumer must know of every partition's records before it gets those of one.
+		f.reader.buffer.noteEnds(response.ends())
+	}
+	largest := 0
 	for i, c := range request.cursors {
 		err := failure
 		if answer := response.answerFor(c.partition, i); err == nil && answer != nil {
-			err = f.accept(ctx, c, answer, into)
+			scanner := newLogScanner(answer.log, answer.aborted)
+			if err = f.check(c, answer.code, &scanner); err == nil && c.located {
+				err = f.deliver(ctx, c, &scanner, into, min(share, batchBytes))
+			}
+			largest = max(largest, scanner.largest)
 		}
 		if ctx.Err() != nil {
-			return nil
+			return 0, nil
 		}
 		if isPermanent(err) {
-			return err
+			return 0, err
 		}
 		f.settle(c, err)
 	}
-	if f.turn == turn {
-		// An empty answer that comes at once must not make a busy loop.
-		sleep(ctx, max(min(response.throttle, longestPause), firstPause/5-time.Since(start)))
+	f.largestBatch = cmp.Or(largest, f.largestBatch)
+	return response.throttle, nil
+}
+
+func (r fetchResponse) ends() Offsets {
+	ends := make(Offsets, len(r.partitions))
+	for _, answer := range r.partitions {
+		if answer.code == 0 {
+			ends[answer.partition] = answer.end
+		}
 	}
-	return nil
+	return ends
 }
 
 // answerFor looks first where the partition stood in the request.
@@ -134,33 +178,50 @@ func (r fetchResponse) answerFor(partition int32, hint int) *fetched {
 
 // settle makes a failing partition back off, and keeps the reader's health current.
 func (f *fetcher) settle(c *cursor, err error) {
-	if err == nil && c.pauses == (backoff{}) {
+	if err == nil {
+		f.reader.mend(c)
 		return
 	}
-	if err == nil {
-		c.pauses = backoff{}
-	} else {
-		c.resumeAt = time.Now().Add(c.pauses.next())
-		signal(f.reader.stale)
-	}
-	f.reader.noteFault(c.partition, err)
+	f.reader.fail(c, err)
+	signal(f.reader.stale)
 }
 
-func (f *fetcher) accept(ctx context.Context, c *cursor, answer *fetched, from *frame) error {
-	if kafka.Error(answer.code) == kafka.OffsetOutOfRange {
-		return f.reposition(ctx, c)
+// check looks at a partition's answer before its records are used, and has the
+// cursor located again if the answer casts doubt on it.
+func (f *fetcher) check(c *cursor, code int16, scanner *logScanner) error {
+	again := c.outOfRange
+	c.outOfRange = kafka.Error(code) == kafka.OffsetOutOfRange
+	if c.outOfRange {
+		c.located = false
 	}
-	if answer.code != 0 {
-		return refusal(answer.code, fmt.Sprintf("read partition %d of topic %q", c.partition, f.topic.Name), "")
+	// An offset out of range is a fault only if locating it did not help.
+	if code != 0 && (again || !c.outOfRange) {
+		return refusal(code, fmt.Sprintf("read partition %d of topic %q", c.partition, f.topic.Name), "")
 	}
-	f.reader.noteEnd(c.partition, answer.end)
-	before := c.next
-	err := f.deliver(ctx, c, newLogScanner(answer.log, answer.aborted), from)
-	if c.next != before {
+	// One leader wrote every record of an epoch, so a record of our epoch continues
+	// the log that we read. That of another may not, whatever the metadata said.
+	if epoch, found := scanner.nextEpoch(); found && c.epoch != unknownEpoch && epoch != c.epoch && epoch != c.epochAhead {
+		c.epochAhead, c.located = epoch, false
+	}
+	return nil
+}
+
+// deliver cuts a partition's records into batches of about the given size, and
+// queues as many as there is room for.
+func (f *fetcher) deliver(ctx context.Context, c *cursor, scanner *logScanner, from *frame, size int) (err error) {
+	for err == nil && len(scanner.rest) > 0 && c.next < c.stop && f.reader.buffer.admits(ctx, c.queue) {
+		batch := newBatch(f.topic.ID, c, from)
+		err = batch.fill(scanner, c.stop, size)
+		if batch.Next == c.next {
+			batch.Release()
+			continue
+		}
 		f.turn++
+		c.next, c.epoch, c.epochAhead = batch.Next, batch.Epoch, unknownEpoch
 		c.served, c.unanchored, c.damagedReads = f.turn, false, 0
+		f.reader.buffer.push(c.queue, batch)
 	}
-	if err == nil {
+	if err == nil || errors.Is(err, io.EOF) {
 		return nil
 	}
 	err = fmt.Errorf("cannot read partition %d of topic %q at offset %d: %w", c.partition, f.topic.Name, c.next, err)
@@ -170,24 +231,9 @@ func (f *fetcher) accept(ctx context.Context, c *cursor, answer *fetched, from *
 	return err
 }
 
-// deliver cuts a partition's records into batches and queues them.
-func (f *fetcher) deliver(ctx context.Context, c *cursor, scanner logScanner, from *frame) error {
-	for len(scanner.rest) > 0 && c.next < c.stop {
-		batch := newBatch(f.topic.ID, c.partition, c.next, from)
-		err := batch.fill(&scanner, c.stop)
-		if !f.reader.emit(ctx, c, batch) || errors.Is(err, io.EOF) {
-			return nil
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // fill takes record batches until b is full. After an error b is still valid.
-func (b *Batch) fill(scanner *logScanner, stop int64) error {
-	for size := 0; size < batchBytes && len(b.Records) < batchRecords && b.Next < stop; {
+func (b *Batch) fill(scanner *logScanner, stop int64, size int) error {
+	for b.size < size && len(b.Records) < batchRecords && b.Next < stop {
 		source, err := scanner.next()
 		if err != nil {
 			return err
@@ -197,38 +243,66 @@ func (b *Batch) fill(scanner *logScanner, stop int64) error {
 			if err != nil {
 				return err
 			}
-			size += added
+			b.size += added
 		}
-		b.Next = max(b.Next, min(source.nextOffset, stop))
+		if source.nextOffset > b.Next {
+			b.Next, b.Epoch = min(source.nextOffset, stop), source.epoch
+		}
 	}
 	return nil
 }
 
-// reposition handles an offset that the partition does not hold.
-func (f *fetcher) reposition(ctx context.Context, c *cursor) error {
-	// Where brokers fetch by name, a topic created again first shows here.
-	topic, err := f.reader.client.lookUp(ctx, f.topic.Name)
-	if err != nil {
-		return err
-	}
-	if topic.ID.differs(f.topic.ID) {
-		return fmt.Errorf("topic %q was created again", topic.Name)
-	}
-	spans, err := f.reader.client.listSpans(ctx, topic, []int32{c.partition})
-	if err != nil {
-		return err
-	}
-	span := spans[c.partition]
-	next := min(max(c.next, span.Start), span.End)
-	if next == c.next {
-		return refusal(int16(kafka.OffsetOutOfRange), fmt.Sprintf("read partition %d of topic %q", c.partition, topic.Name), "")
-	}
-	loss := &LostError{Topic: topic.Name, Gaps: []Gap{{c.partition, c.next, next}}}
-	// A skip is counted once it is queued: an interrupted one is found again.
-	if c.unanchored || f.reader.options.SkipLost {
-		if !f.reader.emit(ctx, c, newBatch(f.topic.ID, c.partition, next, nil)) || c.unanchored {
-			return nil
+// locate has the leader confirm or correct the positions that are in doubt.
+// Only a permanent error is returned.
+func (f *fetcher) locate(ctx context.Context) error {
+	var doubtful []*cursor
+	now := time.Now()
+	for _, c := range f.cursors {
+		if !c.located && !c.resumeAt.After(now) {
+			doubtful = append(doubtful, c)
 		}
 	}
-	return f.reader.lose(loss)
+	if len(doubtful) == 0 {
+		return nil
+	}
+	locations, failure := f.reader.locate(ctx, f.topic, doubtful)
+	failure = graver(failure, f.move(ctx, locations))
+	if ctx.Err() != nil {
+		return nil
+	}
+	if isPermanent(failure) {
+		return failure
+	}
+	for _, c := range doubtful {
+		if !c.located {
+			f.settle(c, failure)
+		} else if c.finished() {
+			f.settle(c, nil)
+		}
+	}
+	return nil
+}
+
+// move applies the locations, unless they mean a loss that may not be skipped.
+func (f *fetcher) move(ctx context.Context, locations []location) error {
+	if gaps := f.reader.gaps(locations); len(gaps) > 0 {
+		// Offsets are listed by name, so a topic created again can first show here.
+		topic, err := f.reader.client.lookUp(ctx, f.topic.Name)
+		if err != nil {
+			return err
+		}
+		if topic.ID.differs(f.topic.ID) {
+			return fmt.Errorf("topic %q was created again", topic.Name)
+		}
+		if err := f.reader.lose(&LostError{Topic: topic.Name, Gaps: gaps}); err != nil {
+			return err
+		}
+	}
+	for _, l := range locations {
+		// An empty batch announces the position, even if no record ever comes.
+		if f.reader.moveTo(l) {
+			f.reader.buffer.push(l.cursor.queue, newBatch(f.topic.ID, l.cursor, nil))
+		}
+	}
+	return nil
 }

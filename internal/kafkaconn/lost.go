@@ -2,6 +2,7 @@ package kafkaconn
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -13,6 +14,22 @@ const maxGapsNamed = 4
 type Gap struct {
 	Partition int32
 	From, To  int64
+	// Diverged says that leader epochs showed the log to differ from what was
+	// read. It does so from To on, or from an unknown place if To equals From.
+	Diverged bool
+}
+
+func (g Gap) describe() string {
+	switch {
+	case g.To > g.From:
+		return fmt.Sprintf("offsets %d to %d", g.From, g.To-1)
+	case g.To == g.From:
+		return fmt.Sprintf("read to %d, cut somewhere before", g.From)
+	case g.Diverged:
+		return fmt.Sprintf("read to %d, cut at %d", g.From, g.To)
+	default:
+		return fmt.Sprintf("read to %d, ends at %d", g.From, g.To)
+	}
 }
 
 // LostError says that reading cannot go on where it stopped.
@@ -55,6 +72,10 @@ func (e *LostError) what() string {
 		return fmt.Sprintf("%d records of topic %q were removed, by retention or by hand, before they were read (%s)",
 			e.Records(), e.Topic, e.places())
 	}
+	if slices.ContainsFunc(e.Gaps, func(gap Gap) bool { return gap.Diverged }) {
+		return fmt.Sprintf("topic %q was truncated, as after an unclean leader election, and no longer holds records that were already read (%s)",
+			e.Topic, e.places())
+	}
 	return fmt.Sprintf("topic %q ends before the offsets already read, so it was truncated or created again (%s)", e.Topic, e.places())
 }
 
@@ -65,11 +86,7 @@ func (e *LostError) places() string {
 			places = append(places, fmt.Sprintf("%d more partitions", len(e.Gaps)-i))
 			break
 		}
-		if gap.To > gap.From {
-			places = append(places, fmt.Sprintf("partition %d: offsets %d to %d", gap.Partition, gap.From, gap.To-1))
-		} else {
-			places = append(places, fmt.Sprintf("partition %d: read to %d, ends at %d", gap.Partition, gap.From, gap.To))
-		}
+		places = append(places, fmt.Sprintf("partition %d: %s", gap.Partition, gap.describe()))
 	}
 	return strings.Join(places, "; ")
 }

@@ -1,21 +1,18 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"maps"
-	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 )
-
-// queuedBatches holds one response, so that the next is fetched while it is
-// used. When the queue is full, fetching waits.
-const queuedBatches = fetchBytes / batchBytes
 
 // ReaderOptions say what to read. Only Topic is required.
 type ReaderOptions struct {
@@ -25,6 +22,9 @@ type ReaderOptions struct {
 	// Offsets says where to resume. A partition not in it starts at its
 	// earliest record.
 	Offsets Offsets
+	// Epochs, where known, lets the reader notice that the log before an offset
+	// has been replaced.
+	Epochs Epochs
 	// TopicID is the topic that Offsets belong to, if that is known.
 	TopicID TopicID
 	// Latest starts at the end, but only when Offsets is empty.
@@ -42,12 +42,21 @@ type ReaderOptions struct {
 type Reader struct {
 	client  *Client
 	options ReaderOptions
-	startID TopicID
-	start   Offsets
+	// topic is the layout that the fetchers work on.
+	topic atomic.Pointer[Topic]
 
-	batches chan *Batch
-	// failure is set before batches is closed.
+	startID     TopicID
+	start       Offsets
+	startEpochs Epochs
+
+	buffer buffer
+	// merger and nextSurvey belong to the caller of NextRuns.
+	merger     merger
+	nextSurvey time.Time
+
+	// failure is set before the buffer and stopped are closed.
 	failure error
+	stopped chan struct{}
 	cancel  context.CancelFunc
 	// stale asks for fresh metadata.
 	stale  chan struct{}
@@ -55,67 +64,109 @@ type Reader struct {
 	health outage
 
 	mu     sync.Mutex
-	ends   Offsets
 	faults map[int32]error
 }
 
 // NewReader starts reading; ctx covers only the start. A missing topic gives a
-// [*MissingTopicError], and offsets that are gone a [*LostError].
+// [*MissingTopicError], and offsets that are gone a [*LostError]. A partition
+// without a working leader joins the others when it has one.
 func (c *Client) NewReader(ctx context.Context, options ReaderOptions) (*Reader, error) {
-	topic, spans, err := c.survey(ctx, options.Topic, options.Partitions)
-	if err != nil {
-		return nil, err
-	}
 	r := &Reader{
-		client: c, options: options, startID: topic.ID, start: Offsets{},
-		batches: make(chan *Batch, queuedBatches), stale: make(chan struct{}, 1),
-		health: outage{log: c.log, activity: fmt.Sprintf("reading topic %q", topic.Name)},
-		ends:   Offsets{}, faults: map[int32]error{},
+		client: c, options: options, start: Offsets{}, startEpochs: Epochs{},
+		buffer:  buffer{arrived: make(chan struct{}, 1)},
+		stopped: make(chan struct{}), stale: make(chan struct{}, 1),
+		health: outage{log: c.log, activity: fmt.Sprintf("reading topic %q", options.Topic)},
+		faults: map[int32]error{},
 	}
-	cursors, err := r.position(topic, spans)
+	r.merger.buffer = &r.buffer
+	topic, cursors, err := r.position(ctx)
 	if err != nil {
 		return nil, err
+	}
+	r.startID = topic.ID
+	for _, c := range cursors {
+		r.buffer.add(c.queue)
+		if c.next != unknownOffset {
+			r.start[c.partition] = c.next
+		}
+		if c.epoch != unknownEpoch {
+			r.startEpochs[c.partition] = c.epoch
+		}
 	}
 	ctx, r.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	go func() {
-		defer close(r.batches)
+		defer close(r.stopped)
+		defer r.buffer.close()
 		r.failure = (&supervisor{reader: r, topic: topic, cursors: cursors}).run(ctx)
 	}()
 	return r, nil
 }
 
-// position decides where each partition starts.
-func (r *Reader) position(topic Topic, spans map[int32]Span) ([]*cursor, error) {
-	resume := r.options.Offsets
-	if topic.ID.differs(r.options.TopicID) || r.resumesVanishedPartition(topic) {
-		if err := r.lose(&LostError{Topic: topic.Name, Deleted: true, Recreated: true}); err != nil {
-			return nil, err
+// position decides where each partition starts. It gives leaders a moment to
+// appear, as those of a new topic need, and then goes on without the missing.
+func (r *Reader) position(ctx context.Context) (topic Topic, cursors []*cursor, err error) {
+	var locations []location
+	var fault error
+	deadline := time.Now().Add(adminGrace)
+	err = r.client.retry(ctx, fmt.Sprintf("listing the offsets of topic %q", r.options.Topic), func() (err error) {
+		topic, err = r.client.Topic(ctx, r.options.Topic)
+		if err != nil {
+			return err
 		}
-		resume = nil
+		cursors = r.firstCursors(topic)
+		locations, fault = r.locate(ctx, topic, cursors)
+		if isPermanent(fault) || ctx.Err() != nil || time.Now().Before(deadline) {
+			return fault
+		}
+		return nil
+	})
+	if err == nil && r.recreated(topic) {
+		err = r.lose(&LostError{Topic: topic.Name, Deleted: true, Recreated: true})
 	}
-	var cursors []*cursor
-	var gaps []Gap
-	for _, partition := range slices.Sorted(maps.Keys(spans)) {
-		span := spans[partition]
-		c := r.newCursor(partition, span)
-		if offset, found := resume[partition]; found {
-			// An offset beyond the end is left for the fetch to judge: a new
-			// leader's stable offset can trail its log for a moment.
-			c.next, c.unanchored = max(offset, span.Start), false
-			if offset < span.Start {
-				gaps = append(gaps, Gap{partition, offset, span.Start})
-			} else if offset > span.End && r.options.StopAtEnd {
-				c.next, gaps = span.End, append(gaps, Gap{partition, offset, span.End})
+	if gaps := r.gaps(locations); err == nil && len(gaps) > 0 {
+		err = r.lose(&LostError{Topic: topic.Name, Gaps: gaps})
+	}
+	if err != nil {
+		return topic, nil, err
+	}
+	for _, l := range locations {
+		r.moveTo(l)
+	}
+	for _, c := range cursors {
+		if !c.located {
+			r.fail(c, fault)
+		}
+	}
+	return topic, cursors, nil
+}
+
+// firstCursors returns a cursor for each partition to read, as the options place it.
+func (r *Reader) firstCursors(topic Topic) (cursors []*cursor) {
+	resumes := !r.recreated(topic)
+	for _, partition := range r.partitionsOf(topic) {
+		c := newCursor(partition)
+		c.latest = r.options.Latest && len(r.options.Offsets) == 0
+		if offset, found := r.options.Offsets[partition]; found && resumes {
+			c.next = offset
+			if epoch, found := r.options.Epochs[partition]; found {
+				c.epoch = epoch
 			}
-		} else if r.options.Latest && len(r.options.Offsets) == 0 {
-			c.next, c.unanchored = span.End, false
 		}
-		cursors, r.start[partition] = append(cursors, c), c.next
+		cursors = append(cursors, c)
 	}
-	if len(gaps) > 0 {
-		return cursors, r.lose(&LostError{Topic: topic.Name, Gaps: gaps})
+	return cursors
+}
+
+func (r *Reader) partitionsOf(topic Topic) []int32 {
+	if r.options.Partitions == nil {
+		return topic.allPartitions()
 	}
-	return cursors, nil
+	return slices.Compact(slices.Sorted(slices.Values(r.options.Partitions)))
+}
+
+// recreated reports whether the options' offsets belong to an earlier topic.
+func (r *Reader) recreated(topic Topic) bool {
+	return topic.ID.differs(r.options.TopicID) || r.resumesVanishedPartition(topic)
 }
 
 // resumesVanishedPartition betrays a new topic where there are no IDs, since
@@ -132,47 +183,40 @@ func (r *Reader) resumesVanishedPartition(topic Topic) bool {
 	return false
 }
 
-func (r *Reader) newCursor(partition int32, span Span) *cursor {
-	r.noteEnd(partition, span.End)
-	c := &cursor{partition: partition, next: span.Start, stop: math.MaxInt64, unanchored: true}
-	if r.options.StopAtEnd {
-		c.stop = span.End
-		if end, found := r.options.Ends[partition]; found {
-			c.stop = min(c.stop, end)
-		}
-	}
-	return c
-}
-
 // Start returns the topic's identity and where each partition began. Store
-// both in place of those that were passed in, before any record arrives.
+// both in place of those that were passed in, before any record arrives. A
+// partition whose start is not yet known announces it with an empty batch.
 func (r *Reader) Start() (TopicID, Offsets) { return r.startID, maps.Clone(r.start) }
+
+// StartEpochs returns the leader epochs that go with the offsets of Start.
+func (r *Reader) StartEpochs() Epochs { return maps.Clone(r.startEpochs) }
 
 // Next waits for the next batch, which the caller releases. It returns io.EOF
 // at the end under StopAtEnd, and after Close. When ctx ends, nothing is lost
 // and Next may be called again; any other error is final.
 func (r *Reader) Next(ctx context.Context) (*Batch, error) {
-	select {
-	case batch, open := <-r.batches:
-		if open {
+	for {
+		batch, ended := r.buffer.take()
+		if batch != nil {
 			return batch, nil
 		}
-		if r.failure != nil {
-			return nil, r.failure
+		if ended {
+			return nil, r.ending()
 		}
-		return nil, io.EOF
-	case <-ctx.Done():
-		return nil, ctx.Err()
+		select {
+		case <-r.buffer.arrived:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
 }
 
+// ending says why nothing more comes.
+func (r *Reader) ending() error { return cmp.Or(r.failure, io.EOF) }
+
 // Ends returns each partition's end offset as last seen, for measuring lag.
 // It is safe for concurrent use, as are Health and Lost.
-func (r *Reader) Ends() Offsets {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return maps.Clone(r.ends)
-}
+func (r *Reader) Ends() Offsets { return r.buffer.ends() }
 
 // Health returns why some partition cannot be read just now, or nil.
 func (r *Reader) Health() error { return r.health.err() }
@@ -184,25 +228,9 @@ func (r *Reader) Lost() int64 { return r.lost.Load() }
 // returned stay valid.
 func (r *Reader) Close() {
 	r.cancel()
-	for batch := range r.batches {
+	<-r.stopped
+	for batch, _ := r.buffer.take(); batch != nil; batch, _ = r.buffer.take() {
 		batch.Release()
-	}
-}
-
-// emit queues a batch and moves its cursor, unless ctx ends first.
-func (r *Reader) emit(ctx context.Context, c *cursor, batch *Batch) bool {
-	next := batch.Next
-	if next == c.next {
-		batch.Release()
-		return true
-	}
-	select {
-	case r.batches <- batch:
-		c.next = next
-		return true
-	case <-ctx.Done():
-		batch.Release()
-		return false
 	}
 }
 
@@ -216,23 +244,34 @@ func (r *Reader) lose(loss *LostError) error {
 	return nil
 }
 
-func (r *Reader) noteEnd(partition int32, end int64) {
+// fail makes a partition back off, and the reader unhealthy.
+func (r *Reader) fail(c *cursor, err error) {
+	c.resumeAt = time.Now().Add(c.pauses.next())
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ends[partition] = end
+	r.faults[c.partition] = err
+	r.health.note(err)
 }
 
-// noteFault records how a partition's last fetch went. The reader is healthy
-// when no partition has a fault.
-func (r *Reader) noteFault(partition int32, err error) {
+// mend says that a partition works. The reader is healthy when all do.
+func (r *Reader) mend(c *cursor) {
+	if c.pauses == (backoff{}) {
+		return
+	}
+	c.pauses = backoff{}
+	r.mu.Lock()
+	delete(r.faults, c.partition)
+	r.mu.Unlock()
+	r.restateHealth()
+}
+
+// restateHealth reports a fault that still stands, or that none does.
+func (r *Reader) restateHealth() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if err != nil {
-		r.faults[partition] = err
-	} else {
-		delete(r.faults, partition)
+	var standing error
+	if len(r.faults) > 0 {
+		standing = r.faults[slices.Min(slices.Collect(maps.Keys(r.faults)))]
 	}
-	if err != nil || len(r.faults) == 0 {
-		r.health.note(err)
-	}
+	r.health.note(standing)
 }

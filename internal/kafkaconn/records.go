@@ -38,6 +38,7 @@ type recordBatch struct {
 	nextOffset         int64
 	baseTime, lastTime int64
 	producer           int64
+	epoch              int32
 	attributes         protocol.Attributes
 	count              int
 	payload            []byte
@@ -53,6 +54,8 @@ type logScanner struct {
 	upcoming []abortedTransaction
 	// aborting lists the producers whose records are being dropped.
 	aborting []int64
+	// largest is the size of the largest record batch so far.
+	largest int
 }
 
 func newLogScanner(log []byte, aborted []abortedTransaction) logScanner {
@@ -70,7 +73,8 @@ func (s *logScanner) next() (recordBatch, error) {
 	}
 	body := p.take(size)
 	s.rest, p.rest = p.rest, body
-	p.int32() // leader epoch
+	s.largest = max(s.largest, logOverhead+size)
+	batch.epoch = max(p.int32(), unknownEpoch)
 	if format := p.fixed(1); !p.failed && format < recordFormat {
 		return batch, errors.New("a record is in the message format from before Kafka 0.11, which is not supported")
 	}
@@ -86,6 +90,14 @@ func (s *logScanner) next() (recordBatch, error) {
 		return batch, errDamagedRecord
 	}
 	return batch, nil
+}
+
+// nextEpoch returns the leader epoch of the next batch, if all of it is there.
+func (s *logScanner) nextEpoch() (epoch int32, found bool) {
+	p := parser{rest: s.rest}
+	p.int64() // base offset
+	body := parser{rest: p.take(int(p.int32()))}
+	return max(body.int32(), unknownEpoch), !body.failed
 }
 
 // committed reports whether batch holds data to deliver. It must see every
@@ -114,7 +126,7 @@ func (rb recordBatch) isAbortMarker() bool {
 func (rb recordBatch) parseRecord(from *parser) Record {
 	p := parser{rest: from.take(int(from.varint()))}
 	p.take(1) // attributes
-	record := Record{Timestamp: rb.baseTime + p.varint(), Offset: rb.baseOffset + p.varint()}
+	record := Record{Timestamp: rb.baseTime + p.varint(), Offset: rb.baseOffset + p.varint(), Epoch: rb.epoch}
 	record.Key, record.Value = p.varBytes(), p.varBytes()
 	record.headers = p.rest
 	if rb.attributes&logAppendTime != 0 {

@@ -49,7 +49,7 @@ func sealed(batch []byte) []byte {
 
 func scan(log []byte, from int64) (*Batch, error) {
 	batch, scanner := &Batch{Next: from}, newLogScanner(log, nil)
-	if err := batch.fill(&scanner, math.MaxInt64); !errors.Is(err, io.EOF) {
+	if err := batch.fill(&scanner, math.MaxInt64, batchBytes); !errors.Is(err, io.EOF) {
 		return batch, err
 	}
 	return batch, nil

@@ -29,15 +29,10 @@ type supervisor struct {
 	cursors []*cursor
 }
 
-// layout is a topic's new state, with the spans of the partitions new to the reader.
-type layout struct {
-	topic Topic
-	added map[int32]Span
-}
-
 // run returns nil when reading is complete or ctx ends.
 func (s *supervisor) run(ctx context.Context) error {
 	for {
+		s.reader.topic.Store(new(s.topic))
 		next, err := s.read(ctx)
 		if isMissing(err) {
 			return s.deletion(false)
@@ -52,7 +47,7 @@ func (s *supervisor) run(ctx context.Context) error {
 }
 
 // read fetches until every cursor is at its stop, or something changes.
-func (s *supervisor) read(ctx context.Context) (next layout, err error) {
+func (s *supervisor) read(ctx context.Context) (next Topic, err error) {
 	ctx, finish := context.WithCancel(ctx)
 	defer finish()
 	fetchers, complete := s.assign()
@@ -79,13 +74,12 @@ func (s *supervisor) read(ctx context.Context) (next layout, err error) {
 func (s *supervisor) assign() (fetchers map[string]*fetcher, complete bool) {
 	fetchers, complete = map[string]*fetcher{}, true
 	for _, c := range s.cursors {
-		if c.next >= c.stop {
+		if c.finished() {
 			continue
 		}
 		leader, err := s.topic.leader(c.partition)
 		if err != nil {
-			c.pauses.next() // so that its next fetch reports the recovery
-			s.reader.noteFault(c.partition, err)
+			s.reader.fail(c, err)
 			complete = false
 			continue
 		}
@@ -99,7 +93,7 @@ func (s *supervisor) assign() (fetchers map[string]*fetcher, complete bool) {
 
 // watch polls the metadata until the layout changes or ctx ends. Passing
 // failures are left for the fetchers to report.
-func (s *supervisor) watch(ctx context.Context) (layout, error) {
+func (s *supervisor) watch(ctx context.Context) (Topic, error) {
 	var missingSince time.Time
 	for s.awaitRefresh(ctx) {
 		next, err := s.inspect(ctx)
@@ -109,25 +103,28 @@ func (s *supervisor) watch(ctx context.Context) (layout, error) {
 		case !isMissing(err):
 			missingSince = time.Time{}
 			s.refreshEnds(ctx)
+			s.reader.restateHealth() // no fetch reminds the log of a partition without a leader
 		case missingSince.IsZero():
 			missingSince = time.Now()
 		case time.Since(missingSince) > missingGrace && !s.reader.options.SkipLost:
 			return next, err
 		}
 	}
-	return layout{}, nil
+	return Topic{}, nil
 }
 
 // refreshEnds keeps the lag true while a full queue stops the fetches that
 // would otherwise bring the end offsets.
 func (s *supervisor) refreshEnds(ctx context.Context) {
-	if len(s.reader.batches) < cap(s.reader.batches) {
+	if !s.reader.buffer.full() {
 		return
 	}
 	spans, _ := s.reader.client.listSpans(ctx, s.topic, slices.Collect(maps.Keys(s.reader.Ends()))) // the next round tries again
+	ends := make(Offsets, len(spans))
 	for partition, span := range spans {
-		s.reader.noteEnd(partition, span.End)
+		ends[partition] = span.End
 	}
+	s.reader.buffer.noteEnds(ends)
 }
 
 func (s *supervisor) awaitRefresh(ctx context.Context) bool {
@@ -147,59 +144,53 @@ func (s *supervisor) awaitRefresh(ctx context.Context) bool {
 }
 
 // inspect returns errLayoutChanged, with the new layout, if there is one.
-func (s *supervisor) inspect(ctx context.Context) (layout, error) {
-	client, options := s.reader.client, s.reader.options
-	topic, err := client.lookUp(ctx, s.topic.Name)
-	if err != nil {
-		return layout{}, err
-	}
-	var added []int32
+func (s *supervisor) inspect(ctx context.Context) (Topic, error) {
+	topic, err := s.reader.client.lookUp(ctx, s.topic.Name)
 	switch {
-	case topic.ID.differs(s.topic.ID):
-		if added = options.Partitions; added == nil {
-			added = topic.allPartitions()
-		}
-	case slices.Equal(topic.leaders, s.topic.leaders):
-		return layout{}, nil
-	case options.Partitions == nil && !options.StopAtEnd && topic.Partitions() > len(s.cursors):
-		added = topic.allPartitions()[len(s.cursors):]
+	case err != nil:
+		return Topic{}, err
+	case topic.ID.differs(s.topic.ID), !slices.Equal(topic.leaders, s.topic.leaders), !slices.Equal(topic.epochs, s.topic.epochs):
+		return topic, errLayoutChanged
+	default:
+		return Topic{}, nil
 	}
-	spans, err := client.listSpans(ctx, topic, added)
-	if err != nil {
-		return layout{}, err
-	}
-	return layout{topic, spans}, errLayoutChanged
 }
 
-func (s *supervisor) adopt(ctx context.Context, next layout) error {
-	if next.topic.ID.differs(s.topic.ID) {
-		if err := s.reader.lose(s.deletion(true)); err != nil {
+func (s *supervisor) adopt(ctx context.Context, next Topic) error {
+	r := s.reader
+	var added []int32
+	switch {
+	case next.ID.differs(s.topic.ID):
+		if err := r.lose(s.deletion(true)); err != nil {
 			return err
 		}
-		s.forgetPartitions()
-	} else if len(next.added) > 0 {
-		s.reader.client.log.Info("the topic has new partitions",
-			zap.String("topic", s.topic.Name), zap.Int("partitions", next.topic.Partitions()))
+		for _, c := range s.cursors {
+			r.mend(c)
+		}
+		r.buffer.forget(ctx)
+		s.cursors, added = nil, r.partitionsOf(next)
+	case r.options.Partitions == nil && !r.options.StopAtEnd && next.Partitions() > len(s.cursors):
+		r.client.log.Info("the topic has new partitions", zap.String("topic", next.Name), zap.Int("partitions", next.Partitions()))
+		added = next.allPartitions()[len(s.cursors):]
 	}
-	s.topic = next.topic
-	for partition, span := range next.added {
-		c := s.reader.newCursor(partition, span)
+	for _, c := range s.cursors {
+		// A new leader may lack records that the old one gave us.
+		if c.epoch != unknownEpoch && !c.finished() && !sameLeader(s.topic, next, c.partition) {
+			c.located = false
+		}
+	}
+	for _, partition := range added {
+		c := newCursor(partition)
 		s.cursors = append(s.cursors, c)
-		// An empty batch announces the position, even if no record ever comes.
-		c.next = -1
-		s.reader.emit(ctx, c, newBatch(s.topic.ID, partition, span.Start, nil))
+		r.buffer.add(c.queue)
 	}
+	s.topic = next
 	return nil
 }
 
-func (s *supervisor) forgetPartitions() {
-	for _, c := range s.cursors {
-		s.reader.noteFault(c.partition, nil)
-	}
-	s.cursors = nil
-	s.reader.mu.Lock()
-	defer s.reader.mu.Unlock()
-	clear(s.reader.ends)
+func sameLeader(a, b Topic, partition int32) bool {
+	p := int(partition)
+	return p < a.Partitions() && p < b.Partitions() && a.leaders[p] == b.leaders[p] && a.epochs[p] == b.epochs[p]
 }
 
 // deletion describes what went with the topic, as far as that was seen.
@@ -207,8 +198,8 @@ func (s *supervisor) deletion(recreated bool) *LostError {
 	loss := &LostError{Topic: s.topic.Name, Deleted: true, Recreated: recreated}
 	ends := s.reader.Ends()
 	for _, c := range s.cursors {
-		if end := ends[c.partition]; end > c.next {
-			loss.Gaps = append(loss.Gaps, Gap{c.partition, c.next, end})
+		if end := ends[c.partition]; c.next != unknownOffset && end > c.next {
+			loss.Gaps = append(loss.Gaps, Gap{Partition: c.partition, From: c.next, To: end})
 		}
 	}
 	return loss
