@@ -166,8 +166,10 @@ func TestKafkaABusyPartitionDoesNotStarveAQuietOne(t *testing.T) {
 	for i, row := range rows {
 		rows[i] = "[" + row + "]" + strings.Repeat(" ", 8000)
 	}
-	k.Produce(k.topic, 0, rows[:busy]...)
-	k.Produce(k.topic, 1, rows[busy:]...)
+	// The quiet partition's records were made while the busy one was a quarter through.
+	records := slices.Concat(kafkatest.Records(k.topic, 0, rows[:busy/4]...),
+		kafkatest.Records(k.topic, 1, rows[busy:]...), kafkatest.Records(k.topic, 0, rows[busy/4:busy]...))
+	k.ProduceRecords(kafkatest.Stamped(records)...)
 	first := k.toEnd("--publish-interval", "0", "--publish-samples", fmt.Sprint(busy/2)).expect(0).iterates()[0]
 	if first.Offsets[1] != 10 {
 		t.Errorf("half way through the busy partition, the offsets were %v", first.Offsets)

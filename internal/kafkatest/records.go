@@ -1,6 +1,8 @@
 package kafkatest
 
 import (
+	"time"
+
 	"github.com/twmb/franz-go/pkg/kgo"
 )
 
@@ -15,6 +17,15 @@ func Records(topic string, partition int32, values ...string) []*kgo.Record {
 	records := make([]*kgo.Record, len(values))
 	for i, value := range values {
 		records[i] = &kgo.Record{Topic: topic, Partition: partition, Value: []byte(value)}
+	}
+	return records
+}
+
+// Stamped gives records timestamps a millisecond apart, in their order, that end now.
+func Stamped(records []*kgo.Record) []*kgo.Record {
+	now := time.Now()
+	for i, record := range records {
+		record.Timestamp = now.Add(time.Duration(i-len(records)) * time.Millisecond)
 	}
 	return records
 }
