@@ -89,8 +89,6 @@ type fit struct {
 	// mark is the least Remaining when the passes since markIFO began.
 	mark    float64
 	markIFO uint64
-	// refreshedAt is Remaining just after the last refresh.
-	refreshedAt float64
 	// finishFrom is the IFO at which finishing began, or 0.
 	finishFrom uint64
 	result     Result
@@ -124,9 +122,7 @@ func newFit(data *Dataset, options FitOptions) *fit {
 func (f *fit) advance() {
 	o := f.opt
 	f.takeSnapshot()
-	if f.result.Remaining = f.remaining(); f.cost != nil && f.cost.epoch == o.epoch.Epoch {
-		f.refreshedAt = f.result.Remaining
-	}
+	f.result.Remaining = f.remaining()
 	if f.result.Remaining <= 1 {
 		f.result.Converged = f.nextPhase()
 		return

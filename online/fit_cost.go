@@ -9,13 +9,12 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-// fitCost keeps a built-in problem's centre, scale, ridge and filled cells in step with a fit.
+// fitCost keeps a built-in problem's ridge and preconditioner in step with a fit.
 type fitCost struct {
 	problem summarizer
 	scaling summary.Preconditioner // nil if the problem has none
-	// samples is the dataset, with copies of the samples at gaps, which Prepare fills.
+	// samples is the dataset, with copies of the samples that have gaps, which Prepare fills.
 	samples, original []problem.Sample
-	gaps              []int
 
 	summary, block summary.Summary
 	provisional    bool
@@ -28,7 +27,7 @@ func newFitCost(p summarizer, samples []problem.Sample) *fitCost {
 	c.scaling, _ = p.(summary.Preconditioner)
 	for i, s := range samples {
 		if slices.ContainsFunc(s.Values, math.IsNaN) {
-			c.gaps, c.samples[i].Values = append(c.gaps, i), slices.Clone(s.Values)
+			c.samples[i].Values = slices.Clone(s.Values)
 		}
 	}
 	c.prepare()
@@ -36,9 +35,6 @@ func newFitCost(p summarizer, samples []problem.Sample) *fitCost {
 }
 
 func (c *fitCost) prepare() {
-	for _, i := range c.gaps {
-		copy(c.samples[i].Values, c.original[i].Values)
-	}
 	c.provisional = c.problem.Prepare(c.samples, &c.summary, 0, 0).Provisional
 }
 
@@ -62,7 +58,11 @@ func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
 	} else {
 		c.problem.Point(x, &c.summary)
 	}
-	c.prepare()
+	if c.provisional {
+		c.prepare()
+	} else if c.scaling != nil {
+		c.scaling.Rescale(&c.summary)
+	}
 }
 
 // describe fills in the model at x, with limits from some of its own samples.

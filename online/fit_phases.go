@@ -8,15 +8,8 @@ import (
 // When a fit has converged, and what it does when its algorithm cannot get there alone.
 
 // tolerance is the length of a Newton-like step, in radians for a subspace, at
-// which Fit has converged. Filled cells are guesses, and settle slowly besides.
-func (f *fit) tolerance() float64 {
-	if f.fillsGaps() {
-		return 1e-5
-	}
-	return 1e-8
-}
-
-func (f *fit) fillsGaps() bool { return f.cost != nil && len(f.cost.gaps) > 0 }
+// which Fit has converged.
+const tolerance = 1e-8
 
 // bound is the root mean square norm of the full gradient, given the snapshot's.
 func (f *fit) bound() float64 {
@@ -35,9 +28,9 @@ func (f *fit) remaining() float64 {
 		return bound / o.Epsilon
 	case o.scaling != nil && o.epoch.GradNorm > 0:
 		o.scaling.Precondition(o.move, o.x, o.v0)
-		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / f.tolerance()
+		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / tolerance
 	default:
-		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / f.tolerance()
+		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / tolerance
 	}
 }
 
@@ -111,9 +104,6 @@ func (f *fit) stale() bool {
 	switch {
 	case f.finishFrom == 0:
 		return f.drifts() && passes >= 1
-	case f.fillsGaps():
-		// Refilling is the slow part, and wants only a rough solution each time.
-		return passes >= 10 || f.result.Remaining < f.refreshedAt/3
 	case f.drifts():
 		return passes >= 10
 	default:

@@ -35,6 +35,7 @@ type history struct {
 	// then of the challenger, on a part of its batch.
 	block, attempt summary.Summary
 	loss           float64
+	repetition     float64
 	scores         [][]summary.Score
 	penalties      []float64
 	part           selection
@@ -143,7 +144,7 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	current := l.current()
 	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
 	h.staging.end()
-	h.spikes += uint64(report.Spikes)
+	h.spikes, h.repetition = h.spikes+uint64(report.Spikes), report.Repetition
 	if report.Bootstrapped && h.memory == MemoryAll && after > 0 { // sample t weighs t³
 		current.Discount(math.Pow(float64(after)/float64(after+uint64(len(batch))), 3))
 	}
@@ -217,7 +218,7 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 		l.choose(w.onTrial)
 		l.rescue(h.scores)
 	}
-	h.merging.run(h.problem, l, &h.block)
+	h.merge(after)
 	if w.onTrial && after >= w.trialFrom {
 		h.problem.Merge(&w.challenger, &h.block)
 	}
@@ -225,6 +226,26 @@ func (h *history) learn(batch []problem.Sample, x []float64, after uint64) {
 		h.problem.Confine(&l.current().Summary, x)
 	}
 	h.problem.Estimate(&h.estimate, &l.current().Summary)
+}
+
+// merge adds the summary of a batch, which follows the given number of samples,
+// to the ladder. Filled gaps repeat the past, and so would keep its early errors
+// alive. The share f of the batch that does so takes the place of as much of the
+// past, which weighs sample t by t^(f/(1−f)) while the weights go on counting samples.
+func (h *history) merge(after uint64) {
+	n, age := h.block.Weight, float64(after-min(after, h.regimeFrom))
+	power := h.repetition / (1 - h.repetition)
+	var kept [mostRungs]float64
+	for i, r := range h.ladder.waking() {
+		kept[i] = 1 / (1 + power*r.Weight/max(age, r.Weight, 1))
+		r.Discount(kept[i])
+	}
+	h.merging.run(h.problem, &h.ladder, &h.block)
+	for i, r := range h.ladder.waking() {
+		if kept[i] < 1 {
+			r.Discount(((r.Weight-n)/kept[i] + n) / r.Weight)
+		}
+	}
 }
 
 // stochasticScaling returns the problem's preconditioner if it suits mini-batches and the step is ours to choose.

@@ -49,6 +49,9 @@ func (m Memory) String() string {
 
 func (m Memory) isHalfLife() bool { return m >= 1 && m <= math.MaxFloat64 }
 
+// mostRungs is the length of the longest list that halfLives returns.
+const mostRungs = 12
+
 // halfLives lists the summaries to keep, shortest memory first.
 func (m Memory) halfLives() []float64 {
 	switch m {

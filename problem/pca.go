@@ -23,6 +23,12 @@ type pca struct {
 	batch, merged summary.Summary
 	size          float64
 
+	// If the prepared batch has gaps, observed holds the moments of its other values.
+	gaps     *gaps
+	observed summary.Summary
+	// filler, made when first needed, fits the model that fills a batch that the past cannot.
+	filler *pca
+
 	basis, shift []float64
 	pass         pcaPass
 	stage        stage
@@ -44,7 +50,7 @@ func newPCA(o SubspaceOptions) *pca {
 		rows = min(o.Rank+cmp.Or(o.Spare, max(3, o.Rank/2)), o.Dim)
 	}
 	p := &pca{subspace: newSubspace("pca", o, rows), basis: make([]float64, rows*o.Dim), shift: make([]float64, rows)}
-	p.batch, p.merged = p.summaryOf(0), p.summaryOf(0)
+	p.batch, p.merged, p.observed, p.gaps = p.summaryOf(0), p.summaryOf(0), p.summaryOf(0), new(gaps)
 	return p
 }
 
@@ -70,7 +76,8 @@ func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
 		sums = p.sweep(scatter, dst, x, batch)
 	}
 	// ‖Cu‖²/uᵀCu is at most λ₁, and nearer to it than uᵀCu is.
-	trace := sums.size / n
+	uncertainty := p.uncertainty()
+	trace := sums.size/n + uncertainty
 	top := trace / min(n, float64(p.Dim))
 	for j, energy := range sums.energy {
 		if row := linalg.Row(dst, j, p.Dim); energy > 0 {
@@ -78,9 +85,11 @@ func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
 		}
 	}
 	floats.Scale(-2/n, dst)
+	along := p.uncertaintyAlong(x, dst, -2)
+	top += along // what the fills leave out raises λ₁ by no more
 	p.grassmann.Project(dst, x, dst)
 	return Evaluation{
-		Loss: sums.loss / n, MeanSquare: 4 * sums.squares / n,
+		Loss: sums.loss/n + max(uncertainty-along, 0), MeanSquare: 4 * sums.squares / n,
 		Smoothness: 2 * top, SampleSmoothness: 2 * math.Sqrt(top*trace),
 	}
 }
@@ -95,6 +104,8 @@ func (p *pca) Summarize(dst *summary.Summary, x []float64, batch []Sample) float
 	if !done {
 		explained = p.summarizeExactly(factor, x, batch)
 	}
+	explained += min(p.uncertaintyAlong(x, nil, 0), p.uncertainty())
+	p.addUncertainty(factor)
 	dst.Count(len(batch))
 	copy(dst.Values, p.batch.Values[:3*p.Dim])
 	return max(p.size-explained, 0)

@@ -1,8 +1,6 @@
 package problem
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/internal/linalg"
@@ -12,20 +10,39 @@ import (
 func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {
 	before, own := p.view(past), p.view(&p.batch)
 	p.measureStrength(before)
+	p.gaps.reset()
 	if p.prepareStaged(batch, past, keep) {
 		return report
 	}
 	p.reference(own.seen, before, batch)
 	p.measure(batch)
-	if report.Provisional = !linalg.Finite(own.mean...); report.Provisional {
-		p.fillGaps(batch, before)
+	gappy := !linalg.Finite(own.mean...)
+	if gappy {
+		p.gaps.find(batch, p.sizes, p.center)
 		p.measure(batch)
 	}
 	if report.Spikes = p.pullInSpikes(batch, p.sizes, before, spikeLimit); report.Spikes > 0 {
 		p.measure(batch)
 	}
+	if gappy {
+		p.measureObserved(len(batch))
+		p.fillGaps(batch, past, keep)
+		p.measureFilled(batch)
+		report.Repetition = p.gaps.repetition(len(batch), p.Dim, p.Rank)
+	}
 	p.fixCost(len(batch), past, keep)
 	return report
+}
+
+// measureObserved takes the moments of the observed values from those of a batch of n with center in its gaps.
+func (p *pca) measureObserved(n int) {
+	own, observed := p.view(&p.batch), p.view(&p.observed)
+	for j, center := range p.center {
+		observed.seen[j] = 1 - p.gaps.missing[j]/float64(n)
+		share, offset := max(observed.seen[j], 1/float64(n)), own.mean[j]-center
+		observed.mean[j] = center + offset/share
+		observed.variance[j] = max((own.variance[j]+offset*offset)/share-offset*offset/(share*share), 0)
+	}
 }
 
 // fixCost centres and scales the cost by the running moments, the measured batch of n included.
@@ -61,35 +78,5 @@ func (m moments) fromSums(center []float64, n int) {
 	for j, origin := range center {
 		offset := m.mean[j] * share
 		m.mean[j], m.variance[j] = origin+offset, max(m.variance[j]*share-offset*offset, 0)
-	}
-}
-
-// fillGaps replaces each missing value by its expectation given the sample's
-// other values, taking past as a factor model with equal noise on all features.
-func (p *pca) fillGaps(batch []Sample, past moments) {
-	inverse := p.inverseScale(past)
-	factor := p.standardizedFactor(past, p.rows, inverse)
-	noise, origin := p.evenRidge(p.noiseBeside(factor, past, inverse)), p.center
-	if p.Uncentered {
-		origin = p.zeros
-	}
-	p.selectGaps(batch, func(i int) float64 { return p.sizes[i] })
-	for i, f := range p.regression.solve(fitting{basis: factor, center: origin, inverse: inverse, ridge: noise}, p.gappy) {
-		sample := p.gappy[i]
-		for j, v := range sample.Values {
-			if !math.IsNaN(v) {
-				continue
-			}
-			if v = origin[j]; past.seen[j] == 0 {
-				v = p.center[j]
-			}
-			for row, w := range f.weights {
-				v += w * past.factor[row*p.Dim+j]
-			}
-			if usable := math.Abs(v) <= maxMagnitude; !usable {
-				v = p.center[j]
-			}
-			sample.Values[j] = v
-		}
 	}
 }

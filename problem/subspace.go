@@ -212,6 +212,8 @@ func (p *subspace) evenRidge(ridge float64) []float64 {
 	return p.even
 }
 
+func (p *subspace) Rescale(s *summary.Summary) { p.measureStrength(p.view(s)) }
+
 // measureStrength records past's variances for Precondition.
 func (p *subspace) measureStrength(past moments) {
 	factor := p.standardizedFactor(past, p.rows, p.inverseScale(past))

@@ -89,11 +89,14 @@ type Preparation struct {
 	// Spikes is the number of samples that were pulled in.
 	Spikes int
 	// Provisional means that the cost depends on the past summary, through
-	// filled cells or a ridge, and would change with a better one.
+	// a ridge, and would change with a better one.
 	Provisional bool
 	// Bootstrapped means that a summary is only as good as the estimate it was
 	// made from, so early ones must not count in full for ever.
 	Bootstrapped bool
+	// Repetition, below 1, is the share of the batch's summary that only repeats
+	// the past, from which its gaps were filled.
+	Repetition float64
 }
 
 // Summarizer is a problem over samples of type S that keeps summaries. All of
@@ -159,6 +162,8 @@ type Stager[S any] interface {
 // 1 is about a Newton step. The scaling comes from the summary last given to
 // Prepare, and holds near that summary's Point.
 type Preconditioner interface {
+	// Rescale takes the scaling from s instead, and leaves the cost as it is.
+	Rescale(s *Summary)
 	// Precondition applies a positive semi-definite map to v, tangent at x.
 	Precondition(dst, x, v []float64)
 	// ScaledSampleSmoothness is Lₗ after scaling, where L is 1. It is 0 if the
