@@ -77,14 +77,12 @@ func fixtureLines(t *testing.T, path string) []string {
 }
 
 // A releasedStream holds the samples that fixtures were made from, and more to
-// continue with. The row at index malformedRow is no sample.
+// continue with. One early row is malformed.
 type releasedStream struct {
 	rows []string
 	// truth is the model that the rows, or those after a jump, were drawn from.
 	truth *iterate.Iterate
 }
-
-const malformedRow = 40
 
 func readStream(t *testing.T, name string) releasedStream {
 	t.Helper()

@@ -41,8 +41,12 @@ func TestReleasedCheckpointsOpenWholeAndContinue(t *testing.T) {
 			// Under a new name the iterate is computed afresh from the model, and both are saved again.
 			read := stream.rows[:saved.Samples+saved.Rejected]
 			c.expectOpened(t, resume(read, "renamed"), saved.Iterate)
+			model := newestCheckpoint(t, dir).Model
 			if saved.Iterate.Problem != iterate.Karcher { // which buffers the matrices that it made of the rows
-				expectBuffered(t, newestCheckpoint(t, dir).Model, read[len(read)-releasedBuffer:])
+				expectBuffered(t, model, read[len(read)-releasedBuffer:])
+			}
+			if c.releaseWasAccurate() && hasVersionsOf(model, saved) && !bytes.HasPrefix(model, saved.Model) {
+				t.Error("opening and saving changed the model, though its format is the same")
 			}
 
 			got, released := resume(stream.rows, "renamed"), jsonFixture[*iterate.Iterate](t, "release-1/checkpoints/"+c.Name+".continued.json.gz")
@@ -83,6 +87,13 @@ func (c releasedCheckpoint) expectOpened(t *testing.T, got, saved *iterate.Itera
 	default:
 		expectModelNear(t, "the saved one", got, saved, samplingError)
 	}
+}
+
+// hasVersionsOf reports whether a model is in the format of a released one. That begins with
+// the model's version and then the tracker's, each followed by the problem's name.
+func hasVersionsOf(model []byte, released *checkpoint.Checkpoint) bool {
+	parts := bytes.SplitAfterN(released.Model, []byte(released.Iterate.Problem), 3)
+	return bytes.HasPrefix(model, slices.Concat(parts[:2]...))
 }
 
 // expectBuffered checks that a stored model holds every observed value of the rows, in order.

@@ -36,13 +36,12 @@ type field struct {
 }
 
 // logicalType is what a value means, where that decides whether it is a feature.
+// It is zero for the rest, and for unknown and invalid logical types, which Avro says to ignore.
 type logicalType int
 
 const (
-	// plain also covers unknown and invalid logical types, which Avro says to ignore.
-	plain logicalType = iota
 	// temporal is a date, a time of day or an instant.
-	temporal
+	temporal logicalType = iota + 1
 	decimal
 	// bigDecimal has its scale in each value.
 	bigDecimal
