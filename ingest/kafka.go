@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -176,24 +177,42 @@ func (in *topicInput) read(ctx context.Context) error {
 			return err
 		}
 	}
+	err := in.readUntilSettled(ctx)
 	var runs []kafkaconn.Run
-	for {
-		limit := in.room()
-		if in.schema == nil {
-			limit = 1 // settling holds blocks back, and drops them, by partition
-		}
-		var err error
-		runs, err = in.reader.NextRuns(ctx, runs, limit)
-		if errors.Is(err, io.EOF) {
-			return in.finish(ctx)
-		}
-		if err == nil {
+	for err == nil {
+		if runs, err = in.reader.NextRuns(ctx, runs, in.room()); err == nil {
 			err = in.submitRuns(ctx, runs)
 		}
+	}
+	if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
+		return in.finish(ctx)
+	}
+	return err
+}
+
+// readUntilSettled makes a block of each record, since settling holds blocks
+// back, and drops them, by partition.
+func (in *topicInput) readUntilSettled(ctx context.Context) error {
+	defer in.reader.Favour(-1)
+	var previous []byte
+	for in.schema == nil {
+		runs, err := in.reader.NextRuns(ctx, nil, 1)
 		if err != nil {
 			return err
 		}
+		// If every partition begins with the same header, rows must be seen before
+		// so many headers have come that they are taken for bad records.
+		if run := runs[0]; len(run.Records) > 0 && len(run.Records[0].Value) > 0 {
+			if bytes.Equal(run.Records[0].Value, previous) {
+				in.reader.Favour(run.Batch.Partition)
+			}
+			previous = append(previous[:0], run.Records[0].Value...)
+		}
+		if err := in.submitRuns(ctx, runs); err != nil {
+			return err
+		}
 	}
+	return nil
 }
 
 // submitRuns makes a block of the runs, without copying their records.

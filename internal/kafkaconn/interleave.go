@@ -68,6 +68,16 @@ func (r *Reader) NextRuns(ctx context.Context, dst []Run, limit int) ([]Run, err
 	}
 }
 
+// Favour makes NextRuns take a partition's records before any others. A
+// negative partition ends that.
+func (r *Reader) Favour(partition int32) {
+	r.buffer.mu.Lock()
+	defer r.buffer.mu.Unlock()
+	for _, q := range r.buffer.queues {
+		q.turn.favoured = q.partition == partition
+	}
+}
+
 // stock counts a buffer's queues by their state.
 type stock struct {
 	filled, awaited int
@@ -103,7 +113,8 @@ type turn struct {
 	time int64
 	// due is the count of merged records at which an even interleaving would take
 	// the next record.
-	due float64
+	due      float64
+	favoured bool
 }
 
 // merger is a k-way merge of a buffer's queues, and works under its mutex.
@@ -173,7 +184,7 @@ func (m *merger) begin() bool {
 func (m *merger) heapFor(q *queue) *queueHeap {
 	q.turn.time = math.MinInt64
 	switch head := q.head(); {
-	case head == nil: // a position alone goes first
+	case head == nil || q.turn.favoured: // a position alone goes first too
 	case q.clock.trusts(head):
 		q.turn.time = head.Timestamp
 	default:
