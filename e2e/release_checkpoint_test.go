@@ -62,6 +62,22 @@ func TestReleasedCheckpointsOpenWholeAndContinue(t *testing.T) {
 	}
 }
 
+// The release saved this model with a first variance of 254, where the stream's are 36 and 16.
+func TestAModelThatTheReleaseLetDivergeRecovers(t *testing.T) {
+	t.Parallel()
+	stream := readStream(t, "many-gaps.csv")
+	dir, _ := installCheckpoint(t, fixture(t, "release-1/checkpoints/pca-gaps-diverged.ckpt.gz"))
+	got := run(t, "run", "--input", rowsFile(t, stream.rows), "--checkpoint-dir", dir, "--publish-interval", "0", "--rank", "2", "--buffer", "32").
+		expect(0, "resuming").last()
+	expectSameCounts(t, got, jsonFixture[*iterate.Iterate](t, "release-1/checkpoints/pca-gaps-diverged.continued.json.gz"))
+	expectModelNear(t, "the truth", got, stream.truth, samplingError)
+	for i, want := range []float64{36, 16} {
+		if math.Abs(got.ExplainedVariance[i]/want-1) > 0.25 {
+			t.Errorf("variance %d is %.3g, want about %g", i+1, got.ExplainedVariance[i], want)
+		}
+	}
+}
+
 // releaseWasAccurate is false for samples with gaps, where the release is no
 // standard, and for the bare iterate, which depends on every random draw.
 func (c releasedCheckpoint) releaseWasAccurate() bool {
