@@ -11,8 +11,9 @@ import (
 
 // fitCost keeps a built-in problem's ridge and preconditioner in step with a fit.
 type fitCost struct {
-	problem summarizer
-	scaling summary.Preconditioner // nil if the problem has none
+	problem   summarizer
+	scaling   summary.Preconditioner // nil if the problem has none
+	completer completer              // nil for the other problems
 	// samples is the dataset, with copies of the samples that have gaps, which Prepare fills.
 	samples, original []problem.Sample
 
@@ -22,9 +23,21 @@ type fitCost struct {
 	epoch, ifo uint64
 }
 
+// completer is what completion offers a fit beyond its summaries.
+type completer interface {
+	// ForExactGradients returns a better preconditioner than mini-batches could bear.
+	ForExactGradients() summary.Preconditioner
+	// SamplingError is the angle by which noise leaves the prepared cost's minimum uncertain.
+	SamplingError() float64
+}
+
 func newFitCost(p summarizer, samples []problem.Sample) *fitCost {
 	c := &fitCost{problem: p, samples: slices.Clone(samples), original: samples, summary: p.NewSummary(), block: p.NewSummary()}
 	c.scaling, _ = p.(summary.Preconditioner)
+	c.completer, _ = p.(completer)
+	if c.completer != nil {
+		c.scaling = c.completer.ForExactGradients()
+	}
 	for i, s := range samples {
 		if slices.ContainsFunc(s.Values, math.IsNaN) {
 			c.samples[i].Values = slices.Clone(s.Values)
@@ -58,7 +71,7 @@ func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
 	} else {
 		c.problem.Point(x, &c.summary)
 	}
-	if c.provisional {
+	if c.provisional || c.completer != nil { // completion fits its centre, even without a ridge
 		c.prepare()
 	} else if c.scaling != nil {
 		c.scaling.Rescale(&c.summary)

@@ -8,8 +8,15 @@ import (
 // When a fit has converged, and what it does when its algorithm cannot get there alone.
 
 // tolerance is the length of a Newton-like step, in radians for a subspace, at
-// which Fit has converged.
-const tolerance = 1e-8
+// which Fit has converged. Noisy completion settles slowly, in directions that
+// its data hardly determine, and stops far within their sampling error.
+func (f *fit) tolerance() float64 {
+	const least, shareOfSamplingError = 1e-8, 1e-4
+	if f.cost == nil || f.cost.completer == nil {
+		return least
+	}
+	return max(least, shareOfSamplingError*f.cost.completer.SamplingError())
+}
 
 // bound is the root mean square norm of the full gradient, given the snapshot's.
 func (f *fit) bound() float64 {
@@ -28,9 +35,9 @@ func (f *fit) remaining() float64 {
 		return bound / o.Epsilon
 	case o.scaling != nil && o.epoch.GradNorm > 0:
 		o.scaling.Precondition(o.move, o.x, o.v0)
-		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / tolerance
+		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / f.tolerance()
 	default:
-		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / tolerance
+		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / f.tolerance()
 	}
 }
 

@@ -5,31 +5,50 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
 )
 
 const completionName = "completion"
 
-// completion minimises the mean of min_w ‖(z − Uᵀw)_Ω‖² + Σ ridgeⱼ·wⱼ² over
-// subspaces U, where Ω is a sample's observed entries.
+// leastExposure, times the density, keeps the cost finite for a row that a batch does not show at all.
+const leastExposure = 1e-3
+
+// completion minimises, over subspaces U, the mean of
+//
+//	min_w ‖(z − Uᵀw)_Ω‖² + Σₖ ρₖ·aₖ·wₖ² + Σₖ πₖ/aₖ
+//
+// where Ω is a sample's observed entries. The exposure aₖ = Σⱼ seenⱼ·Uₖⱼ² is the
+// share of row k that a sample shows on average. It makes both penalties
+// indifferent to the length of a row: the first is a ridge on the weights, and
+// the second one on the loadings, which tells most on features that are seldom
+// seen. Both are proportional to the noise, so on exact data this is the paper's cost.
 type completion struct {
 	subspace
-	// ridge is per row, so the rows of x must be near the past principal axes.
-	ridge []float64
+	// prior sets ρ and π by row, so the rows of x must be near the past principal axes.
+	prior prior
 	// batch holds the observed moments of the prepared batch.
 	batch summary.Summary
-	// often is the share of the samples in which each feature is observed,
-	// raised to density, its mean; peak is the largest.
-	often         []float64
+	// counts is how often each feature was observed, in the batch and in what is
+	// remembered before it, and weight the number of samples in both.
+	counts []float64
+	weight float64
+	// density is the share of all entries that is observed, and peak that of the commonest feature's.
 	density, peak float64
 
-	energy []float64
+	// exposure and ridge are aₖ and ρₖ·aₖ at the point last fitted.
+	exposure, ridge []float64
+
+	// Scratch.
+	energy, pull, exposed []float64
+	uncertainty           uncertainty
 }
 
 // NewCompletion returns low-rank matrix completion: a subspace that fits the
-// observed entries of each sample. Unless it is Plain, the samples' weights get
-// a ridge that follows the estimated noise, and so vanishes on exact data.
+// observed entries of each sample. Unless it is Plain, the samples' weights and
+// the loadings and mean of seldom-seen features are shrunk by as much as the
+// estimated noise calls for, and so not at all on exact data.
 func NewCompletion(o SubspaceOptions) (Problem, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
@@ -38,11 +57,15 @@ func NewCompletion(o SubspaceOptions) (Problem, error) {
 }
 
 func newCompletion(o SubspaceOptions) *completion {
+	byRow := func() []float64 { return make([]float64, o.Rank) }
 	p := &completion{
 		subspace: newSubspace(completionName, o, o.Rank),
-		often:    make([]float64, o.Dim), density: 1, peak: 1, ridge: make([]float64, o.Rank), energy: make([]float64, o.Rank),
+		prior:    prior{variance: byRow(), ridge: byRow(), exposure: byRow(), loadings: byRow(), means: make([]float64, o.Dim)},
+		counts:   make([]float64, o.Dim), weight: 1, density: 1, peak: 1,
+		exposure: byRow(), ridge: byRow(), energy: byRow(), pull: byRow(), exposed: make([]float64, o.Rank*o.Dim),
 	}
 	p.batch = p.summaryOf(0)
+	linalg.Fill(p.prior.exposure, 1)
 	return p
 }
 
@@ -52,36 +75,79 @@ func (p *completion) Admit(dst *Sample, s Sample) error { return admitSparse(dst
 
 func (p *completion) Admitted(s Sample) bool { return s.Indices != nil && wellFormed(s, p.Dim) }
 
-// Gradient is the tangent part of −2·w·residualᵀ; w is optimal, so its own change does not count.
+// Gradient is, in row k, the tangent part of −2·wₖ·residual + 2·pullₖ·seen∘Uₖ, where
+// pullₖ is the cost's derivative by aₖ. The weights are optimal, so their own change does not count.
 func (p *completion) Gradient(dst, x []float64, batch []Sample) Evaluation {
 	clear(dst)
 	clear(p.energy)
+	f, penalty := p.fittingAt(x)
+	f.products = dst
+	p.small = linalg.Resize(p.small, p.rows)
+	exposedSquares := p.small
+	p.grassmann.Project(p.exposed, x, p.exposed)
+	for k := range p.rows {
+		row := linalg.Row(p.exposed, k, p.Dim)
+		exposedSquares[k] = floats.Dot(row, row)
+		p.pull[k] = -p.loadingPenalty(k) / p.exposure[k]
+	}
+	if !p.Plain {
+		f.probes = p.exposed
+	}
 	var loss, squares float64
-	for _, f := range p.fitAll(x, batch, dst, nil) {
-		size, outside := 0.0, f.misfit
-		for j, w := range f.weights {
-			p.energy[j] += w * w
+	for _, fit := range p.regression.solve(f, batch) {
+		size, outside := 0.0, fit.misfit
+		for k, w := range fit.weights {
+			p.energy[k] += w * w
 			size += w * w
 			// The normal equations give U·residual = ridge∘w for the part that is not tangent.
-			outside -= p.ridge[j] * p.ridge[j] * w * w
+			outside -= p.ridge[k] * p.ridge[k] * w * w
 		}
-		loss, squares = loss+f.misfit, squares+size*max(outside, 0)
+		for k, probed := range fit.probed {
+			w := fit.weights[k]
+			pull := p.pull[k] + p.ridge[k]/p.exposure[k]*w*w
+			squares += pull * (pull*exposedSquares[k] - 2*w*probed)
+		}
+		loss, squares = loss+fit.misfit, squares+size*max(outside, 0)
 	}
-	loss += floats.Dot(p.ridge, p.energy)
 	n := float64(len(batch))
+	floats.Scale(1/n, p.energy)
 	floats.Scale(-2/n, dst)
+	for k, energy := range p.energy {
+		floats.AddScaled(linalg.Row(dst, k, p.Dim), 2*(p.pull[k]+p.ridge[k]/p.exposure[k]*energy), linalg.Row(p.exposed, k, p.Dim))
+	}
 	p.grassmann.Project(dst, x, dst)
 	// The rows of x need not be principal axes, so λ₁ lies between these two.
-	trace := floats.Sum(p.energy) / n
-	top := (floats.Max(p.energy)/n + trace) / 2
+	trace := floats.Sum(p.energy)
+	top := (floats.Max(p.energy) + trace) / 2
 	return Evaluation{
-		Loss: loss / n, MeanSquare: 4 * squares / n,
+		Loss: loss/n + floats.Dot(p.ridge, p.energy) + penalty, MeanSquare: 4 * max(squares, 0) / n,
 		Smoothness: 2 * p.peak * top, SampleSmoothness: 2 * math.Sqrt(p.peak*top*trace),
 	}
 }
 
-func (p *completion) fitAll(x []float64, batch []Sample, products, residuals []float64) []fit {
-	return p.regression.solve(fitting{x, p.center, p.inverse, p.ridge, products, residuals}, batch)
+// fittingAt returns the samples' least-squares problem at x, and the penalty on
+// the loadings there. It leaves seen∘x in exposed.
+func (p *completion) fittingAt(x []float64) (f fitting, penalty float64) {
+	p.measureExposure(p.exposure, x)
+	floats.AddConst(leastExposure*p.density, p.exposure)
+	for k, exposure := range p.exposure {
+		p.ridge[k] = p.prior.ridge[k] * exposure / p.prior.exposure[k]
+		penalty += p.loadingPenalty(k)
+	}
+	return fitting{basis: x, center: p.center, inverse: p.inverse, ridge: p.ridge}, penalty
+}
+
+// measureExposure sets dst to aₖ for each of the given rows, and exposed to seen∘rows.
+func (p *completion) measureExposure(dst, rows []float64) {
+	linalg.ScaleColumns(p.exposed, rows, p.view(&p.batch).seen)
+	for k := range dst {
+		kernel.Inner(dst[k:k+1], linalg.Row(p.exposed, k, p.Dim), linalg.Row(rows, k, p.Dim), p.Dim)
+	}
+}
+
+// loadingPenalty is πₖ/aₖ at the point last fitted: each sample's share of the ridge on row k.
+func (p *completion) loadingPenalty(k int) float64 {
+	return p.prior.loadings[k] * p.prior.exposure[k] / p.exposure[k] / p.weight
 }
 
 // Confine also turns x to the principal axes, which leaves the subspace as it is.
@@ -90,15 +156,60 @@ func (p *completion) Confine(s *summary.Summary, x []float64) {
 	p.Point(x, s)
 }
 
-// Precondition divides by the Hessian's scale: 2λⱼ times how often each feature is observed.
+// Precondition divides by the Hessian's scale: 2λₖ times how often each feature
+// is observed, plus the ridge on the loadings. A rare feature counts as an
+// average one, or the one sample of a mini-batch that has it would throw it far.
 func (p *completion) Precondition(dst, x, v []float64) {
+	for k, strength := range p.strength {
+		p.pull[k] = strength + p.prior.noise*(1/p.density-1)
+	}
+	p.divideByCurvature(dst, x, v, p.pull, p.density*p.weight)
+}
+
+func (p *completion) ScaledSampleSmoothness() float64 { return math.Sqrt(float64(p.Rank) / p.density) }
+
+// divideByCurvature takes the weights' mean squares, and the least that a feature's count is taken to be.
+func (p *completion) divideByCurvature(dst, x, v, energy []float64, leastCount float64) {
 	const weakest = 1e-6 // bounds the steps along a direction that the data lack
-	for j, strength := range p.strength {
-		row := linalg.Row(dst, j, p.Dim)
-		floats.DivTo(row, linalg.Row(v, j, p.Dim), p.often)
-		floats.Scale(1/(2*max(strength, weakest*p.strength[0], 1e-200)), row)
+	least := max(weakest*floats.Max(energy), 1e-200)
+	for k := range energy {
+		from, to := linalg.Row(v, k, p.Dim), linalg.Row(dst, k, p.Dim)
+		slope, base := 2*max(energy[k], least)/p.weight, 2*p.prior.loadings[k]/p.weight
+		for j, count := range p.counts {
+			if count < leastCount {
+				count = leastCount
+			}
+			to[j] = from[j] / (slope*count + base)
+		}
 	}
 	p.grassmann.Project(dst, x, dst)
 }
 
-func (p *completion) ScaledSampleSmoothness() float64 { return math.Sqrt(float64(p.Rank) / p.density) }
+// ForExactGradients returns a scaling that gives rare features their full step.
+func (p *completion) ForExactGradients() summary.Preconditioner { return exactScaling{p} }
+
+type exactScaling struct{ *completion }
+
+func (p exactScaling) Precondition(dst, x, v []float64) {
+	for k := range p.pull {
+		p.pull[k] = p.prior.energy(k)
+	}
+	p.divideByCurvature(dst, x, v, p.pull, 1)
+}
+
+func (exactScaling) ScaledSampleSmoothness() float64 { return 0 }
+
+// SamplingError is about the angle by which noise leaves the subspace
+// uncertain, in the features that have gaps. It is 0 on exact data.
+func (p *completion) SamplingError() float64 {
+	sum := 0.0
+	for k, ridge := range p.prior.loadings {
+		energy := p.prior.energy(k)
+		for _, count := range p.counts {
+			if count > 0 && ridge > 0 {
+				sum += predictive(count/p.weight) * p.prior.noise / (count*energy + ridge)
+			}
+		}
+	}
+	return math.Sqrt(sum)
+}

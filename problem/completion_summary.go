@@ -10,177 +10,239 @@ import (
 	"github.com/streamopt/streamopt/internal/summary"
 )
 
-func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) summary.Preparation {
-	before, own := p.view(past), p.view(&p.batch)
-	p.reference(own.seen, before, batch)
-	p.measure(batch)
-	spikes := p.pullInSpikes(batch, p.sizes, before, spikeLimit)
-	if spikes > 0 {
-		p.measure(batch)
-	}
-	p.measureStrength(before)
-
-	weight := keep * past.Weight
-	alpha := weight / (weight + float64(len(batch)))
-	for j := range p.center {
-		// The past mean is the model's own, which unlike the mean of the
-		// observed values lies in the subspace when the data are exact.
-		center, variance := before.mean[j], before.variance[j]
-		if before.seen[j] == 0 {
-			center, variance = own.mean[j], own.variance[j]
-		}
-		if constant(center, variance) {
-			variance = own.variance[j]
-		}
-		if p.center[j], p.inverse[j] = center, p.inverseOf(center, variance); p.Uncentered {
-			p.center[j] = 0
-		}
-		p.often[j] = alpha*before.seen[j] + (1-alpha)*own.seen[j]
-	}
-	p.density = max(floats.Sum(p.often), 1e-3) / float64(p.Dim)
-	for j, often := range p.often {
-		p.often[j] = max(often, p.density)
-	}
-	p.peak = floats.Max(p.often)
-	for j, strength := range p.strength {
-		p.ridge[j] = p.ridgeFor(*before.noise, strength)
-	}
-	return summary.Preparation{Spikes: spikes, Provisional: !p.Plain, Bootstrapped: true}
-}
-
-// ridgeFor is noise over signal variance, which makes w its posterior mean.
-func (p *completion) ridgeFor(noise, strength float64) float64 {
-	switch {
-	case p.Plain:
-		return 0
-	case strength == 0:
-		return p.density
-	default: // the weights' variance includes noise/density
-		return min(noise/max(strength-noise/p.density, strength/5), 5*p.density)
-	}
-}
-
-// measure takes the moments of the observed values, and each sample's squared distance from the reference.
-func (p *completion) measure(batch []Sample) {
-	clear(p.batch.Values)
-	own := p.view(&p.batch)
-	p.sizes = linalg.Resize(p.sizes, len(batch))
-	for i, sample := range batch {
-		size := 0.0
-		for n, j := range sample.Indices {
-			v := sample.Values[n] - p.center[j]
-			own.seen[j]++
-			own.mean[j] += v
-			own.variance[j] += v * v
-			size += v * v * p.inverse[j] * p.inverse[j]
-		}
-		p.sizes[i] = size
-	}
-	for j, count := range own.seen {
-		offset := own.mean[j] / max(count, 1)
-		own.mean[j], own.variance[j] = p.center[j]+offset, max(own.variance[j]/max(count, 1)-offset*offset, 0)
-		own.seen[j] /= float64(len(batch))
-	}
-}
-
-// weightMoments sums what Summarize needs to know about the samples' fits.
-type weightMoments struct {
-	sum, products []float64 // Σ w and Σ w·wᵀ
-	residuals     []float64 // per feature
-	// shrinkage sums the squared factors by which the ridge shortens each weight.
-	shrinkage []float64
-	// freedom sums the entries left over after fitting the weights.
+// fitSums is what Summarize needs to know about the samples' fits.
+type fitSums struct {
+	// mean and covariance are those of the weights. Without centring, the mean counts as 0.
+	mean, covariance []float64
+	// products is Σ (w − mean)·residualᵀ, and residuals Σ residual.
+	products, residuals []float64
+	// ridgeCost is Σ ridgeₖ·wₖ² by row.
+	ridgeCost []float64
+	// count is the number of samples that have entries, and freedom that of the
+	// entries left over after fitting the weights.
 	count, freedom, misfit, loss float64
 }
 
-// Summarize takes one Gauss–Newton step from x in each feature, and pairs the
-// result with the covariance S = Q·Λ·Qᵀ of the weights. With R = Σ w·residualᵀ and
-// nⱼ observations of feature j, its column of the factor is
-// Λ^½·Qᵀ·D·(Uⱼ + S⁻¹·Rⱼ/nⱼ), where the diagonal D undoes the shrinkage.
+// Summarize takes one Gauss–Newton step from x in each feature's loadings and
+// mean, and pairs the loadings with an estimate of the weights' true covariance.
+// The step is zero where the gradient is.
 func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
-	m, own, k, d, n := p.view(dst), p.view(&p.batch), p.rows, p.Dim, float64(len(batch))
-	p.stack = linalg.Resize(p.stack, 2*k*d)
-	correction := p.stack[k*d:]
-	copy(p.stack, x)
-	w := p.sumFits(correction, x, batch)
-	count := max(w.count, 1)
-	if !p.Uncentered {
-		floats.Scale(-1/count, w.sum)
-		kernel.AddProduct(correction, w.sum, w.residuals, d)
-		p.small = floats.ScaleTo(linalg.Resize(p.small, k), -count, w.sum)
-		kernel.AddProduct(w.products, w.sum, p.small, k)
-	}
-	p.grassmann.Project(correction, x, correction)
-	for j, seen := range own.seen {
-		for i := j; i < len(correction); i += d {
-			if correction[i] /= max(seen*n, 1); seen == 0 { // or a direction could hide where no sample objects
-				correction[i], p.stack[i] = 0, 0
-			}
-		}
-	}
-	p.mixFor(w)
+	m, d, n := p.view(dst), p.Dim, float64(len(batch))
+	sums := p.sumFits(x, batch)
 	dst.Count(len(batch))
 	copy(dst.Values, p.batch.Values[:3*d])
-	kernel.Product(m.factor, p.mix, p.stack, d)
-	unscale(m.factor, p.inverse)
-	*m.noise = w.misfit/max(w.freedom, 1) + 1e-300
 	if !p.Uncentered {
-		// w.sum is now minus the mean weight.
-		kernel.Product(m.mean, w.sum, x, d)
-		for j, seen := range own.seen {
-			m.mean[j] = p.center[j] + (w.residuals[j]/max(seen*n, 1)-m.mean[j])/p.inverse[j]
-		}
+		p.stepMean(m.mean, x, sums, n)
 	}
-	return w.loss / n
+	// Only a batch with nothing remembered before it is one that x was fitted to.
+	var fittedLoadings, fittedMeans float64
+	if p.weight == n {
+		fittedLoadings, fittedMeans = p.fittedParameters()
+	}
+	loadings := p.stepLoadings(x, sums, n)
+	kernel.Product(m.factor, p.covarianceRoot(sums, fittedLoadings/float64(p.rows)/max(sums.count, 1)), loadings, d)
+	unscale(m.factor, p.inverse)
+	*m.noise = sums.misfit/max(sums.freedom-fittedLoadings-fittedMeans, sums.freedom/2, 1e-3) + 1e-300
+	return sums.loss
 }
 
-// mixFor sets mix to Λ^½·Qᵀ·D·[I S⁻¹].
-func (p *completion) mixFor(w weightMoments) {
-	k, count := p.rows, max(w.count, 1)
-	floats.Scale(1/count, w.products)
-	p.eigen.Decompose(w.products, k)
-	p.eigen.Apply(w.products, func(value float64) float64 {
-		if value > 1e-14*p.eigen.Values[0] && value > 1e-290 {
-			return 1 / value
-		}
-		return 0
-	})
-	p.mix = linalg.Resize(p.mix, 2*k*k)
-	for j, value := range p.eigen.Values {
-		left := linalg.Row(p.mix, 2*j, k)
-		for i, v := range linalg.Row(p.eigen.Vectors, j, k) {
-			left[i] = v * math.Sqrt(max(value, 0)*count/max(w.shrinkage[i], 1e-3*count))
-		}
-		kernel.Inner(linalg.Row(p.mix, 2*j+1, k), left, w.products, k)
-	}
-}
-
-// sumFits fits every sample, and sets correction to Σ w·residualᵀ.
-func (p *completion) sumFits(correction, x []float64, batch []Sample) weightMoments {
-	k := p.rows
-	p.coords = linalg.Resize(p.coords, 2*k+k*k+p.Dim)
+func (p *completion) sumFits(x []float64, batch []Sample) fitSums {
+	k, d := p.rows, p.Dim
+	p.coords = linalg.Resize(p.coords, (k+2)*k+(k+1)*d)
 	clear(p.coords)
-	clear(correction)
-	w := weightMoments{sum: p.coords[:k], shrinkage: p.coords[k : 2*k], products: p.coords[2*k:][:k*k], residuals: p.coords[2*k+k*k:]}
-	for _, f := range p.fitAll(x, batch, correction, w.residuals) {
-		if f.observed == 0 {
+	s := fitSums{
+		mean: p.coords[:k], ridgeCost: p.coords[k : 2*k], covariance: p.coords[2*k:][:k*k],
+		residuals: p.coords[(k+2)*k:][:d], products: p.coords[(k+2)*k+d:],
+	}
+	f, penalty := p.fittingAt(x)
+	f.products, f.residuals = s.products, s.residuals
+	if p.Plain {
+		p.uncertainty.reset(p.ridge)
+	} else {
+		f.uncertainty = &p.uncertainty
+	}
+	for _, fit := range p.regression.solve(f, batch) {
+		if fit.observed == 0 {
 			continue
 		}
-		observed := float64(f.observed)
-		w.count, w.freedom, w.misfit = w.count+1, w.freedom+observed, w.misfit+f.misfit
-		for j, weight := range f.weights {
-			w.sum[j] += weight
-			for i, other := range f.weights {
-				w.products[j*k+i] += weight * other
+		s.count++
+		s.freedom += float64(max(fit.observed-k, 0))
+		s.misfit += fit.misfit
+		for j, weight := range fit.weights {
+			s.mean[j] += weight
+			for i, other := range fit.weights {
+				s.covariance[j*k+i] += weight * other
 			}
-			kept := observed / (observed + p.ridge[j]*float64(p.Dim))
-			w.shrinkage[j] += kept * kept
-			w.freedom -= kept * min(observed/float64(k), 1)
 		}
 	}
-	w.loss = w.misfit
+	p.uncertainty.average()
+	s.freedom += s.count * p.uncertainty.freedom
 	for j, ridge := range p.ridge {
-		w.loss += ridge * w.products[j*k+j]
+		s.ridgeCost[j] = ridge * s.covariance[j*k+j]
 	}
-	return w
+	s.loss = (s.misfit+floats.Sum(s.ridgeCost))/float64(len(batch)) + penalty
+	floats.Scale(1/max(s.count, 1), s.mean)
+	floats.Scale(1/max(s.count, 1), s.covariance)
+	if !p.Uncentered {
+		p.small = floats.ScaleTo(linalg.Resize(p.small, k), -1, s.mean)
+		kernel.AddProduct(s.products, p.small, s.residuals, d)
+		kernel.AddProduct(s.covariance, p.small, s.mean, k)
+	}
+	return s
+}
+
+// stepMean moves the centre along the subspace by the mean weight, and across it
+// by each feature's mean residual, shrunk towards the common level. A feature
+// that was never seen gets that level.
+func (p *completion) stepMean(dst, x []float64, sums fitSums, n float64) {
+	seen, step := p.view(&p.batch).seen, sums.residuals
+	for j, count := range p.counts {
+		if seen[j] > 0 { // the batch bears its share of the ridge
+			step[j] -= n * seen[j] / count * p.prior.means[j] * (p.center[j] - p.prior.level) * p.inverse[j]
+		}
+	}
+	kernel.Inner(p.small, step, x, p.Dim)
+	floats.Scale(-1, p.small)
+	kernel.AddProduct(step, p.small, x, p.Dim)
+	kernel.Product(dst, sums.mean, x, p.Dim)
+	for j, count := range p.counts {
+		if seen[j] > 0 {
+			dst[j] += step[j] / (n * seen[j] * (1 + p.prior.means[j]/count))
+		}
+		dst[j] = p.center[j] + dst[j]/p.inverse[j]
+		if count == 0 {
+			dst[j] = p.prior.level
+		}
+	}
+}
+
+// stepLoadings returns x after the step. With S the weights' covariance and μ the
+// ridge on the loadings, a feature seen nⱼ times in the batch and Nⱼ times in all
+// moves by (S + (μ + (k+1)·S)/Nⱼ)⁻¹/nⱼ times its part of the descent direction. The
+// k+1 allows for the few samples that show a rare feature having another covariance than S.
+func (p *completion) stepLoadings(x []float64, sums fitSums, n float64) []float64 {
+	k, d, seen := p.rows, p.Dim, p.view(&p.batch).seen
+	p.stack = linalg.Resize(p.stack, (k+2)*d)
+	loadings, share, perCount := p.stack[:k*d], p.stack[k*d:][:d], p.stack[(k+1)*d:]
+	for j, count := range p.counts {
+		share[j], perCount[j] = 0, 0
+		if seen[j] > 0 {
+			share[j], perCount[j] = n*seen[j]/count, 1/count
+		}
+	}
+	descent := sums.products
+	for i := range k {
+		row, from := linalg.Row(descent, i, d), linalg.Row(x, i, d)
+		ridge, borne := p.loadingPenalty(i)*p.weight, 0.0
+		for j, loading := range from {
+			row[j] -= ridge * share[j] * loading
+			borne += share[j] * loading * loading
+		}
+		floats.AddScaled(row, (ridge*borne-sums.ridgeCost[i])/p.exposure[i], linalg.Row(p.exposed, i, d))
+	}
+	p.grassmann.Project(descent, x, descent)
+
+	p.gram = append(p.gram[:0], sums.covariance...)
+	p.eigen.Decompose(p.gram, k)
+	turned, ridge := p.exposed, floats.Sum(p.prior.loadings)/float64(k)
+	kernel.Product(turned, p.eigen.Vectors, descent, d)
+	for i, energy := range p.eigen.Values {
+		row := linalg.Row(turned, i, d)
+		if usable := energy > 1e-14*p.eigen.Values[0] && energy > 1e-290; !usable {
+			clear(row)
+			continue
+		}
+		for j := range row {
+			if seen[j] > 0 {
+				row[j] /= n * seen[j] * (energy + (ridge+float64(k+1)*energy)*perCount[j])
+			}
+		}
+	}
+	copy(loadings, x)
+	copy(p.gram, p.eigen.Vectors)
+	linalg.Transpose(p.gram, k)
+	kernel.AddProduct(loadings, p.gram, turned, d)
+	for j := range seen {
+		for i := j; seen[j] == 0 && i < len(loadings); i += d {
+			loadings[i] = 0 // or a direction could hide where no sample objects
+		}
+	}
+	return loadings
+}
+
+// fittedParameters counts the loadings and the means, each by the share of it that its ridge leaves to the data.
+func (p *completion) fittedParameters() (loadings, means float64) {
+	if p.Plain {
+		return 0, 0
+	}
+	for j, count := range p.counts {
+		if count == 0 {
+			continue
+		}
+		counted := predictive(count / p.weight)
+		for k, ridge := range p.prior.loadings {
+			if information := count * p.prior.energy(k); information > 0 {
+				loadings += counted * information / (information + ridge)
+			}
+		}
+		if !p.Uncentered {
+			means += counted * count / (count + p.prior.means[j])
+		}
+	}
+	return loadings, means
+}
+
+// covarianceRoot returns R such that RᵀR is the covariance that complete samples
+// would have along the rows of x. Fitted weights fall short of it by what gaps
+// and noise leave unknown. With Λ their prior variances, and K and H the means
+// of what is unknown and of the information, one step of Fisher scoring gives
+//
+//	Λ + H^(−½)·(S − Λ^½·(I − K)·Λ^½)·H^(−½) + noise·I
+func (p *completion) covarianceRoot(sums fitSums, fittedPerSample float64) []float64 {
+	const leastInformation = 1e-3
+	k, u, variance := p.rows, &p.uncertainty, p.prior.variance
+	p.gram, p.mix = linalg.Resize(p.gram, k*k), linalg.Resize(p.mix, k*k)
+	unshrunk := p.mix
+	for i := range k {
+		for j := range k {
+			information := max(math.Sqrt(u.information[i]*u.information[j]), leastInformation)
+			unshrunk[i*k+j] = sums.covariance[i*k+j] / information
+			p.gram[i*k+j] = unshrunk[i*k+j] + math.Sqrt(variance[i])*math.Sqrt(variance[j])*u.unknown[i*k+j]/information
+			if i == j {
+				p.gram[i*k+j] += variance[i]*(1-1/information) + p.prior.noise
+			}
+		}
+	}
+	p.eigen.Decompose(p.gram, k)
+	p.small = linalg.Resize(p.small, k)
+	weightNoise := p.prior.noise * float64(k) / floats.Sum(p.exposure)
+	for i, value := range p.eigen.Values {
+		// The step is sound near the prior only, so the weights themselves bound it.
+		axis := linalg.Row(p.eigen.Vectors, i, k)
+		kernel.Inner(p.small, axis, sums.covariance, k)
+		least := floats.Dot(p.small, axis) / 4
+		kernel.Inner(p.small, axis, unshrunk, k)
+		most := 2 * floats.Dot(p.small, axis)
+		if signal := (value - p.prior.noise) / weightNoise; signal > 0 && weightNoise > 0 {
+			value = p.prior.noise + weightNoise*transferable(signal, fittedPerSample)
+			least = min(least, p.prior.noise)
+		}
+		floats.Scale(math.Sqrt(max(min(value, most), least, 0)), axis)
+	}
+	return p.eigen.Vectors
+}
+
+// transferable is the part of a fitted component's variance that holds for
+// entries it was not fitted to. With c loadings fitted for each sample, a true
+// variance ℓ appears as ℓ + c + c/ℓ, in units of the weights' noise, and the
+// squared cosine between the true and the fitted component is (1 − c/ℓ²)/(1 + c/ℓ).
+// Noise alone reaches c + 2√c.
+func transferable(apparent, c float64) float64 {
+	const leastShare = 0.05 // keeps components that are mere noise in order
+	half := (apparent - c) / 2
+	if half <= math.Sqrt(c) {
+		return leastShare * apparent
+	}
+	actual := half * (1 + math.Sqrt(1-c/half/half))
+	return max(actual*(1-c/actual/actual)/(1+c/actual), leastShare*apparent)
 }

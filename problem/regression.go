@@ -14,11 +14,17 @@ type fitting struct {
 	basis, center, inverse, ridge []float64
 	// products, unless empty, receives Σ w·residualᵀ, and residuals Σ residual.
 	products, residuals []float64
+	// probes, unless empty, has a row for each of basis, to multiply each residual by.
+	probes []float64
+	// uncertainty, unless nil, receives what the samples leave unknown about
+	// their weights. It needs a positive ridge.
+	uncertainty *uncertainty
 }
 
 // fit is one sample's solution.
 type fit struct {
-	weights []float64
+	// probed holds the residual's products with the probes, if there are any.
+	weights, probed []float64
 	// misfit is the squared norm of the residual, and size that of z.
 	misfit, size float64
 	observed     int
@@ -27,9 +33,9 @@ type fit struct {
 // regression solves a fitting for many samples, at a cost that follows the
 // number of observed entries.
 type regression struct {
-	batch   []Sample
-	fits    []fit
-	weights []float64
+	batch           []Sample
+	fits            []fit
+	weights, probed []float64
 	// pairs is empty unless the samples are to be masked.
 	pairs  []float64
 	count  int
@@ -41,8 +47,10 @@ func (r *regression) solve(f fitting, batch []Sample) []fit {
 	const mostPairValues, overhead = 1 << 18, 16 << 10 // of a sample, in operations
 	dim, rank, entries := len(f.center), len(f.basis)/len(f.center), 0
 	r.batch, r.fits, r.weights = batch, linalg.Resize(r.fits, len(batch)), linalg.Resize(r.weights, len(batch)*rank)
+	probes := len(f.probes) / dim
+	r.probed = linalg.Resize(r.probed, len(batch)*probes)
 	for i := range batch {
-		r.fits[i] = fit{weights: linalg.Row(r.weights, i, rank)}
+		r.fits[i] = fit{weights: linalg.Row(r.weights, i, rank), probed: linalg.Row(r.probed, i, probes)}
 		entries += len(batch[i].Values)
 	}
 	// Vector instructions over all features beat gathering once a sixth are observed.
@@ -57,6 +65,9 @@ func (r *regression) solve(f fitting, batch []Sample) []fit {
 	for i := 1; i < r.count; i++ {
 		floats.Add(f.products, r.shards[i].products)
 		floats.Add(f.residuals, r.shards[i].residuals)
+		if f.uncertainty != nil {
+			f.uncertainty.add(r.shards[i].uncertainty)
+		}
 	}
 	return r.fits
 }

@@ -17,6 +17,7 @@ type solver struct {
 
 	sums, normal, gram, design, negated []float64
 	zs, masks                           [kernel.Systems][]float64
+	ownUncertainty                      uncertainty
 	features                            []int32
 	_                                   parallel.Padding
 }
@@ -28,6 +29,12 @@ func (s *solver) begin(f fitting, ownSums bool) {
 		s.sums = linalg.Resize(s.sums, len(f.products)+len(f.residuals))
 		clear(s.sums)
 		s.products, s.residuals = s.sums[:len(f.products)], s.sums[len(f.products):]
+	}
+	if f.uncertainty != nil {
+		if ownSums {
+			s.uncertainty = &s.ownUncertainty
+		}
+		s.uncertainty.reset(s.ridge[:s.rank])
 	}
 }
 
@@ -45,6 +52,7 @@ func (s *solver) solveGathered(f *fit, sample Sample) {
 	n := len(z)
 	if f.observed = n; n == 0 {
 		clear(f.weights)
+		clear(f.probed)
 		return
 	}
 	design := s.design[:(k+1)*n] // z, and then the basis
@@ -61,6 +69,9 @@ func (s *solver) solveGathered(f *fit, sample Sample) {
 		copy(linalg.Row(s.normal, j, k), s.gram[j*(k+1)+1:])
 	}
 	s.solveNormal(f.weights)
+	if s.uncertainty != nil && s.uncertainty.selects(n) {
+		s.uncertainty.include(s.normal, n)
+	}
 	f.size = kernel.CopySquares(z, z)
 	kernel.AddProduct(z, floats.ScaleTo(s.gram[:k], -1, f.weights), design[n:], n)
 	f.misfit = kernel.CopySquares(z, z)
@@ -69,6 +80,13 @@ func (s *solver) solveGathered(f *fit, sample Sample) {
 	}
 	if len(s.residuals) > 0 {
 		s.scatter(s.residuals, 1, z)
+	}
+	for j := range f.probed {
+		probe, sum := linalg.Row(s.probes, j, s.dim), 0.0
+		for i, feature := range s.features {
+			sum += probe[feature] * z[i]
+		}
+		f.probed[j] = sum
 	}
 }
 
@@ -101,6 +119,11 @@ func (s *solver) solveMasked(fits []fit, weights []float64, batch []Sample, pair
 		floats.AddConst(ridge, linalg.Row(s.gram, j*(j+3)/2, lanes))
 	}
 	kernel.SolveSystems(s.gram, k)
+	for i := 0; s.uncertainty != nil && i < n; i++ {
+		if s.uncertainty.selects(fits[i].observed) {
+			s.uncertainty.include(s.factorsInLane(i), fits[i].observed)
+		}
+	}
 	s.negated = linalg.Resize(s.negated, n*k)
 	for j := range k {
 		for i, w := range solved[j*lanes:][:n] {
@@ -116,6 +139,25 @@ func (s *solver) solveMasked(fits []fit, weights []float64, batch []Sample, pair
 	if len(s.products) > 0 {
 		kernel.Accumulate(s.products, solved, lanes, zs)
 	}
+	if len(s.probes) > 0 {
+		kernel.Project(solved, lanes, s.probes, zs)
+		for i, f := range fits {
+			for j := range f.probed {
+				f.probed[j] = solved[j*lanes+i]
+			}
+		}
+	}
+}
+
+// factorsInLane returns the factors of one of the systems just solved, as [linalg.FactorGram] leaves them.
+func (s *solver) factorsInLane(lane int) []float64 {
+	for i := range s.rank {
+		for j := range i + 1 {
+			s.normal[i*s.rank+j] = s.gram[lane]
+			lane += kernel.Systems
+		}
+	}
+	return s.normal
 }
 
 func (s *solver) spread(z, mask []float64, sample Sample) (observed int) {

@@ -1,0 +1,93 @@
+package problem
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/kernel"
+	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/summary"
+)
+
+// Merge adds a batch to an older summary. The noise forgets faster than the
+// rest, as if sample t weighed t³: what an early model failed to explain would
+// otherwise pass for noise long after, and keep every ridge too large.
+func (p *completion) Merge(dst, src *summary.Summary) {
+	if src.Weight == 0 {
+		return
+	}
+	a, b, alpha := p.view(dst), p.view(src), dst.Weight/(dst.Weight+src.Weight)
+	kept := alpha * alpha * alpha * alpha
+	noise := kept**a.noise + (1-kept)**b.noise
+	if alpha > 0 && len(a.factor) == len(b.factor) && !floats.Equal(a.seen, b.seen) && p.relate(a, b) {
+		p.mergeRelated(a, b, dst.Absorb(src))
+	} else {
+		p.subspace.Merge(dst, src)
+	}
+	*a.noise = noise
+}
+
+// relate regresses b's factor on a's, B ≈ T·A, over the features that both saw,
+// and reports whether the two describe much the same subspace. It leaves the
+// decomposition of TᵀT in eigen, Tᵀ in mix, and the regression's weights in coords.
+func (p *completion) relate(a, b moments) bool {
+	// Beyond this ratio of variances along some direction, one side has a component that the other lacks.
+	const widestRatio = 20
+	k := p.rows
+	p.coords, p.stack = linalg.Resize(p.coords, 4*p.Dim), linalg.Resize(p.stack, (k+1)*p.Dim)
+	weight := p.coords[:p.Dim]
+	for j, inverse := range p.inverseScale(a) {
+		weight[j] = min(a.seen[j], b.seen[j]) * inverse * inverse
+	}
+	p.predict(p.exposed, b.factor, a.factor, weight)
+	linalg.Transpose(p.mix, k)
+	kernel.Gram(p.gram, p.mix, k)
+	p.eigen.Decompose(p.gram, k)
+	return p.eigen.Values[0] < widestRatio && p.eigen.Values[k-1] > 1.0/widestRatio
+}
+
+// mergeRelated adds the normal equations of each feature's loadings. In A's
+// coordinates the weights have covariance I on a's side and TᵀT on b's, so with
+// b's share s of a feature's observations, its loadings become
+//
+//	((1−s)·I + s·TᵀT)⁻¹·((1−s)·A + s·Tᵀ·B)
+//
+// A batch shows most features a few times only, and its factor is mostly noise
+// there. This averages that noise, where adding covariances would take it for signal.
+func (p *completion) mergeRelated(a, b moments, alpha float64) {
+	k, d := p.rows, p.Dim
+	weight, share, shift, apart := linalg.Row(p.coords, 0, d), linalg.Row(p.coords, 1, d), linalg.Row(p.coords, 2, d), linalg.Row(p.coords, 3, d)
+	loadings, ofB := p.stack[:k*d], p.exposed
+	kernel.Product(loadings, p.eigen.Vectors, a.factor, d)
+	kernel.Product(p.gram, p.eigen.Vectors, p.mix, k)
+	kernel.Product(ofB, p.gram, b.factor, d)
+
+	// The part of the means' shift that lies in the subspace adds to the weights' covariance.
+	floats.SubTo(shift, b.mean, a.mean)
+	p.predict(apart, shift, loadings, weight)
+	floats.SubTo(apart, shift, apart)
+	along := p.mix
+
+	for j, seen := range b.seen {
+		share[j] = 0
+		if seen > 0 {
+			share[j] = (1 - alpha) * seen / (alpha*a.seen[j] + (1-alpha)*seen)
+		}
+	}
+	p.sizes = linalg.Resize(p.sizes, k+1)
+	for i, ratio := range p.eigen.Values {
+		row, other := linalg.Row(loadings, i, d), linalg.Row(ofB, i, d)
+		for j, s := range share {
+			row[j] = ((1-s)*row[j] + s*other[j]) / (1 - s + s*ratio)
+		}
+		p.sizes[i] = math.Sqrt(alpha + (1-alpha)*ratio)
+	}
+	kernel.Product(linalg.Row(p.stack, k, d), along, loadings, d)
+	p.sizes[k] = 0
+	if !p.Uncentered {
+		p.sizes[k] = math.Sqrt(alpha * (1 - alpha))
+	}
+	mergeMoments(a, b, alpha, shift, apart)
+	p.truncate(a.factor, p.stack[:(k+1)*d], p.sizes, p.inverseScale(a))
+}
