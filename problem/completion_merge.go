@@ -2,6 +2,7 @@ package problem
 
 import (
 	"math"
+"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -26,6 +27,9 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 		p.subspace.Merge(dst, src)
 	}
 	*a.noise = noise
+	if alpha > 0 {
+		p.dropRunaways(p.view(dst))
+	}
 }
 
 // relate regresses b's factor on a's, B ≈ T·A, over the features that both saw,
@@ -90,4 +94,43 @@ func (p *completion) mergeRelated(a, b moments, alpha float64) {
 	}
 	mergeMoments(a, b, alpha, shift, apart)
 	p.truncate(a.factor, p.stack[:(k+1)*d], p.sizes, p.inverseScale(a))
+}
+
+// dropRunaways forgets the loadings of features that have run away. A large
+// loading of the wrong sign decides the weights of every sample that shows it,
+// so no residual objects and it grows, where it would have to pass through zero.
+// It gives itself away by claiming far more variance than the feature has.
+func (p *completion) dropRunaways(m moments) {
+	const (
+		// A feature decides its samples' weights from this leverage on, relative to the share of entries observed.
+		decisiveLeverage = 2
+		// Over N observations it may claim mostExcess + excessByChance/N times its variance.
+		mostExcess, excessByChance = 2, 24
+	)
+	d, inverse := p.Dim, p.inverseScale(m)
+	p.coords = linalg.Resize(p.coords, 2*d)
+	clear(p.coords)
+	claimed, leverage := p.coords[:d], p.coords[d:]
+	for row := range slices.Chunk(p.standardizedFactor(m, len(m.factor)/d, inverse), d) {
+		perStrength := 1 / max(floats.Dot(row, row), 1e-300)
+		for j, loading := range row {
+			claimed[j] += loading * loading
+			leverage[j] += loading * loading * perStrength
+		}
+	}
+	decisive := decisiveLeverage * floats.Sum(m.seen) / float64(d)
+	for j, variance := range m.variance {
+		if leverage[j] <= decisive {
+			continue
+		}
+		if p.Uncentered {
+			variance += m.mean[j] * m.mean[j]
+		}
+		if claimed[j] > (mostExcess+excessByChance/(m.seen[j]*m.samples))*variance*inverse[j]*inverse[j] {
+			for i := j; i < len(m.factor); i += d {
+				m.factor[i] = 0
+			}
+			m.seen[j] = min(m.seen[j], 1/m.samples)
+		}
+	}
 }

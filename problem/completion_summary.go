@@ -121,6 +121,7 @@ func (p *completion) stepMean(dst, x []float64, sums fitSums, n float64) {
 // moves by (S + (μ + (k+1)·S)/Nⱼ)⁻¹/nⱼ times its part of the descent direction. The
 // k+1 allows for the few samples that show a rare feature having another covariance than S.
 func (p *completion) stepLoadings(x []float64, sums fitSums, n float64) []float64 {
+	const mostExtraDamping = 3 // times μ, so that exact data converge undamped
 	k, d, seen := p.rows, p.Dim, p.view(&p.batch).seen
 	p.stack = linalg.Resize(p.stack, (k+2)*d)
 	loadings, share, perCount := p.stack[:k*d], p.stack[k*d:][:d], p.stack[(k+1)*d:]
@@ -152,9 +153,10 @@ func (p *completion) stepLoadings(x []float64, sums fitSums, n float64) []float6
 			clear(row)
 			continue
 		}
+		damping := ridge + min(float64(k+1)*energy, mostExtraDamping*ridge)
 		for j := range row {
 			if seen[j] > 0 {
-				row[j] /= n * seen[j] * (energy + (ridge+float64(k+1)*energy)*perCount[j])
+				row[j] /= n * seen[j] * (energy + damping*perCount[j])
 			}
 		}
 	}
