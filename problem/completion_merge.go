@@ -21,6 +21,11 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 	a, b, alpha := p.view(dst), p.view(src), dst.Weight/(dst.Weight+src.Weight)
 	kept := alpha * alpha * alpha * alpha
 	noise := kept**a.noise + (1-kept)**b.noise
+	for j, seen := range a.seen {
+		if seen == 0 { // its mean is a guess, whose change must not pass for variance
+			a.mean[j] = b.mean[j]
+		}
+	}
 	if alpha > 0 && len(a.factor) == len(b.factor) && !floats.Equal(a.seen, b.seen) && p.relate(a, b) {
 		p.mergeRelated(a, b, dst.Absorb(src))
 	} else {
@@ -30,6 +35,31 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 	if alpha > 0 {
 		p.dropRunaways(p.view(dst))
 	}
+}
+
+// Pool first gives a feature that a part never saw the mean of the part that saw
+// it most, so that the parts' differing guesses do not pass for variance.
+func (p *completion) Pool(parts []summary.Summary) summary.Summary {
+	agreed := make([]summary.Summary, len(parts))
+	mean, most := make([]float64, p.Dim), slices.Repeat([]float64{-1}, p.Dim)
+	for i := range parts {
+		agreed[i] = parts[i].Clone()
+		m := p.view(&agreed[i])
+		for j, seen := range m.seen {
+			if count := seen * parts[i].Weight; parts[i].Weight > 0 && count > most[j] {
+				mean[j], most[j] = m.mean[j], count
+			}
+		}
+	}
+	for i := range agreed {
+		m := p.view(&agreed[i])
+		for j, seen := range m.seen {
+			if seen == 0 {
+				m.mean[j] = mean[j]
+			}
+		}
+	}
+	return p.subspace.Pool(agreed)
 }
 
 // relate regresses b's factor on a's, B ≈ T·A, over the features that both saw,
@@ -74,9 +104,9 @@ func (p *completion) mergeRelated(a, b moments, alpha float64) {
 	along := p.mix
 
 	for j, seen := range b.seen {
-		share[j] = 0
-		if seen > 0 {
-			share[j] = (1 - alpha) * seen / (alpha*a.seen[j] + (1-alpha)*seen)
+		share[j] = 1
+		if before := alpha * a.seen[j]; before > 0 {
+			share[j] = 1 - before/(before+(1-alpha)*seen)
 		}
 	}
 	p.sizes = linalg.Resize(p.sizes, k+1)
