@@ -70,6 +70,7 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 	for !f.result.Converged && float64(f.opt.epoch.IFO) < budget && ctx.Err() == nil {
 		f.advance()
 	}
+	f.fallBack()
 	return f.conclude(), nil
 }
 
@@ -91,7 +92,9 @@ type fit struct {
 	markIFO uint64
 	// finishFrom is the IFO at which finishing began, or 0.
 	finishFrom uint64
-	result     Result
+	// best is the minimum that the descent under way is trying to beat, if any.
+	best   *minimum
+	result Result
 }
 
 func newFit(data *Dataset, options FitOptions) *fit {

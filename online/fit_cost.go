@@ -2,6 +2,7 @@ package online
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/linalg"
@@ -29,6 +30,8 @@ type completer interface {
 	ForExactGradients() summary.Preconditioner
 	// SamplingError is the angle by which noise leaves the prepared cost's minimum uncertain.
 	SamplingError() float64
+	// Rival sets dst to a start from which to beat the minimum x, if its residuals suggest one.
+	Rival(dst, x []float64, batch []problem.Sample, rng *rand.Rand) (found bool)
 }
 
 func newFitCost(p summarizer, samples []problem.Sample) *fitCost {

@@ -86,14 +86,14 @@ func (f *fit) nextPhase() (converged bool) {
 	case f.drifts() && c.epoch != f.opt.epoch.Epoch:
 		f.refresh()
 	default:
-		return true
+		return !f.challenge()
 	}
 	return false
 }
 
 // finish hands over to preconditioned conjugate gradient.
 func (f *fit) finish() {
-	f.finishFrom, f.descent, f.Restart = f.opt.epoch.IFO, newDescent(f.opt, true), false
+	f.finishFrom, f.descent, f.Restart = cmp.Or(f.finishFrom, f.opt.epoch.IFO), newDescent(f.opt, true), false
 	if f.cost != nil {
 		f.refresh()
 	}
