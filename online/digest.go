@@ -1,25 +1,30 @@
 package online
 
 import (
-	"errors"
-	"math"
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/codec"
-	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
 	"github.com/streamopt/streamopt/problem"
 )
 
-// Digest is the little that Merge needs of a tracker: the summary in use, and
-// a few recent samples from which to set the merged model's limits.
+// digestVersion leads a digest that has shorter memories. It is followed by
+// those as a byte string, and then by a whole digest of version 1, so that a
+// caller can hand an earlier release the part that it reads.
+const digestVersion = 2
+
+// Digest is the little that merging needs of a tracker: the summary in use, a
+// few recent samples, and under MemoryAuto some summaries of shorter memory.
 type Digest struct {
-	shape                   summary.Shape
-	summary                 summary.Summary
+	shape   summary.Shape
+	summary summary.Summary
+	// recent holds the latest samples, newest first.
 	recent                  []problem.Sample
 	samples, spikes, regime uint64
 	halfLife                float64
 	epoch                   Epoch
+	// shorter is nil under any other memory, and in a digest of version 1.
+	shorter *shorterMemories
 }
 
 // Digest condenses every sample so far, and like Estimate changes nothing. It
@@ -29,7 +34,8 @@ func (t *Tracker) Digest() *Digest {
 	if t.history == nil {
 		return nil
 	}
-	h := t.settled().history
+	settled := t.settled()
+	h := settled.history
 	d := &Digest{
 		shape: h.problem.Shape(), summary: h.ladder.current().Clone(),
 		samples: t.samples, spikes: h.spikes, regime: h.watch.regimes, halfLife: h.halfLife(), epoch: t.opt.epoch,
@@ -39,9 +45,16 @@ func (t *Tracker) Digest() *Digest {
 		if values += len(s.Values); values > mostValues && len(d.recent) >= leastSamples {
 			break
 		}
-		d.recent = append(d.recent, problem.Sample{Values: slices.Clone(s.Values), Indices: slices.Clone(s.Indices)})
+		d.recent = append(d.recent, cloneSample(s))
+	}
+	if h.memory == MemoryAuto && t.samples > 0 {
+		d.shorter = newShorterMemories(settled, len(d.recent))
 	}
 	return d
+}
+
+func cloneSample(s problem.Sample) problem.Sample {
+	return problem.Sample{Values: slices.Clone(s.Values), Indices: slices.Clone(s.Indices)}
 }
 
 // Samples returns the number of samples that the tracker had accepted.
@@ -53,21 +66,42 @@ func (d *Digest) Weight() float64 { return d.summary.Weight }
 // MarshalBinary encodes the digest. Every later release reads it.
 func (d *Digest) MarshalBinary() ([]byte, error) {
 	c := codec.NewWriter(nil)
+	if d.shorter != nil {
+		shorter := codec.NewWriter(nil)
+		d.shorter.pass(shorter)
+		c.Int(new(digestVersion))
+		c.Bytes(new(shorter.Encoded()))
+	}
 	err := d.pass(c)
 	return c.Encoded(), err
 }
 
 // UnmarshalBinary decodes a digest.
 func (d *Digest) UnmarshalBinary(data []byte) error {
-	c := codec.NewReader(data)
+	if err := codec.NewReader(data).Version(digestVersion); err != nil {
+		return err
+	}
+	d.shorter = nil
+	c, version := codec.NewReader(data), 0
+	if c.Int(&version); version == digestVersion {
+		var encoded []byte
+		c.Bytes(&encoded)
+		shorter := codec.NewReader(encoded)
+		d.shorter = new(shorterMemories)
+		d.shorter.pass(shorter)
+		c.Require(shorter.Finish() == nil)
+	} else {
+		c = codec.NewReader(data)
+	}
 	if err := d.pass(c); err != nil {
 		return err
 	}
 	return c.Finish()
 }
 
+// pass passes a digest of version 1.
 func (d *Digest) pass(c *codec.Codec) error {
-	if err := c.Version(stateVersion); err != nil {
+	if err := c.Version(1); err != nil {
 		return err
 	}
 	passShape(c, &d.shape)
@@ -79,96 +113,8 @@ func (d *Digest) pass(c *codec.Codec) error {
 	return nil
 }
 
-// Part is one stream's share in a Merge.
-type Part struct {
-	Digest *Digest
-	// Weight is how much the stream counts, in samples. Digest.Weight pools the
-	// samples that the trackers remember.
-	Weight float64
-}
-
-// Merge returns the model of several streams together, as PCA of their pooled
-// samples would give it: streams with different means or subspaces all show.
-// Its components continue those of previous, which may be nil. Counters are
-// summed, and the rest of Epoch and HalfLife are those of the heaviest part.
-func Merge(p problem.Problem, parts []Part, previous *Estimate) (*Estimate, error) {
-	s, summarizes := p.(summarizer)
-	if !summarizes || len(parts) == 0 {
-		return nil, errors.New("merging needs a built-in problem and at least one part")
-	}
-	summaries := make([]summary.Summary, len(parts))
-	for i, part := range parts {
-		if err := part.check(s); err != nil {
-			return nil, err
-		}
-		summaries[i] = part.Digest.summary
-		summaries[i].Discount(finiteOrZero(part.Weight / summaries[i].Weight))
-	}
-	pooled := s.Pool(summaries)
-	e := sumCounters(parts)
-	var components [][]float64
-	if previous != nil {
-		components = previous.Components
-	}
-	e.describe(s, &pooled, components)
-	if pooled.Weight > 0 {
-		e.scores = scoreAll(s, &pooled, recentInProportion(parts))
-	}
-	return e, nil
-}
-
-func (part Part) check(p summarizer) error {
-	d := part.Digest
-	if d == nil {
-		return errors.New("a part has no digest")
-	}
-	if err := errors.Join(sameShape(d.shape, p.Shape()), nonNegative("a part's weight", part.Weight)); err != nil {
-		return err
-	}
-	if !p.Holds(&d.summary) || slices.ContainsFunc(d.recent, func(s problem.Sample) bool { return !p.Admitted(s) }) {
-		return codec.ErrDamaged
-	}
-	return nil
-}
-
-func sumCounters(parts []Part) *Estimate {
-	heaviest := parts[0]
-	for _, part := range parts {
-		if part.Weight > heaviest.Weight {
-			heaviest = part
-		}
-	}
-	e := &Estimate{Epoch: heaviest.Digest.epoch, HalfLife: heaviest.Digest.halfLife}
-	total := &e.Epoch
-	total.Epoch, total.Samples, total.IFO, total.Retries = 0, 0, 0, 0
-	for _, part := range parts {
-		d := part.Digest
-		e.Samples, e.Spikes, e.Regime = e.Samples+d.samples, e.Spikes+d.spikes, e.Regime+d.regime
-		total.Epoch, total.Samples = total.Epoch+d.epoch.Epoch, total.Samples+d.epoch.Samples
-		total.IFO, total.Retries = total.IFO+d.epoch.IFO, total.Retries+d.epoch.Retries
-	}
-	return e
-}
-
-// recentInProportion takes up to keptScores recent samples, from each part by its weight.
-func recentInProportion(parts []Part) (samples []problem.Sample) {
-	total, perWeight := 0.0, math.Inf(1)
-	for _, part := range parts {
-		if n := len(part.Digest.recent); n > 0 && part.Weight > 0 {
-			total, perWeight = total+part.Weight, min(perWeight, float64(n)/part.Weight)
-		}
-	}
-	perWeight = min(perWeight, keptScores/total)
-	for _, part := range parts {
-		recent := part.Digest.recent
-		samples = append(samples, recent[:min(len(recent), int(math.Round(finiteOrZero(part.Weight*perWeight))))]...)
-	}
-	return samples
-}
-
-// scoreAll returns the finite scores of samples under s.
-func scoreAll(p summarizer, s *summary.Summary, samples []problem.Sample) []summary.Score {
-	scores := make([]summary.Score, len(samples))
-	p.Score(scores, s, s, samples)
-	return slices.DeleteFunc(scores, func(s summary.Score) bool { return !linalg.Finite(s.Loss, s.T2) })
+// fits reports whether p can work on the digest without indexing out of range.
+func (d *Digest) fits(p summarizer) bool {
+	return p.Holds(&d.summary) && !slices.ContainsFunc(d.recent, func(s problem.Sample) bool { return !p.Admitted(s) }) &&
+		(d.shorter == nil || d.shorter.fit(p))
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/problem"
 )
 
 const (
@@ -56,6 +57,17 @@ func (l *scoreLog) add(scores []summary.Score) {
 func (l *scoreLog) mature() []summary.Score {
 	n := len(l.scores)
 	return l.scores[min(n/3, keptScores-n):]
+}
+
+// scoreAll returns the finite scores of samples under s.
+func scoreAll(p summarizer, s *summary.Summary, samples []problem.Sample) []summary.Score {
+	scores := make([]summary.Score, len(samples))
+	p.Score(scores, s, s, samples)
+	return finiteScores(scores)
+}
+
+func finiteScores(scores []summary.Score) []summary.Score {
+	return slices.DeleteFunc(scores, func(s summary.Score) bool { return !linalg.Finite(s.Loss, s.T2) })
 }
 
 // limitsOf returns the limits that some scores give, or nil if they are too few.

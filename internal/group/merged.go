@@ -13,6 +13,15 @@ import (
 type Merged struct {
 	checkpoint.Checkpoint
 	Ledger Ledger
+	// history is the stored online.Merger, or empty after a release that kept none.
+	history []byte
+}
+
+// mergedSource is the source section of a merged state. The history lies here
+// because every release ignores the fields of this section that it does not know.
+type mergedSource struct {
+	ingest.State
+	History []byte `json:"merger,omitempty"`
 }
 
 // Ledger holds an entry for each partition that has reported.
@@ -61,7 +70,7 @@ func (l Ledger) Reaches(spans map[int32]kafkaconn.Span) bool {
 
 // encode also completes the checkpoint.
 func (m *Merged) encode(topic string) (_ []byte, err error) {
-	if m.Source, err = json.Marshal(ingest.State{Topic: topic, Offsets: m.Ledger.Offsets()}); err != nil {
+	if m.Source, err = json.Marshal(mergedSource{ingest.State{Topic: topic, Offsets: m.Ledger.Offsets()}, m.history}); err != nil {
 		return nil, err
 	}
 	if m.Model, err = json.Marshal(m.Ledger); err != nil {
@@ -75,6 +84,10 @@ func decodeMerged(data []byte) (*Merged, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Merged{Checkpoint: *c}
+	var source mergedSource
+	if err := json.Unmarshal(c.Source, &source); err != nil {
+		return nil, err
+	}
+	m := &Merged{Checkpoint: *c, history: source.History}
 	return m, json.Unmarshal(c.Model, &m.Ledger)
 }

@@ -91,18 +91,18 @@ func (m *Merger) HasNews() bool {
 
 // Merge saves a new merged state, which may then be published. It returns nil
 // if another merger got there first. spans is what the source topic holds now.
-func (m *Merger) Merge(ctx context.Context, spans map[int32]kafkaconn.Span) (_ *Merged, err error) {
-	w := weighing{memory: m.spec.Memory, before: m.last.Ledger, spans: spans}
+func (m *Merger) Merge(ctx context.Context, spans map[int32]kafkaconn.Span) (*Merged, error) {
+	var reports []Report
 	for _, partition := range slices.Sorted(maps.Keys(m.reports)) {
-		w.reports = append(w.reports, m.reports[partition])
+		reports = append(reports, m.reports[partition])
 	}
-	next := &Merged{Ledger: w.ledger()}
+	next := &Merged{Ledger: m.last.weigh(m.spec.Memory, reports, spans)}
 	next.Name, next.Time, next.Sequence = m.store.model, time.Now().UTC(), max(m.last.Sequence, m.published)+1
-	for _, r := range w.reports {
+	for _, r := range reports {
 		next.Samples, next.Rejected = next.Samples+r.Samples, next.Rejected+r.Rejected
 	}
 	if next.Samples > 0 {
-		if next.Iterate, err = m.iterate(ctx, next, w.reports); err != nil {
+		if err := m.describe(ctx, next, reports); err != nil {
 			return nil, fmt.Errorf("cannot merge the partitions' models: %w", err)
 		}
 	}
@@ -113,52 +113,64 @@ func (m *Merger) Merge(ctx context.Context, spans map[int32]kafkaconn.Span) (_ *
 	return next, nil
 }
 
-func (m *Merger) iterate(ctx context.Context, next *Merged, reports []Report) (*iterate.Iterate, error) {
+// describe gives the next state its iterate.
+func (m *Merger) describe(ctx context.Context, next *Merged, reports []Report) error {
 	// The features were saved before any sample, but perhaps after the last Poll began.
 	if _, err := m.store.Merged(ctx); err != nil {
-		return nil, err
+		return err
 	}
 	features, err := m.store.Features(ctx, nil)
 	if features == nil {
-		return nil, cmp.Or(err, m.store.unreadable(featuresItem, shelf.ErrIncomplete))
-	}
-	var parts []online.Part
-	for _, r := range reports {
-		if r.Digest != nil {
-			parts = append(parts, online.Part{Digest: r.Digest, Weight: next.Ledger[r.Partition].Weight})
-		}
+		return cmp.Or(err, m.store.unreadable(featuresItem, shelf.ErrIncomplete))
 	}
 	spec := m.spec
 	spec.Rank = features.Rank
-	it, err := model.Merge(spec, features.Width, m.inMatrices(parts), m.last.Iterate)
-	if err != nil {
-		return nil, err
+	if err := next.pool(spec, features.Width, reports, m.last); err != nil {
+		return err
 	}
+	it := next.Iterate
 	it.Name, it.Time, it.Sequence = next.Name, next.Time, next.Sequence
 	it.Samples, it.Rejected, it.Offsets = next.Samples, next.Rejected, next.Ledger.Offsets()
 	if len(features.Names) == it.Dim {
 		it.Features = features.Names
 	}
-	m.scaleHalfLife(it, next.Ledger)
-	return it, nil
+	return nil
 }
 
-// inMatrices converts weights that count raw samples to the digests' unit.
-func (m *Merger) inMatrices(parts []online.Part) []online.Part {
-	for i := range parts {
-		if window := m.spec.CovarianceWindow; window > 0 && m.spec.Memory != online.MemoryAll {
-			parts[i].Weight /= float64(window)
+// pool sets the iterate and the history from the reports, by the weights in the ledger.
+func (m *Merged) pool(spec model.Spec, width int, reports []Report, last *Merged) error {
+	var merger online.Merger
+	if len(last.history) > 0 {
+		if err := merger.UnmarshalBinary(last.history); err != nil {
+			return err
 		}
 	}
-	return parts
+	parts := map[int]online.Part{}
+	for _, r := range reports {
+		weight := m.Ledger[r.Partition].Weight
+		if spec.CovarianceWindow > 0 && spec.Memory != online.MemoryAll { // digests count matrices
+			weight /= float64(spec.CovarianceWindow)
+		}
+		if r.Digest != nil {
+			parts[int(r.Partition)] = online.Part{Digest: r.Digest, Weight: weight}
+		}
+	}
+	it, err := model.Merge(&merger, spec, width, parts, last.Iterate)
+	if err != nil {
+		return err
+	}
+	scaleHalfLife(it, spec.Memory, m.Ledger)
+	m.Iterate = it
+	m.history, err = merger.MarshalBinary()
+	return err
 }
 
 // scaleHalfLife turns the heaviest partition's half-life into the topic's.
-func (m *Merger) scaleHalfLife(it *iterate.Iterate, ledger Ledger) {
+func scaleHalfLife(it *iterate.Iterate, memory online.Memory, ledger Ledger) {
 	shares := slices.Collect(maps.Values(ledger.Shares()))
 	switch {
-	case m.spec.Memory >= 1:
-		it.HalfLife = new(float64(m.spec.Memory))
+	case memory >= 1:
+		it.HalfLife = new(float64(memory))
 	case it.HalfLife != nil && len(shares) > 0:
 		it.HalfLife = new(*it.HalfLife / slices.Max(shares))
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/shelf"
 	"github.com/streamopt/streamopt/online"
 )
@@ -86,13 +87,16 @@ type Position struct {
 func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 	r.Partition = p.number
 	c := &checkpoint.Checkpoint{Mark: checkpoint.Mark{Sequence: r.Sequence, Samples: r.Samples}, Name: p.store.model, Time: time.Now().UTC(), Rejected: r.Rejected}
-	if c.Source, err = json.Marshal(r); err != nil {
-		return err
-	}
+	source := reportSource{Report: r}
 	if r.Digest != nil {
-		if c.Model, err = r.Digest.MarshalBinary(); err != nil {
+		digest, err := r.Digest.MarshalBinary()
+		if err != nil {
 			return err
 		}
+		source.DigestPrefix, c.Model = splitDigest(digest)
+	}
+	if c.Source, err = json.Marshal(source); err != nil {
+		return err
 	}
 	data, err := encode(c)
 	if err != nil {
@@ -101,16 +105,36 @@ func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), shelf.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}, data)
 }
 
-func decodeReport(data []byte) (r Report, err error) {
+func decodeReport(data []byte) (Report, error) {
 	c, err := checkpoint.Decode(data)
 	if err != nil {
-		return r, err
+		return Report{}, err
 	}
-	if err := json.Unmarshal(c.Source, &r); err != nil || len(c.Model) == 0 {
-		return r, err
+	var source reportSource
+	if err := json.Unmarshal(c.Source, &source); err != nil || len(c.Model) == 0 {
+		return source.Report, err
 	}
-	r.Digest = new(online.Digest)
-	return r, r.Digest.UnmarshalBinary(c.Model)
+	source.Digest = new(online.Digest)
+	return source.Report, source.Digest.UnmarshalBinary(append(source.DigestPrefix, c.Model...))
+}
+
+// reportSource is the source section of a stored report.
+type reportSource struct {
+	Report
+	// DigestPrefix is what precedes the model section in the digest. That section
+	// is a digest of version 1, so a merger of any release can read the report.
+	DigestPrefix []byte `json:"digest_prefix,omitempty"`
+}
+
+// splitDigest cuts an encoded digest where its part of version 1 begins. A
+// later version puts its number and one byte string before that.
+func splitDigest(digest []byte) (prefix, version1 []byte) {
+	c, version := codec.NewReader(digest), 0
+	if c.Int(&version); version == 1 {
+		return nil, digest
+	}
+	c.Bytes(new([]byte))
+	return digest[:len(digest)-len(c.Encoded())], c.Encoded()
 }
 
 func encode(c *checkpoint.Checkpoint) ([]byte, error) {

@@ -16,6 +16,15 @@ const (
 	sameTime = time.Second
 )
 
+// weigh returns the ledger that follows this one's, given the reports and what the topic holds now.
+func (m *Merged) weigh(memory online.Memory, reports []Report, spans map[int32]kafkaconn.Span) Ledger {
+	w := weighing{memory: memory, before: m.Ledger, reports: reports, spans: spans}
+	if it := m.Iterate; it != nil && it.HalfLife != nil {
+		w.pooledHalfLife = new(*it.HalfLife * float64(max(it.CovarianceWindow, 1)))
+	}
+	return w.ledger()
+}
+
 // A weighing works out how much each partition counts in one merge.
 //
 // A partition's model forgets only as its own samples arrive, so the weight in
@@ -25,6 +34,8 @@ type weighing struct {
 	memory  online.Memory
 	before  Ledger
 	reports []Report
+	// pooledHalfLife is that of the last merged iterate, or nil.
+	pooledHalfLife *float64
 	// spans is what the topic holds now.
 	spans map[int32]kafkaconn.Span
 }
@@ -67,7 +78,8 @@ func (w weighing) arrivedAfter(t time.Time) (samples float64) {
 }
 
 // halfLife is the group's, in samples of the whole topic. Where the models
-// choose their own, it is their rate of forgetting, averaged over the new samples.
+// choose their own, it is their rate of forgetting, averaged over the new samples,
+// or the merged model's if that is faster.
 func (w weighing) halfLife() float64 {
 	if w.memory >= 1 {
 		return float64(w.memory)
@@ -77,6 +89,9 @@ func (w weighing) halfLife() float64 {
 		if added := w.added(r); added > 0 && r.HalfLife != nil {
 			rate += added / arrived * added / arrived / max(*r.HalfLife, 1)
 		}
+	}
+	if w.memory == online.MemoryAuto && w.pooledHalfLife != nil {
+		rate = max(rate, 1/max(*w.pooledHalfLife, 1))
 	}
 	return 1 / rate
 }

@@ -10,8 +10,9 @@ import (
 func (m *Model) Digest() *online.Digest { return m.tracker.Digest() }
 
 // Merge describes several models of the same Spec and width as one, leaving
-// the same fields to the caller as Model.Iterate does. Signs continue previous, which may be nil.
-func Merge(spec Spec, width int, parts []online.Part, previous *iterate.Iterate) (*iterate.Iterate, error) {
+// the same fields to the caller as Model.Iterate does. Signs and
+// the regime continue previous, which is the merger's last result or nil.
+func Merge(merger *online.Merger, spec Spec, width int, parts map[int]online.Part, previous *iterate.Iterate) (*iterate.Iterate, error) {
 	s, p, err := spec.streamProblem(width)
 	if err != nil {
 		return nil, err
@@ -19,8 +20,9 @@ func Merge(spec Spec, width int, parts []online.Part, previous *iterate.Iterate)
 	var before *online.Estimate
 	if previous != nil {
 		before = estimateOf(previous)
+		before.Regime = previous.Regime
 	}
-	e, err := online.Merge(p, parts, before)
+	e, err := merger.Merge(p, parts, before)
 	if err != nil {
 		return nil, err
 	}

@@ -22,12 +22,12 @@ func TestAMergeOfUnlikeStreamsIsPooledPCA(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			spec := Spec{Rank: rank, Center: true, Standardize: standardize, Memory: online.MemoryAll, Partial: true}
 			var pooled []float64
-			var parts []online.Part
+			parts := map[int]online.Part{}
 			for i, size := range slices.Repeat([]int{5000}, 6) {
 				samples := unlikeStream(size, dim, uint64(i))
-				pooled, parts = append(pooled, slices.Concat(samples...)...), append(parts, partOf(t, spec, samples))
+				pooled, parts[i] = append(pooled, slices.Concat(samples...)...), partOf(t, spec, samples)
 			}
-			it, err := Merge(spec, dim, parts, nil)
+			it, err := Merge(new(online.Merger), spec, dim, parts, nil)
 			if err != nil {
 				t.Fatal(err)
 			}
