@@ -8,8 +8,12 @@ import (
 )
 
 const (
-	// oldestFetch came with Kafka 2.3, and is the newest that kafka-go has.
-	oldestFetch = 11
+	// oldestFetch came with Kafka 0.11, and with it transactions.
+	oldestFetch = 4
+	// These versions added fields to the response.
+	fetchWithLogStart    = 5
+	fetchWithSessions    = 7
+	fetchWithReadReplica = 11
 	// fetchByID names the topic by its ID, so that a topic created again under
 	// the same name is never read at the old one's offsets.
 	fetchByID = 13
@@ -49,9 +53,10 @@ type fetchResponse struct {
 
 // exchange fetches into the given frame, to which the response then points.
 func (r fetchRequest) exchange(connection *conn, into *frame) (response fetchResponse, err error) {
-	byID := r.topic.ID != "" && connection.newest[protocol.Fetch] >= fetchByID
-	if byID {
-		err = connection.sendFlexible(protocol.Fetch, fetchByID, r.byID())
+	version := connection.version(protocol.Fetch)
+	if r.topic.ID != "" && connection.newest[protocol.Fetch] >= fetchByID {
+		version = fetchByID
+		err = connection.sendFlexible(protocol.Fetch, version, r.byID())
 	} else {
 		err = connection.send(r.byName())
 	}
@@ -61,7 +66,10 @@ func (r fetchRequest) exchange(connection *conn, into *frame) (response fetchRes
 	if into.bytes, err = connection.receive(into.bytes); err != nil {
 		return response, err
 	}
-	return parseFetch(into.bytes[frameHeaderBytes:], byID)
+	if response, err = parseFetch(into.bytes[frameHeaderBytes:], version); err == nil {
+		connection.noteThrottle(protocol.Fetch, response.throttle)
+	}
+	return response, err
 }
 
 func (r fetchRequest) byName() *fetch.Request {
@@ -106,11 +114,15 @@ func (r fetchRequest) byID() builder {
 	return b
 }
 
-func parseFetch(body []byte, byID bool) (fetchResponse, error) {
+func parseFetch(body []byte, version int16) (fetchResponse, error) {
+	byID := version >= fetchByID
 	p := parser{rest: body, flexible: byID}
 	p.skipTags()
-	response := fetchResponse{throttle: time.Duration(p.int32()) * time.Millisecond, code: p.int16()}
-	p.int32() // session ID
+	response := fetchResponse{throttle: time.Duration(p.int32()) * time.Millisecond}
+	if version >= fetchWithSessions {
+		response.code = p.int16()
+		p.int32() // session ID
+	}
 	for range p.count() {
 		if byID {
 			p.take(topicIDBytes)
@@ -118,23 +130,27 @@ func parseFetch(body []byte, byID bool) (fetchResponse, error) {
 			p.skipText()
 		}
 		for n := p.count(); n > 0 && !p.failed; n-- {
-			response.partitions = append(response.partitions, parseFetched(&p))
+			response.partitions = append(response.partitions, parseFetched(&p, version))
 		}
 		p.skipTags()
 	}
 	return response, p.err()
 }
 
-func parseFetched(p *parser) fetched {
+func parseFetched(p *parser, version int16) fetched {
 	answer := fetched{partition: p.int32(), code: p.int16()}
 	p.int64() // high watermark
 	answer.end = p.int64()
-	p.int64() // log start offset
+	if version >= fetchWithLogStart {
+		p.int64()
+	}
 	for n := p.count(); n > 0 && !p.failed; n-- {
 		answer.aborted = append(answer.aborted, abortedTransaction{producer: p.int64(), firstOffset: p.int64()})
 		p.skipTags()
 	}
-	p.int32() // preferred read replica
+	if version >= fetchWithReadReplica {
+		p.int32()
+	}
 	answer.log = p.bytes()
 	p.skipTags()
 	return answer

@@ -145,14 +145,14 @@ func FuzzResponses(f *testing.F) {
 		AbortedTransactions: make([]kmsg.FetchResponseTopicPartitionAbortedTransaction, 2), RecordBatches: stored(0, 0, 0, 0),
 	}}}}}
 	response.Version = oldestFetch
-	f.Add(response.AppendTo(nil), false)
+	f.Add(response.AppendTo(nil), response.Version)
 	response.Version = fetchByID
-	f.Add(response.AppendTo([]byte{0}), true)
-	f.Fuzz(func(t *testing.T, body []byte, byID bool) {
+	f.Add(response.AppendTo([]byte{0}), response.Version)
+	f.Fuzz(func(t *testing.T, body []byte, version int16) {
 		if id, err := parseTopicID(body); err == nil && id != "" && id != absentID && len(id.bytes()) != topicIDBytes {
 			t.Fatalf("topic ID %q", id)
 		}
-		parsed, _ := parseFetch(body, byID)
+		parsed, _ := parseFetch(body, version)
 		if len(parsed.partitions) > len(body) {
 			t.Fatalf("%d partitions from %d bytes", len(parsed.partitions), len(body))
 		}

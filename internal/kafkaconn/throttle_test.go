@@ -98,3 +98,16 @@ func TestARealQuotaSlowsButLosesNothing(t *testing.T) {
 		t.Errorf("%d records of %d; logged %v", got, written+1, r.logs.All())
 	}
 }
+
+func TestAThrottledReaderWaits(t *testing.T) {
+	t.Parallel()
+	r := connect(t, kafkatest.Fake(t))
+	topic := r.Topic(1)
+	r.Produce(topic, 0, "x")
+	// That is above the longest pause between retries.
+	peace := r.throttleOnce(kmsg.Fetch, 3*time.Second)
+	got := r.read(options{Topic: topic}).until(1)
+	if waited := <-peace; waited < 3*time.Second || got.Health() != nil {
+		t.Errorf("fetched again after %v, with health %v", waited, got.Health())
+	}
+}
