@@ -42,7 +42,7 @@ func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample
 	loadings := p.stepLoadings(x, sums, n)
 	kernel.Product(m.factor, p.covarianceRoot(sums, fittedLoadings/float64(p.rows)/max(sums.count, 1)), loadings, d)
 	unscale(m.factor, p.inverse)
-	*m.noise = sums.misfit/max(sums.freedom-fittedLoadings-fittedMeans, sums.freedom/2, 1e-3) + 1e-300
+	*m.noise = p.noiseOf(sums, fittedLoadings+fittedMeans)
 	return sums.loss
 }
 
@@ -89,6 +89,20 @@ func (p *completion) sumFits(x []float64, batch []Sample) fitSums {
 		kernel.AddProduct(s.covariance, p.small, s.mean, k)
 	}
 	return s
+}
+
+// noiseOf is the misfit per degree of freedom, given the number of parameters fitted besides the weights.
+// The ridge leaves some signal in the misfit, in proportion to the noise that it assumed. Taking that
+// out changes nothing once the estimate is right, and gets there much sooner when samples have few entries to spare.
+func (p *completion) noiseOf(sums fitSums, fitted float64) float64 {
+	const mostOfFreedom, furthestFall = 0.75, 8
+	freedom := max(sums.freedom-fitted, sums.freedom/2, 1e-3)
+	noise := sums.misfit / freedom
+	if p.prior.noise > 0 {
+		signal := min(sums.count*p.uncertainty.signalLeft(), mostOfFreedom*freedom)
+		noise = max((sums.misfit-signal*p.prior.noise)/(freedom-signal), noise/furthestFall)
+	}
+	return noise + 1e-300
 }
 
 // stepMean moves the centre along the subspace by the mean weight, and across it

@@ -103,3 +103,9 @@ func (u *uncertainty) average() {
 	floats.Scale(1/u.count, u.information)
 	u.freedom /= u.count
 }
+
+// signalLeft is tr K·(I − K), after average: the signal that the ridge leaves in a sample's misfit, in units of the noise.
+func (u *uncertainty) signalLeft() float64 {
+	k := len(u.roots)
+	return max(float64(k)-linalg.Trace(u.unknown, k)-floats.Sum(u.information), 0)
+}
