@@ -92,9 +92,8 @@ type fit struct {
 	markIFO uint64
 	// finishFrom is the IFO at which finishing began, or 0.
 	finishFrom uint64
-	// best is the minimum that the descent under way is trying to beat, if any.
-	best   *minimum
-	result Result
+	contest    contest
+	result     Result
 }
 
 func newFit(data *Dataset, options FitOptions) *fit {
@@ -145,6 +144,9 @@ func (f *fit) advance() {
 	}
 	if f.stale() {
 		f.refresh()
+		if f.overdue() {
+			f.challenge()
+		}
 	}
 	if f.Observe != nil {
 		f.Observe(Progress{Epoch: o.epoch, Point: o.x, Remaining: f.result.Remaining})

@@ -86,7 +86,8 @@ func (f *fit) nextPhase() (converged bool) {
 	case f.drifts() && c.epoch != f.opt.epoch.Epoch:
 		f.refresh()
 	default:
-		return !f.challenge()
+		// A challenge that fails may lead back to a descent that had not converged.
+		return !f.challenge() && f.result.Remaining <= 1
 	}
 	return false
 }

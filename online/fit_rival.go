@@ -10,6 +10,19 @@ import (
 // So a minimum is challenged: if its residuals hold a better candidate, the fit
 // descends from that too, and keeps whichever end leaves less noise.
 
+// clearGain is the share of a minimum's noise below which another has beaten it.
+const clearGain = 0.99
+
+// contest is the state of the challenges.
+type contest struct {
+	// best is what the descent under way is trying to beat, or nil.
+	best *minimum
+	// defended is the noise of the last minimum to withstand a challenge, or 0. It is not challenged again.
+	defended float64
+	// ifo dates the last challenge.
+	ifo uint64
+}
+
 // minimum is where a descent ended.
 type minimum struct {
 	x       []float64
@@ -19,35 +32,48 @@ type minimum struct {
 	remaining, loss, gradNorm float64
 }
 
-// challenge follows a converged descent. It reports whether another has begun.
+// challenge follows a descent that has converged or is overdue. It reports whether another has begun.
 func (f *fit) challenge() bool {
 	// Below this sampling error the data are fitted exactly, or have no gaps and so no false minima.
 	const certain = 1e-6
 	c, o := f.cost, f.opt
-	if c.completer == nil || f.Plain || f.Epsilon > 0 || f.fallBack() || c.completer.SamplingError() < certain {
+	if c.completer == nil || f.Plain || f.Epsilon > 0 {
+		return false
+	}
+	f.contest.ifo = o.epoch.IFO
+	if f.fallBack() || c.completer.SamplingError() < certain || f.contest.defended > 0 && c.noise() >= clearGain*f.contest.defended {
 		return false
 	}
 	rival := make([]float64, len(o.x))
 	if !c.completer.Rival(rival, o.x, c.samples, o.rng) {
 		return false
 	}
-	f.best = &minimum{slices.Clone(o.x), c.summary.Clone(), c.noise(), f.result.Remaining, o.epoch.Loss, o.epoch.GradNorm}
+	f.contest.best = &minimum{slices.Clone(o.x), c.summary.Clone(), c.noise(), f.result.Remaining, o.epoch.Loss, o.epoch.GradNorm}
 	copy(o.x, rival)
 	f.finish()
 	return true
 }
 
+// overdue reports that a descent has crawled for long enough to be challenged where it is.
+func (f *fit) overdue() bool {
+	const passes = 400
+	c := f.cost
+	return f.finishFrom > 0 && c != nil && c.completer != nil && f.opt.epoch.IFO-f.contest.ifo > passes*uint64(len(f.all))
+}
+
 // fallBack returns to the minimum last challenged unless the fit has clearly improved on it, and reports whether it did.
 func (f *fit) fallBack() bool {
-	const clearGain = 0.99
-	best, c, o := f.best, f.cost, f.opt
-	f.best = nil
+	best, c, o := f.contest.best, f.cost, f.opt
+	f.contest.best = nil
 	if best == nil || c.noise() < clearGain*best.noise {
 		return false
 	}
+	f.contest.defended = best.noise
 	copy(o.x, best.x)
 	c.summary.Set(&best.summary)
 	c.prepare()
+	f.known = nil
+	f.descent.restart()
 	f.result.Remaining, o.epoch.Loss, o.epoch.GradNorm = best.remaining, best.loss, best.gradNorm
 	return true
 }

@@ -126,17 +126,17 @@ func (p *completion) mergeRelated(a, b moments, alpha float64) {
 	p.truncate(a.factor, p.stack[:(k+1)*d], p.sizes, p.inverseScale(a))
 }
 
+// decisiveLeverage, times the share of entries observed, is the squared norm of a feature's
+// orthonormal loadings from which it outweighs all the other entries of a sample.
+const decisiveLeverage = 2
+
 // dropRunaways forgets the loadings of features that have run away. A large
 // loading of the wrong sign decides the weights of every sample that shows it,
 // so no residual objects and it grows, where it would have to pass through zero.
 // It gives itself away by claiming far more variance than the feature has.
 func (p *completion) dropRunaways(m moments) {
-	const (
-		// A feature decides its samples' weights from this leverage on, relative to the share of entries observed.
-		decisiveLeverage = 2
-		// Over N observations it may claim mostExcess + excessByChance/N times its variance.
-		mostExcess, excessByChance = 2, 24
-	)
+	// Over N observations a feature may claim mostExcess + excessByChance/N times its variance.
+	const mostExcess, excessByChance = 2, 24
 	d, inverse := p.Dim, p.inverseScale(m)
 	p.coords = linalg.Resize(p.coords, 2*d)
 	clear(p.coords)

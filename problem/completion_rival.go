@@ -7,54 +7,112 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/streamopt/streamopt/internal/kernel"
 	"github.com/streamopt/streamopt/internal/linalg"
 )
 
-// Rival looks for evidence that x, a minimum of the prepared cost, is only a
-// local one. It takes out the row that does least to relate features to each
-// other, and finds the strongest direction in what the other rows leave. If that
-// direction is another one and explains more, dst becomes x with it in the row's place.
+// Rival looks for evidence that x, where a descent of the prepared cost has
+// settled, is only a local minimum, and if so sets dst to a better start.
+//
+// It sets aside the features that decide their samples' weights, since no
+// residual can show them wrong, and the row that does least to relate features
+// to each other. That row becomes the strongest direction in what is then left
+// unexplained, and those features are fitted to weights that they had no part in.
 func (p *completion) Rival(dst, x []float64, batch []Sample, rng *rand.Rand) (found bool) {
+	f, _ := p.fittingAt(x)
+	weakest, decisive := p.leastShared(x), p.decisiveFeatures(x)
+	copy(dst, x)
+	for j := range decisive {
+		for i := int(j); i < len(dst); i += p.Dim {
+			dst[i] = 0
+		}
+	}
+	row := linalg.Row(dst, weakest, p.Dim)
+	incumbent := slices.Clone(row)
+	clear(row)
+	f.basis = dst
+	if better := p.strongestDirection(row, incumbent, p.residualsOf(f, batch, decisive), rng); !better && len(decisive) == 0 {
+		return false
+	}
+	p.refit(f, batch, decisive)
+	p.makeBasis(dst)
+	return true
+}
+
+// decisiveFeatures returns those whose leverage in x is both decisive and far above the average.
+func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
+	const timesAverage = 8
+	bound, features := max(decisiveLeverage*p.density, timesAverage*float64(p.rows)/float64(p.Dim)), map[int32]bool{}
+	for j := range p.Dim {
+		leverage := 0.0
+		for i := j; i < len(x); i += p.Dim {
+			leverage += x[i] * x[i]
+		}
+		if leverage > bound {
+			features[int32(j)] = true
+		}
+	}
+	return features
+}
+
+// strongestDirection sets dst to the leading component of the residuals, by
+// power iteration, and reports whether it is a real rival to the incumbent.
+func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sample, rng *rand.Rand) (better bool) {
 	const (
 		iterations = 30
-		// The rival must explain this many times as much as the row, and have no
+		// A rival explains this many times as much as the incumbent, and has no
 		// greater squared cosine with it than sameDirection.
 		margin, sameDirection = 1.2, 0.8
 	)
-	d := p.Dim
-	f, _ := p.fittingAt(x)
-	weakest := p.leastShared(x)
-	copy(dst, x)
-	row := linalg.Row(dst, weakest, d)
-	clear(row)
-	f.basis = dst
-	residuals := p.residualsOf(f, batch)
-
-	incumbent, rival, image := slices.Clone(linalg.Row(x, weakest, d)), make([]float64, d), make([]float64, d)
+	normalize := func(v []float64) { floats.Scale(1/max(floats.Norm(v, 2), 1e-300), v) }
+	image := make([]float64, p.Dim)
 	for j, count := range p.counts {
 		incumbent[j] *= math.Sqrt(count)
-		rival[j] = rng.NormFloat64()
+		dst[j] = rng.NormFloat64()
 	}
-	floats.Scale(1/floats.Norm(incumbent, 2), incumbent)
+	normalize(incumbent)
+	normalize(dst)
 	for range iterations {
-		crossProduct(image, rival, residuals)
-		// Half a step keeps a negative eigenvalue of the same size from competing.
-		floats.AddScaled(image, floats.Norm(image, 2)/floats.Norm(rival, 2)/2, rival)
-		floats.ScaleTo(rival, 1/floats.Norm(image, 2), image)
+		crossProduct(image, dst, residuals)
+		normalize(image)
+		floats.AddScaled(dst, 2, image) // keeping a part stops a negative eigenvalue of the same size from competing
+		normalize(dst)
 	}
 	explained := func(v []float64) float64 {
 		crossProduct(image, v, residuals)
 		return floats.Dot(image, v)
 	}
-	cosine := floats.Dot(rival, incumbent)
-	if better := explained(rival) > margin*max(explained(incumbent), 0) && cosine*cosine < sameDirection; !better {
-		return false
-	}
+	cosine := floats.Dot(dst, incumbent)
+	better = explained(dst) > margin*max(explained(incumbent), 0) && cosine*cosine < sameDirection
 	for j, count := range p.counts {
-		row[j] = rival[j] / math.Sqrt(max(count, p.density*p.weight))
+		dst[j] /= math.Sqrt(max(count, p.density*p.weight))
 	}
-	p.makeBasis(dst)
-	return true
+	normalize(dst)
+	return better
+}
+
+// refit sets the given features' loadings in f's basis by least squares on the weights that it gives.
+func (p *completion) refit(f fitting, batch []Sample, features map[int32]bool) {
+	k := p.rows
+	equations := map[int32][]float64{} // the normal matrix, and then the right-hand side
+	for j := range features {
+		equations[j] = make([]float64, (k+1)*k)
+	}
+	for i, fit := range p.regression.solve(f, batch) {
+		for n, j := range batch[i].Indices {
+			if sums := equations[j]; sums != nil {
+				kernel.AddProduct(sums[:k*k], fit.weights, fit.weights, k)
+				floats.AddScaled(sums[k*k:], (batch[i].Values[n]-f.center[j])*f.inverse[j], fit.weights)
+			}
+		}
+	}
+	for j, sums := range equations {
+		linalg.FactorGram(sums[:k*k], k)
+		linalg.SolveGram(sums[:k*k], sums[k*k:])
+		for row, loading := range sums[k*k:] {
+			f.basis[row*p.Dim+int(j)] = loading
+		}
+	}
 }
 
 // leastShared returns the row of x, the point last fitted, that accounts for the
@@ -71,12 +129,15 @@ func (p *completion) leastShared(x []float64) int {
 	return floats.MinIdx(shared)
 }
 
-// residualsOf returns what f leaves of each sample, divided by the root of each feature's count.
-func (p *completion) residualsOf(f fitting, batch []Sample) []Sample {
+// residualsOf returns what f leaves of each sample, divided by the root of each feature's count, and 0 for the excepted features.
+func (p *completion) residualsOf(f fitting, batch []Sample, except map[int32]bool) []Sample {
 	residuals := make([]Sample, len(batch))
 	for i, fit := range p.regression.solve(f, batch) {
 		r := Sample{Values: make([]float64, len(batch[i].Values)), Indices: batch[i].Indices}
 		for n, j := range r.Indices {
+			if except[j] {
+				continue
+			}
 			z := (batch[i].Values[n] - f.center[j]) * f.inverse[j]
 			for k, w := range fit.weights {
 				z -= w * f.basis[k*p.Dim+int(j)]
