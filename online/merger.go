@@ -54,7 +54,7 @@ func (m *Merger) Merge(p problem.Problem, parts map[int]Part, previous *Estimate
 	case last == nil:
 	case pl.chooses():
 		moved = pl.movedAbruptly(last, arrivals, scores)
-		changed = moved && !m.moving || m.mostChangedRegime(pl)
+		changed = moved && (pl.jumped || !m.moving) || m.mostChangedRegime(pl)
 	default: // digests of version 1 tell only how many changes their trackers found
 		changed = counted > m.counted
 	}
@@ -104,6 +104,7 @@ func (m *Merger) lastMerge(pl *pool, previous *Estimate) *lastMerge {
 	if err != nil {
 		return nil
 	}
+	last.model.Weight, last.model.SquaredWeight = m.span, m.span
 	last.scores = slices.Concat(m.log.scores[m.log.next:], m.log.scores[:m.log.next])
 	slices.Reverse(last.scores)
 	added := 0

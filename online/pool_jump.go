@@ -69,17 +69,23 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 			s.recalled = s.recall(math.Inf(1))
 		}
 	}
-	if forgets {
-		// Samples are summarised from the pooled model, and the first time that still holds the old regime.
-		pl.gather()
+	if !forgets {
+		return
+	}
+	// Samples are summarised from the pooled model, in which the trackers' summaries still mix the regimes.
+	if len(ages) > 0 && !pl.jumped {
+		pl.summary = last.model
+	} else {
 		pl.gather()
 	}
+	pl.gather()
 }
 
 // movedAbruptly reports whether the last merge's model has become clearly worse
 // than the pool's, which has the given scores, by more than a drift would make it.
 func (pl *pool) movedAbruptly(last *lastMerge, arrivals []arrival, scores []summary.Score) bool {
-	if pl.drifts && !pl.jumped { // a model that has just caught up with a drift moves far too
+	// The model also moves far as it catches up with a drift, or the last streams with a jump.
+	if !pl.jumped && (pl.drifts || len(last.jumps) > 0) {
 		return false
 	}
 	stale := pl.score(&last.model, arrivals)
@@ -91,7 +97,13 @@ func (pl *pool) movedAbruptly(last *lastMerge, arrivals []arrival, scores []summ
 // its lag costs no more than its noise, which is parameters/τ of the loss.
 // After n more the lag is 1 + n/τ times as long, and costs the square of that.
 func (pl *pool) driftBound(span float64, n int) float64 {
-	const margin = 4
+	// A memory that spans the whole regime may be about to notice a drift, and lag much more until then.
+	const usualMargin, unnoticedMargin = 4, 16
+	regime := 0.0
+	for _, s := range pl.streams {
+		regime += min(float64(s.regimeAge()), float64(s.Digest.samples))
+	}
+	margin := usualMargin + unnoticedMargin*span/max(regime-float64(n), span)
 	lag := 1 + float64(n)/span
 	return margin * pl.parameters() / span * lag * lag
 }
