@@ -134,6 +134,19 @@ func TestAwkwardStreamsMergeWithinTheirRange(t *testing.T) {
 	}
 }
 
+func TestAStreamOfNextToNoWeightChangesNothing(t *testing.T) {
+	newProblem := func() problem.Problem { return pca(20, 2) }
+	stream := synth.NewDrift(20, 2, 4)
+	stream.Speed = 1e-4
+	parts := newTeam(t, 12, newProblem, online.Options{}).feed(stream.Take(6000), nil)
+	for _, weight := range []float64{0, 5e-324, 1e-200, 1e-3} {
+		parts[0] = online.Part{Digest: parts[0].Digest, Weight: weight}
+		e, err := new(online.Merger).Merge(newProblem(), parts, nil)
+		check(t, err)
+		atMost(t, fmt.Sprint("the error with a weight of ", weight), stream.Error(e.Components), 0.015)
+	}
+}
+
 func TestDamageToADigestOrAMergerIsRefusedOrHarmless(t *testing.T) {
 	newProblem := func() problem.Problem { return pca(40, 1) }
 	trackers := newTeam(t, 2, newProblem, online.Options{})

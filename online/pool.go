@@ -115,11 +115,11 @@ func (pl *pool) gather() {
 	for _, s := range pl.streams {
 		scale, summarised := finiteOrZero(s.Weight/s.recalled.weight()), []term(nil)
 		for _, t := range s.recalled.terms {
-			if weight := scale * t.keep; len(t.samples) > 0 && weight > 0 {
+			if t.samples == nil {
+				summarised = append(summarised, t)
+			} else if weight := scale * t.keep; weight > 0 {
 				b := bands[math.Ilogb(weight)]
 				bands[math.Ilogb(weight)] = band{append(b.samples, t.samples...), b.weight + weight*float64(len(t.samples))}
-			} else {
-				summarised = append(summarised, t)
 			}
 		}
 		sum := sumOf(pl.problem, summarised)

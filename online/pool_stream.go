@@ -150,17 +150,7 @@ func (s *stream) recall(halfLife float64) recall {
 	if !s.canShorten() || s.jumpAge == noJump && halfLife >= max(d.halfLife, d.summary.Weight*math.Ln2) {
 		return own
 	}
-	if s.windows == nil {
-		s.listWindows()
-	}
-	windowed, covered := recall{halfLife: halfLife}, 0
-	for i, w := range s.windows {
-		t := term{summary: &s.windows[i].Summary, keep: math.Exp2(-float64(w.from+w.to-1) / 2 / halfLife)}
-		if w.Values == nil {
-			t.samples = d.recent[w.from:w.to]
-		}
-		windowed.terms, covered = append(windowed.terms, t), w.to
-	}
+	windowed, covered := s.fromWindows(halfLife)
 	if s.jumpAge != noJump || covered > 0 && (covered == s.reach() || windowHalfLives*halfLife <= float64(covered)) {
 		return windowed
 	}
@@ -177,4 +167,23 @@ func (s *stream) recall(halfLife float64) recall {
 		}
 	}
 	return nearest
+}
+
+// fromWindows weighs the windows by a half-life, and also returns the number of samples that they cover.
+func (s *stream) fromWindows(halfLife float64) (r recall, covered int) {
+	const negligible = 1e-3
+	if s.windows == nil {
+		s.listWindows()
+	}
+	r.halfLife = max(halfLife, 1) // however slow a stream is, its newest samples stand for it
+	for i, w := range s.windows {
+		t := term{summary: &s.windows[i].Summary, keep: math.Exp2(-float64(w.from+w.to-1) / 2 / r.halfLife)}
+		if w.Values == nil {
+			t.samples = s.Digest.recent[w.from:w.to]
+		}
+		if covered = w.to; t.keep > negligible {
+			r.terms = append(r.terms, t)
+		}
+	}
+	return r, covered
 }

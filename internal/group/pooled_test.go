@@ -25,6 +25,7 @@ func TestAGroupTracksLikeOneDaemon(t *testing.T) {
 		"a hundred partitions":   {speed: 1e-4, partitions: 100},
 		"a hundred, jumps":       {jumpEvery: 7300, partitions: 100},
 		"skewed keys":            {speed: 1e-4, skew: 1},
+		"nearly all in one":      {speed: 1e-4, skew: 3},
 		"skewed keys, jumps":     {jumpEvery: 7300, skew: 1},
 		"read unevenly":          {speed: 3e-5, stagger: 1000},
 		"one merge of a backlog": {speed: 1e-4, mergeEvery: 20_000},
