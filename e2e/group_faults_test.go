@@ -244,6 +244,7 @@ func (g groupRun) workAround(part string, strand func() (cure func())) {
 		g.Produce(g.topic, partition, rows...)
 	}
 	var d servedDaemon
+	logged := 0
 	for round, total := range []uint64{20, 80} {
 		cure := strand()
 		if round == 0 {
@@ -251,7 +252,6 @@ func (g groupRun) workAround(part string, strand func() (cure func())) {
 		} else {
 			g.Produce(g.topic, 5, rows...)
 		}
-		logged := len(d.stderr.String())
 		d.awaitSamples(total)
 		if round == 0 || part == "source" { // an idle partition has nothing to save
 			d.awaitHealth(part, "partition")
@@ -261,6 +261,7 @@ func (g groupRun) workAround(part string, strand func() (cure func())) {
 		cure()
 		d.awaitSamples(max(total, 70))
 		d.awaitHealth(part, "")
+		logged = len(d.stderr.String())
 	}
 	for _, partition := range stranded {
 		g.Produce(g.topic, partition, rows...)

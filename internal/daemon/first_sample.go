@@ -39,7 +39,7 @@ func (t *term) settleFromAvailable(ctx context.Context) error {
 	var partitions []int32
 	// Under --stop-at-end, finding no sample must mean that there is none.
 	if available := t.available(ctx); len(available) < t.assignment.Topic.Partitions() && !t.config.Input.StopAtEnd {
-		partitions = available
+		partitions = available // nil if there is none, which waits for all
 		watching.Go(func() {
 			defer cancel()
 			for ctx.Err() == nil && slices.Equal(t.available(ctx), available) {
@@ -69,6 +69,7 @@ func (t *term) settleFromAvailable(ctx context.Context) error {
 	return t.propose(ctx, features)
 }
 
+// available lists the partitions whose leader answers.
 func (t *term) available(ctx context.Context) []int32 {
 	return slices.Sorted(maps.Keys(t.client.AvailableSpans(ctx, t.config.Input.Topic)))
 }

@@ -134,7 +134,7 @@ func (c *conn) heartbeat(request *heartbeat.Request) (code int16, err error) {
 	p := parser{rest: frame[frameHeaderBytes:], flexible: version >= firstFlexible}
 	p.skipTags()
 	if version >= firstWithThrottle {
-		p.int32()
+		c.noteThrottle(protocol.Heartbeat, time.Duration(p.int32())*time.Millisecond)
 	}
 	code = p.int16()
 	return code, p.err()
