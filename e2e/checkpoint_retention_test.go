@@ -90,7 +90,7 @@ func TestAGroupMakesUpForRemovedReports(t *testing.T) {
 	g.expectFinal(100, 0, 50, 50)
 }
 
-// Unlike Apache Kafka, kfake moves a partition's first offset when it compacts.
+// kfake moves a partition's first offset when it compacts.
 func TestCompactionIsNotTakenForRetention(t *testing.T) {
 	t.Parallel()
 	g := groupOn(newKafkaRun(t, kafkatest.Fake(t), 2), "6s")

@@ -7,8 +7,6 @@ import (
 	"testing"
 )
 
-// Each topic has one reading that most of its records agree on, whichever
-// partition is fetched first, so that one daemon's counts do not vary.
 func TestGroupCountsWhatOneDaemonCounts(t *testing.T) {
 	t.Parallel()
 	rows, thrice := driftRows(50, 3), func(record string) []string { return []string{record, record, record} }
@@ -22,8 +20,10 @@ func TestGroupCountsWhatOneDaemonCounts(t *testing.T) {
 		"another format at a head": {
 			[][][]string{{namedRecords(50, "abc")}, {nil, slices.Concat(thrice("1,2"), namedRecords(9, "cab")), thrice(`{"x":1}`)}}, nil, 59, 6,
 		},
-		"two records each":     {[][][]string{{rows[:2], rows[2:4], rows[4:5]}}, nil, 5, 0},
-		"a header in only one": {[][][]string{{slices.Concat([]string{"Readings", "a,b,c"}, rows)}, {nil, rows, {"a,b,c", rows[0]}}}, []string{"--exclude", "b"}, 101, 0},
+		"short rows at a head, all at once": {[][][]string{{rows, slices.Concat(thrice("1,2"), rows), thrice("{junk")}}, nil, 100, 6},
+		"a header in each":                  {[][][]string{slices.Repeat([][]string{slices.Concat([]string{"a,b,c"}, rows[:2])}, 3)}, nil, 6, 0},
+		"two records each":                  {[][][]string{{rows[:2], rows[2:4], rows[4:5]}}, nil, 5, 0},
+		"a header in only one":              {[][][]string{{slices.Concat([]string{"Readings", "a,b,c"}, rows)}, {nil, rows, {"a,b,c", rows[0]}}}, []string{"--exclude", "b"}, 101, 0},
 		"nothing but junk in one": {
 			[][][]string{{rows, slices.Repeat([]string{"{junk"}, 40)}, {nil, thrice("{junk"), rows[:1]}}, nil, 51, 43,
 		},

@@ -1,7 +1,7 @@
 package e2e
 
 import (
-	encoding "encoding/binary"
+	byteorder "encoding/binary"
 	"fmt"
 	"io"
 	"net"
@@ -127,7 +127,7 @@ func (g groupRun) hungBroker() string {
 		go func() { _, _ = io.Copy(client, broker) }()
 		// The connection ends with an error either way.
 		var size uint32
-		_ = encoding.Read(io.TeeReader(client, broker), encoding.BigEndian, &size)
+		_ = byteorder.Read(io.TeeReader(client, broker), byteorder.BigEndian, &size)
 		_, _ = io.CopyN(broker, client, int64(size))
 		_, _ = io.Copy(io.Discard, client)
 	}

@@ -2,13 +2,7 @@ package daemon
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
-	"maps"
-	"slices"
-	"sync"
-	"time"
 
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/group"
@@ -19,40 +13,10 @@ import (
 // all partitions decide on the features together, and every partition is then
 // decoded alike. The owner of partition 0 calls it.
 func (t *term) settleFeatures(ctx context.Context) error {
-	for {
-		if features, err := t.store.Features(ctx, nil); features != nil || err != nil {
-			return err
-		}
-		if err := t.settleFromAvailable(ctx); !errors.Is(err, context.Canceled) || ctx.Err() != nil {
-			return err
-		}
+	if features, err := t.store.Features(ctx, nil); features != nil || err != nil {
+		return err
 	}
-}
-
-// settleFromAvailable leaves out the partitions without a leader. It is
-// cancelled when that set changes before the first sample is found.
-func (t *term) settleFromAvailable(ctx context.Context) error {
-	var watching sync.WaitGroup
-	defer watching.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	var partitions []int32
-	// Under --stop-at-end, finding no sample must mean that there is none.
-	if available := t.available(ctx); len(available) < t.assignment.Topic.Partitions() && !t.config.Input.StopAtEnd {
-		partitions = available // nil if there is none, which waits for all
-		watching.Go(func() {
-			defer cancel()
-			for ctx.Err() == nil && slices.Equal(t.available(ctx), available) {
-				select {
-				case <-time.After(slowestPoll):
-				case <-ctx.Done():
-				}
-			}
-		})
-	}
-	opened := t.opening.Begin(fmt.Sprintf("a partition of topic %q", t.config.Input.Topic))
-	source, err := t.openPartitions(ctx, partitions, ingest.State{Offsets: t.store.Start()}, t.log)
-	opened()
+	source, err := t.openPartitions(ctx, nil, ingest.State{Offsets: t.store.Start()}, t.log)
 	if err != nil {
 		return err
 	}
@@ -67,11 +31,6 @@ func (t *term) settleFromAvailable(ctx context.Context) error {
 		return err
 	}
 	return t.propose(ctx, features)
-}
-
-// available lists the partitions whose leader answers.
-func (t *term) available(ctx context.Context) []int32 {
-	return slices.Sorted(maps.Keys(t.client.AvailableSpans(ctx, t.config.Input.Topic)))
 }
 
 // findFirstSample refuses the records before the first sample, and returns the
@@ -91,7 +50,9 @@ func (t *term) findFirstSample(ctx context.Context, w *worker) (*group.Features,
 			item := &block.Items[i]
 			partition := item.Record.Place.Partition
 			if item.Refusal == nil {
-				features = &group.Features{Partition: partition, Start: &group.Start{State: stateBefore(w.source, i, item), Rejected: rejected}}
+				start := &group.Start{State: w.source.StateAt(i), Rejected: rejected}
+				start.State.Schema = w.source.Schema()
+				features = &group.Features{Partition: partition, Start: start}
 				break
 			}
 			if err := w.refusals.refuse(item.Record, item.Refusal); err != nil {
@@ -105,14 +66,6 @@ func (t *term) findFirstSample(ctx context.Context, w *worker) (*group.Features,
 			return features, err
 		}
 	}
-}
-
-// stateBefore returns the point just before item, which is number i of the
-// source's current block. It lies past any title or header that precedes it.
-func stateBefore(source *ingest.Source, i int, item *ingest.Item) ingest.State {
-	state, place := source.StateAt(i), item.Record.Place
-	state.Schema, state.Offsets[place.Partition] = source.Schema(), place.Offset
-	return state
 }
 
 func (t *term) writeLetters(ctx context.Context, r *refusals) error {

@@ -71,7 +71,6 @@ func (p *partition) open(ctx context.Context) error {
 	if err := p.restore(ctx, features); err != nil {
 		return err
 	}
-	defer t.opening.Begin(fmt.Sprintf("partition %d of topic %q", p.number, c.Input.Topic))()
 	w.source, err = t.openPartitions(ctx, []int32{p.number}, w.place, p.log)
 	return err
 }

@@ -16,7 +16,6 @@ import (
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/input"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/status"
 )
 
 var errGoalReached = errors.New("the group has read to the end")
@@ -27,8 +26,6 @@ type term struct {
 	*instance
 	assignment *kafkaconn.Assignment
 	transfers  turns
-	// opening holds the partitions that are waiting for their leader.
-	opening status.Waits
 	// windUp outlives the term, for the last saves.
 	windUp context.Context
 	// drained is closed when every worker has ended.
@@ -198,9 +195,8 @@ func (t *term) health() (err error) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	err = t.opening.Fault()
 	if settler := t.settler.Load(); settler != nil {
-		err = cmp.Or(err, settler.source.Health())
+		err = settler.source.Health()
 	}
 	for _, w := range t.workers {
 		err = cmp.Or(err, w.source.Health())

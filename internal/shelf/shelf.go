@@ -69,7 +69,7 @@ func (s *Shelf) Refresh(ctx context.Context) error {
 }
 
 func (s *Shelf) readTo(ctx context.Context, end int64) error {
-	answered := s.topic.await(s.partition)
+	answered := s.topic.reads.begin(s.partition)
 	reader, err := s.topic.client.NewReader(ctx, kafkaconn.ReaderOptions{
 		Topic: s.topic.Name(), Partitions: []int32{s.partition}, Offsets: kafkaconn.Offsets{s.partition: s.next},
 		StopAtEnd: true, Ends: kafkaconn.Offsets{s.partition: end}, SkipLost: true,
@@ -80,7 +80,7 @@ func (s *Shelf) readTo(ctx context.Context, end int64) error {
 	}
 	defer reader.Close()
 	for {
-		answered := s.topic.await(s.partition)
+		answered := s.topic.reads.begin(s.partition)
 		batch, err := reader.Next(ctx)
 		answered()
 		if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF

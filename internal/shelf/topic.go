@@ -24,7 +24,6 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/status"
 )
 
 // A reader goes through all that compaction has not yet reached, and that
@@ -38,7 +37,7 @@ const (
 type Topic struct {
 	client *kafkaconn.Client
 	topic  kafkaconn.Topic
-	reads  status.Waits
+	reads  waits
 
 	mu sync.Mutex
 	// writers has one for each partition written to, so that the success of one
@@ -108,17 +107,12 @@ func (t *Topic) Health() (err error) {
 	for _, writer := range t.writers {
 		err = cmp.Or(err, writer.Health())
 	}
-	return cmp.Or(err, t.reads.Fault())
-}
-
-// await counts a read from a partition towards Health, until end is called.
-func (t *Topic) await(partition int32) (end func()) {
-	return t.reads.Begin(fmt.Sprintf("partition %d of topic %q", partition, t.Name()))
+	return cmp.Or(err, t.reads.fault(t.Name()))
 }
 
 // span returns what a partition holds now.
 func (t *Topic) span(ctx context.Context, partition int32) (kafkaconn.Span, error) {
-	defer t.await(partition)()
+	defer t.reads.begin(partition)()
 	topic, span, err := t.client.Span(ctx, t.Name(), partition)
 	if err == nil && topic.ID != t.topic.ID {
 		err = fmt.Errorf("checkpoint topic %q was deleted and created again", t.Name())
