@@ -113,8 +113,35 @@ type turn struct {
 	time int64
 	// due is the count of merged records at which an even interleaving would take
 	// the next record.
-	due      float64
+	due float64
+	// continues says that the next record goes on with a burst, see [burst].
+	continues bool
+	// favoured is set by [Reader.Favour].
 	favoured bool
+}
+
+// minBurstRecords tells a burst from a slow stream, in which every timestamp
+// belongs to one partition.
+const minBurstRecords = 8
+
+// burst follows whether one partition had the latest timestamp to itself. That
+// is the mark of a sticky producer, which writes to one partition for a while:
+// when the next millisecond is shared, this partition's part of it came first.
+type burst struct {
+	time int64
+	// owner is nil if several partitions had records of that time.
+	owner   *queue
+	records int
+}
+
+// note counts the next record of q, which is about to be merged.
+func (b *burst) note(q *queue) {
+	if q.turn.time != b.time {
+		*b = burst{time: q.turn.time, owner: q}
+	} else if q != b.owner {
+		b.owner = nil
+	}
+	b.records++
 }
 
 // merger is a k-way merge of a buffer's queues, and works under its mutex.
@@ -127,6 +154,7 @@ type merger struct {
 	timed, untimed queueHeap
 	merged         float64
 	backlog        int64
+	burst          burst
 }
 
 func (m *merger) merge(runs []Run, limit int) []Run {
@@ -143,6 +171,9 @@ func (m *merger) merge(runs []Run, limit int) []Run {
 		q := (*from)[0]
 		if len(m.timed)+len(m.untimed) == 1 {
 			count = limit
+		}
+		if from == &m.timed {
+			m.burst.note(q)
 		}
 		m.reschedule(q)
 		runs, count = m.take(runs, q, count)
@@ -182,12 +213,17 @@ func (m *merger) begin() bool {
 
 // heapFor sets the time of a queue that is not empty, and says where it belongs.
 func (m *merger) heapFor(q *queue) *queueHeap {
+	before := q.turn.time
 	q.turn.time = math.MinInt64
 	switch head := q.head(); {
 	case head == nil || q.turn.favoured: // a position alone goes first too
 	case q.clock.trusts(head):
 		q.turn.time = head.Timestamp
+		if q.turn.time != before {
+			q.turn.continues = m.burst.owner == q && m.burst.records >= minBurstRecords && q.turn.time == m.burst.time+1
+		}
 	default:
+		q.turn.continues = false
 		return &m.untimed
 	}
 	return &m.timed
@@ -234,6 +270,8 @@ func (h *queueHeap) Less(i, j int) bool {
 	switch {
 	case a.turn.time != b.turn.time:
 		return a.turn.time < b.turn.time
+	case a.turn.continues != b.turn.continues:
+		return a.turn.continues
 	case a.turn.due != b.turn.due:
 		return a.turn.due < b.turn.due
 	default:

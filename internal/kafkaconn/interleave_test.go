@@ -163,6 +163,20 @@ func TestClocksThatSayNothingGiveAnEvenInterleaving(t *testing.T) {
 	}
 }
 
+// The producer stamps 300 records alike, and changes partition in the midst of them.
+func TestAFastStickyProducerIsFollowedExactly(t *testing.T) {
+	t.Parallel()
+	const n = 12_000
+	r := connect(t, kafkatest.Fake(t))
+	topic := r.Topic(4)
+	records := newStream(topic, n, 0, func(i int) int { return []int{2, 0, 3, 1}[i/1000%4] })
+	for i, record := range records {
+		record.Timestamp = records[0].Timestamp.Add(time.Duration(i/300) * time.Millisecond)
+	}
+	r.ProduceRecords(records...)
+	expectOrder(t, r.read(options{Topic: topic, StopAtEnd: true}).merged(n), n, 0)
+}
+
 // Retention leaves partitions that begin hours apart, and a topic can grow.
 func TestPartitionsThatBeginOrEndApartAreBelieved(t *testing.T) {
 	t.Parallel()
