@@ -5,16 +5,17 @@ import "github.com/streamopt/streamopt/problem"
 // Dataset holds the samples of a finite sum, in memory.
 type Dataset struct {
 	problem problem.Problem
+	door    door
 	samples []problem.Sample
 }
 
 // NewDataset returns an empty dataset. It takes p over.
-func NewDataset(p problem.Problem) *Dataset { return &Dataset{problem: p} }
+func NewDataset(p problem.Problem) *Dataset { return &Dataset{problem: p, door: doorOf(p)} }
 
 // Add copies a sample in. An error refuses it.
 func (d *Dataset) Add(sample problem.Sample) error {
 	var admitted problem.Sample
-	if err := admit(d.problem, &admitted, sample); err != nil {
+	if err := d.door.admit(&admitted, sample); err != nil {
 		return err
 	}
 	d.samples = append(d.samples, admitted)

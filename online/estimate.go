@@ -2,6 +2,7 @@ package online
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -32,12 +33,23 @@ type Estimate struct {
 	// HalfLife is the memory in use: +Inf when nothing of the present regime is
 	// forgotten, and 0 for the bare iterate.
 	HalfLife float64
-	// Regime counts the abrupt changes that MemoryAuto has found.
+	// Regime counts the abrupt changes that MemoryAuto has found. It never falls.
 	Regime uint64
 	// Epoch is the last complete one.
 	Epoch Epoch
 
 	scores []summary.Score
+	// outOfRange says how the model has left the range of its data, if it has.
+	outOfRange string
+}
+
+// Validate returns an error if the model has left the range of the values that
+// it was made from. No stream should cause that, and such a model is of no use.
+func (e *Estimate) Validate() error {
+	if e.outOfRange == "" {
+		return nil
+	}
+	return fmt.Errorf("the model has left the range of its data: %s", e.outOfRange)
 }
 
 // Limits returns control limits for a false-alarm rate between 0 and 1, or nil
@@ -62,12 +74,14 @@ func (t *Tracker) Estimate() *Estimate {
 	if h == nil {
 		return e
 	}
-	e.Spikes, e.Regime, e.scores = h.spikes, h.watch.regimes, slices.Clone(h.log.mature())
+	e.Spikes, e.scores = h.spikes, slices.Clone(h.log.mature())
+	e.Regime = t.history.watch.regimes // the copy may see a change that more samples take back
 	e.HalfLife = h.halfLife()
 	if h.ladder.current().Weight == 0 {
 		e.describe(h.problem, &h.ladder.current().Summary, nil)
 	} else {
 		e.copyFrom(&h.estimate)
+		e.outOfRange = h.extent.breach(&h.estimate, h.problem.Shape().Center)
 		e.allowForLearning(h.ladder.current().Weight)
 	}
 	return e
@@ -90,13 +104,14 @@ func (e *Estimate) allowForLearning(samples float64) {
 }
 
 // describe fills in the model that s holds, continuing previous components if there are any.
-func (e *Estimate) describe(p summarizer, s *summary.Summary, previous [][]float64) {
+func (e *Estimate) describe(p summarizer, s *summary.Summary, previous [][]float64) *summary.Estimate {
 	described := summary.Estimate{Components: slices.Concat(previous...)}
 	p.Estimate(&described, s)
 	if order := p.Shape().Dim; s.Weight == 0 && len(described.Matrix) > 0 {
 		linalg.Identity(described.Matrix, order)
 	}
 	e.copyFrom(&described)
+	return &described
 }
 
 func (e *Estimate) copyFrom(from *summary.Estimate) {
@@ -137,5 +152,6 @@ func (t *Tracker) StartFrom(e *Estimate) error {
 	h.staging.end()
 	h.estimate.Components = from.Components
 	h.problem.Estimate(&h.estimate, &s)
+	h.extent.addEstimate(&h.estimate)
 	return nil
 }

@@ -62,6 +62,9 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 	if err := errors.Join(options.validate(), nonNegative("max-passes", options.MaxPasses), nonNegative("step decay", options.StepDecay)); err != nil {
 		return nil, err
 	}
+	if err := checkWrapper(data.door.hidden, MemoryNone); err != nil {
+		return nil, err
+	}
 	f := newFit(data, options)
 	if f.Observe != nil {
 		f.Observe(Progress{Point: f.opt.x, Remaining: math.Inf(1)})
@@ -105,7 +108,7 @@ func newFit(data *Dataset, options FitOptions) *fit {
 	}
 	options.MaxPasses = cmp.Or(options.MaxPasses, 2000)
 	f := &fit{FitOptions: options, opt: newOptimizer(data.problem, options.Parameters), all: data.samples, mark: math.Inf(1), stage: math.Inf(1)}
-	if s, summarizes := data.problem.(summarizer); summarizes {
+	if s := data.door.builtIn; s != nil {
 		f.cost = newFitCost(s, data.samples)
 		f.all = f.cost.samples
 	}

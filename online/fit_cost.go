@@ -91,7 +91,9 @@ func (c *fitCost) describe(e *Estimate, x []float64) {
 	c.summarize(x, samples)
 	c.summary.Count(len(c.samples))
 	c.problem.Confine(&c.summary, x)
-	e.describe(c.problem, &c.summary, nil)
+	var extent extent
+	extent.addBatch(c.problem, len(c.samples))
+	e.outOfRange = extent.breach(e.describe(c.problem, &c.summary, nil), c.problem.Shape().Center)
 	var part selection
 	part.spread(c.original, 0, scored)
 	e.scores = scoreAll(c.problem, &c.summary, part.samples)

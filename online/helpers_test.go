@@ -104,8 +104,17 @@ func withGaps(rows [][]float64, share float64) [][]float64 {
 	})
 }
 
-// checkSound fails unless e is finite, with orthonormal components in order.
+// checkSound fails unless e is well formed, and within the range of its data.
 func checkSound(tb testing.TB, e *online.Estimate) {
+	tb.Helper()
+	checkWellFormed(tb, e)
+	if err := e.Validate(); err != nil {
+		tb.Fatalf("after %d samples: %v", e.Samples, err)
+	}
+}
+
+// checkWellFormed fails unless e is finite, with orthonormal components in order.
+func checkWellFormed(tb testing.TB, e *online.Estimate) {
 	tb.Helper()
 	all := slices.Concat(e.Mean, e.Scale, e.Variances, slices.Concat(e.Components...), slices.Concat(e.Matrix...),
 		[]float64{e.TotalVariance, e.NoiseVariance, e.Epoch.Beta, e.Epoch.Sigma2, e.Epoch.Epsilon, e.Epoch.Step, e.Epoch.GradNorm, e.Epoch.Loss})

@@ -24,6 +24,7 @@ type history struct {
 	ladder ladder
 	watch  watch
 	log    scoreLog
+	extent extent
 	spikes uint64
 	// regimeFrom is the number of samples before the present regime.
 	regimeFrom uint64
@@ -32,7 +33,7 @@ type history struct {
 	estimate summary.Estimate
 
 	// The epoch under way: its summary and loss, and the scores of each rung,
-	// then of the challenger, on a part of its batch.
+	// then of the challenger and of the summary before it, on a part of its batch.
 	block, attempt summary.Summary
 	loss           float64
 	repetition     float64
@@ -49,7 +50,7 @@ func newHistory(p summarizer, options Options) *history {
 	if options.Memory != MemoryNone && !math.IsInf(options.SpikeLimit, 1) {
 		h.spikeLimit = options.SpikeLimit
 	}
-	h.watch.challenger = p.NewSummary()
+	h.watch.challenger, h.watch.before = p.NewSummary(), p.NewSummary()
 	h.allocate()
 	return h
 }
@@ -60,16 +61,16 @@ func (h *history) allocate() {
 		h.staging.spikeLimit = h.spikeLimit
 	}
 	h.block, h.attempt = h.problem.NewSummary(), h.problem.NewSummary()
-	h.scores, h.penalties = make([][]summary.Score, len(h.ladder.rungs)+1), make([]float64, len(h.ladder.rungs))
+	h.scores, h.penalties = make([][]summary.Score, len(h.ladder.rungs)+2), make([]float64, len(h.ladder.rungs))
 }
 
 func (h *history) clone() *history {
 	c := &history{
 		problem: h.problem.Clone(), memory: h.memory, spikeLimit: h.spikeLimit,
 		ladder: h.ladder.clone(), watch: h.watch, log: scoreLog{slices.Clone(h.log.scores), h.log.next},
-		spikes: h.spikes, regimeFrom: h.regimeFrom, estimate: h.estimate.Clone(),
+		extent: h.extent.clone(), spikes: h.spikes, regimeFrom: h.regimeFrom, estimate: h.estimate.Clone(),
 	}
-	c.watch.challenger = h.watch.challenger.Clone()
+	c.watch.challenger, c.watch.before = h.watch.challenger.Clone(), h.watch.before.Clone()
 	c.allocate()
 	return c
 }
@@ -119,11 +120,12 @@ func (h *history) lookNow(b *buffer, samples uint64) bool {
 		return false
 	}
 	h.choosePart(b.newest(b.pending), b.pending-unseen, watchSamples)
-	if !w.surprised(h.score(0, &current.Summary)) {
-		return false
+	usualLoss := math.Exp(w.level)
+	found := w.observe(h.score(0, &current.Summary))
+	if found != noAlarm {
+		w.raise(found, samples, &h.ladder, usualLoss)
 	}
-	w.raise(samples, h.ladder.chosen)
-	return true
+	return found != noAlarm
 }
 
 // prepare tests every summary on a batch that follows the given number of
@@ -136,7 +138,7 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 		for i, r := range l.waking() {
 			h.score(i, &r.Summary)
 		}
-		if w.onTrial && w.challenger.Weight > 0 {
+		if w.onTrial && after >= w.trialFrom {
 			h.holdTrial(batch, after)
 		}
 		h.log.add(h.scores[l.chosen])
@@ -144,6 +146,7 @@ func (h *history) prepare(batch []problem.Sample, after uint64) {
 	current := l.current()
 	report := h.problem.Prepare(batch, &current.Summary, keep(len(batch), current.halfLife), h.spikeLimit)
 	h.staging.end()
+	h.extent.addBatch(h.problem, len(batch))
 	h.spikes, h.repetition = h.spikes+uint64(report.Spikes), report.Repetition
 	if report.Bootstrapped && h.memory == MemoryAll && after > 0 { // sample t weighs t³
 		current.Discount(math.Pow(float64(after)/float64(after+uint64(len(batch))), 3))
@@ -158,12 +161,17 @@ func (h *history) leavesAlone(batch []problem.Sample) bool {
 // holdTrial begins a new regime if the challenger wins, and drops it once its time is up.
 func (h *history) holdTrial(batch []problem.Sample, after uint64) {
 	l, w := &h.ladder, &h.watch
+	before := h.score(len(l.rungs)+1, &w.before)
+	if w.challenger.Weight == 0 {
+		w.lossAfter = finiteOrZero(meanLoss(before))
+		return
+	}
 	scores := h.score(len(l.rungs), &w.challenger)
 	incumbent, handicap := l.standIn(w.incumbent), 0.0
 	if r := &l.rungs[incumbent]; r.Weight >= slow { // a new amplitude would take it too long to follow
 		handicap = 5 * spreadWeight * h.problem.Mismatch(&r.Summary, &w.challenger)
 	}
-	if !beats(scores, h.scores[incumbent], handicap) {
+	if !beats(scores, h.scores[incumbent], handicap) && !w.stepped(scores, before) {
 		w.onTrial = w.challenger.Weight < trialSamples
 		return
 	}
@@ -174,7 +182,7 @@ func (h *history) holdTrial(batch []problem.Sample, after uint64) {
 		h.score(i, &r.Summary)
 	}
 	h.regimeFrom, h.log = after-uint64(w.challenger.Weight), scoreLog{scores: h.log.scores[:0]}
-	*w = watch{since: w.since, unseen: w.unseen, regimes: w.regimes + 1, challenger: w.challenger}
+	w.beginRegime(h.score(len(l.rungs), &w.challenger))
 }
 
 func (h *history) summarize(x []float64, batch []problem.Sample) float64 {
@@ -250,7 +258,7 @@ func (h *history) merge(after uint64) {
 
 // stochasticScaling returns the problem's preconditioner if it suits mini-batches and the step is ours to choose.
 func stochasticScaling(o *optimizer, wanted bool) summary.Preconditioner {
-	if scaling, scales := o.problem.(summary.Preconditioner); scales && wanted && o.Step == 0 && scaling.ScaledSampleSmoothness() > 0 {
+	if scaling, scales := builtIn(o.problem).(summary.Preconditioner); scales && wanted && o.Step == 0 && scaling.ScaledSampleSmoothness() > 0 {
 		return scaling
 	}
 	return nil

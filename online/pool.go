@@ -56,8 +56,8 @@ type pool struct {
 
 // newPool pools the summaries in use. merged holds the streams' counts of samples at the last merge.
 func newPool(p problem.Problem, parts map[int]Part, merged map[int]uint64) (*pool, error) {
-	s, summarizes := p.(summarizer)
-	if !summarizes || len(parts) == 0 {
+	s := builtIn(p)
+	if s == nil || len(parts) == 0 {
 		return nil, errors.New("merging needs a built-in problem and at least one part")
 	}
 	total := 0.0

@@ -22,7 +22,7 @@ func TestWideDegenerateStreamsAlwaysGiveASoundModel(t *testing.T) {
 		for _, standardize := range []bool{false, true} {
 			t.Run(fmt.Sprint(name, "/", standardize), func(t *testing.T) {
 				options := problem.SubspaceOptions{Dim: wide, Rank: 3, Standardize: standardize}
-				checkSoundThroughout(t, func() problem.Problem { return mustProblem(problem.NewPCA(options)) }, wide, online.MemoryAuto, rows)
+				checkThroughout(t, checkSound, func() problem.Problem { return mustProblem(problem.NewPCA(options)) }, wide, online.MemoryAuto, rows)
 			})
 		}
 	}

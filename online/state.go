@@ -12,7 +12,11 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-// stateVersion leads the stored state, whose layout is the order of the calls in this file.
+// trackerVersion leads the stored state, whose layout is the order of the calls
+// in this file. Version 2 adds to the end of version 1.
+const trackerVersion = 2
+
+// stateVersion leads a digest.
 const stateVersion = 1
 
 // stored is a tracker's state, free of its problem and options.
@@ -36,7 +40,7 @@ func (t *Tracker) AppendBinary(data []byte) ([]byte, error) {
 	size := 1024 + 8*len(s.x)
 	if t.history != nil {
 		s.shape, s.history = t.history.problem.Shape(), *t.history
-		size += 16*keptScores + 8*(len(s.history.ladder.rungs)+2)*(len(s.history.block.Values)+16)
+		size += 16*keptScores + 8*(len(s.history.ladder.rungs)+5)*(len(s.history.block.Values)+16)
 	}
 	for _, sample := range s.buffered {
 		size += 24 + 8*len(sample.Values) + 4*len(sample.Indices)
@@ -112,7 +116,7 @@ func (s *stored) fits(t *Tracker) bool {
 	l, size := &h.ladder, len(h.watch.challenger.Values)
 	holds := func(s *summary.Summary) bool { return len(s.Values) == size && p.Holds(s) }
 	return !slices.ContainsFunc(s.buffered, func(sample problem.Sample) bool { return !p.Admitted(sample) }) &&
-		!slices.ContainsFunc(l.rungs, func(r rung) bool { return !holds(&r.Summary) }) && holds(&h.watch.challenger) &&
+		!slices.ContainsFunc(l.rungs, func(r rung) bool { return !holds(&r.Summary) }) && holds(&h.watch.challenger) && holds(&h.watch.before) &&
 		max(l.chosen, slices.Max(l.picks[:]), h.watch.incumbent) < len(l.rungs) && !l.current().asleep && !l.rungs[len(l.rungs)-1].asleep &&
 		h.log.next < keptScores && len(h.log.scores) <= keptScores &&
 		(l.current().Weight == 0 || describes(p, &h.estimate))
@@ -129,6 +133,10 @@ func describes(p summarizer, e *summary.Estimate) bool {
 func (h *history) restore(from *history) (same bool) {
 	h.staging.end()
 	h.log, h.spikes, h.regimeFrom, h.estimate = from.log, from.spikes, from.regimeFrom, from.estimate
+	h.extent = from.extent
+	if len(h.extent.low) == 0 && from.ladder.current().Weight > 0 { // version 1 kept none
+		h.extent.addEstimate(&h.estimate)
+	}
 	if from.memory == h.memory && len(from.ladder.rungs) == len(h.ladder.rungs) && len(from.watch.challenger.Values) == len(h.block.Values) {
 		for i := range from.ladder.rungs {
 			from.ladder.rungs[i].halfLife = h.ladder.rungs[i].halfLife
@@ -144,7 +152,7 @@ func (h *history) restore(from *history) (same bool) {
 }
 
 func (s *stored) pass(c *codec.Codec) error {
-	if err := c.Version(stateVersion); err != nil {
+	if err := c.Version(trackerVersion); err != nil {
 		return err
 	}
 	passShape(c, &s.shape)
@@ -154,7 +162,7 @@ func (s *stored) pass(c *codec.Codec) error {
 	c.Int(&s.pending)
 	passSamples(c, &s.buffered)
 	if s.shape.Problem != "" {
-		s.history.pass(c)
+		s.history.pass(c, s.shape.Dim)
 	}
 	return nil
 }
@@ -209,7 +217,7 @@ func passScores(c *codec.Codec, scores *[]summary.Score) {
 	passList(c, scores, func(s *summary.Score) { c.Float(&s.Loss, &s.T2) })
 }
 
-func (h *history) pass(c *codec.Codec) {
+func (h *history) pass(c *codec.Codec, dim int) {
 	l, w, e := &h.ladder, &h.watch, &h.estimate
 	c.Float((*float64)(&h.memory))
 	c.Uint(&h.spikes, &h.regimeFrom)
@@ -241,4 +249,12 @@ func (h *history) pass(c *codec.Codec) {
 		c.Floats(values)
 	}
 	c.Float(&e.TotalVariance, &e.NoiseVariance)
+
+	if c.Before(2) { // a trial under way goes on against its incumbent alone
+		w.before, w.lossBefore = w.challenger.Clone(), math.MaxFloat64
+		return
+	}
+	passSummary(c, &w.before)
+	c.Float(&w.lossBefore, &w.lossAfter)
+	h.extent.pass(c, dim)
 }

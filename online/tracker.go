@@ -1,9 +1,7 @@
 package online
 
 import (
-	"errors"
 	"math"
-	"slices"
 
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/problem"
@@ -14,6 +12,7 @@ import (
 // enters exactly one. A Tracker serves one goroutine; hand others a Clone.
 type Tracker struct {
 	options Options
+	door    door
 	opt     *optimizer
 	buffer  buffer
 	// history is nil for a problem that has no summary.
@@ -28,17 +27,20 @@ type Tracker struct {
 
 // NewTracker returns a tracker that has seen nothing. It takes p over.
 func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
-	s, summarizes := p.(summarizer)
-	if !summarizes {
+	door := doorOf(p)
+	if err := checkWrapper(door.hidden, options.Memory); err != nil {
+		return nil, err
+	}
+	if door.builtIn == nil {
 		options.Memory = MemoryNone
 	}
 	options, err := options.complete()
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, opt: newOptimizer(p, options.Parameters), buffer: newBuffer(options.Buffer)}
-	if summarizes {
-		t.history = newHistory(s, options)
+	t := &Tracker{options: options, door: door, opt: newOptimizer(p, options.Parameters), buffer: newBuffer(options.Buffer)}
+	if door.builtIn != nil {
+		t.history = newHistory(door.builtIn, options)
 	}
 	t.plan()
 	return t, nil
@@ -57,7 +59,7 @@ func (t *Tracker) LastEpoch() Epoch { return t.opt.epoch }
 // sample and leaves the tracker as it was.
 func (t *Tracker) Add(sample problem.Sample) error {
 	if h := t.history; h == nil || !h.staging.admit(&t.buffer, sample, &h.ladder.current().Summary) {
-		if err := admit(t.opt.problem, t.buffer.spare(), sample); err != nil {
+		if err := t.door.admit(t.buffer.spare(), sample); err != nil {
 			return err
 		}
 	}
@@ -73,18 +75,6 @@ func (t *Tracker) Add(sample problem.Sample) error {
 			t.onEpoch(t.opt.epoch)
 		}
 	}
-	return nil
-}
-
-// admit copies a sample. Only a built-in problem can say more about it than that it is finite.
-func admit(p problem.Problem, dst *problem.Sample, sample problem.Sample) error {
-	if s, summarizes := p.(summarizer); summarizes {
-		return s.Admit(dst, sample)
-	}
-	if slices.ContainsFunc(sample.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
-		return errors.Join(problem.ErrValue, errors.New("a value is infinite"))
-	}
-	dst.Values, dst.Indices = append(dst.Values[:0], sample.Values...), slices.Clone(sample.Indices)
 	return nil
 }
 
@@ -193,10 +183,11 @@ func (t *Tracker) Clone() *Tracker {
 
 // fork copies all but the samples, which it shares.
 func (t *Tracker) fork() *Tracker {
-	c := &Tracker{options: t.options, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
+	c := &Tracker{options: t.options, door: t.door, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
 	p := t.opt.problem
 	if t.history != nil {
 		c.history = t.history.clone()
+		c.door.builtIn = c.history.problem
 		p, _ = c.history.problem.(problem.Problem)
 	}
 	c.opt = newOptimizer(p, t.options.Parameters)

@@ -53,7 +53,9 @@ func NewCompletion(o SubspaceOptions) (Problem, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	return newCompletion(o), nil
+	p := newCompletion(o)
+	p.own(true)
+	return p, nil
 }
 
 func newCompletion(o SubspaceOptions) *completion {

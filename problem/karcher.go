@@ -10,6 +10,7 @@ import (
 
 	"github.com/streamopt/streamopt/internal/linalg"
 	"github.com/streamopt/streamopt/internal/parallel"
+	"github.com/streamopt/streamopt/internal/summary"
 	"github.com/streamopt/streamopt/manifold"
 )
 
@@ -55,7 +56,12 @@ func NewKarcher(o KarcherOptions) (Problem, error) {
 	if valid := o.Shrinkage >= 0 && o.Shrinkage <= 1; !valid {
 		return nil, fmt.Errorf("the shrinkage must be between 0 and 1, not %g", o.Shrinkage)
 	}
-	return newKarcher(o), nil
+	p, owner := newKarcher(o), summary.Owner{Name: "karcher", Width: o.Order * o.Order}
+	if o.Shrinkage > 0 {
+		owner.Needs = "shrinkage"
+	}
+	summary.Own(p.spd, owner)
+	return p, nil
 }
 
 func newKarcher(o KarcherOptions) *karcher {

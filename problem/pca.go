@@ -41,7 +41,9 @@ func NewPCA(o SubspaceOptions) (Problem, error) {
 	if err := o.validate(); err != nil {
 		return nil, err
 	}
-	return newPCA(o), nil
+	p := newPCA(o)
+	p.own(false)
+	return p, nil
 }
 
 func newPCA(o SubspaceOptions) *pca {

@@ -32,6 +32,21 @@ type Problem interface {
 	Gradient(dst, x []float64, batch []Sample) Evaluation
 }
 
+// Wrapper is a Problem that passes its calls on to another and leaves the cost
+// as it is, as one that counts or times them does. Package online then treats
+// it as the problem inside, and calls the wrapper for every start and gradient
+// of its epochs. Estimates and clones work on copies of the inner problem.
+//
+// A built-in problem does much that Problem's methods do not show: it centres,
+// scales, fills gaps and remembers. So one that is wrapped without Unwrap is
+// refused, unless its Gradient is all there is to it: a subspace that is Plain,
+// Uncentered and not standardised, or a Karcher mean without shrinkage or memory.
+// Those run as a problem of your own does, and give only a point.
+type Wrapper interface {
+	Problem
+	Unwrap() Problem
+}
+
 // Evaluation is what a pass over a batch learns besides the gradient.
 type Evaluation struct {
 	// Loss is the mean of fᵢ(x).

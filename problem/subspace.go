@@ -83,6 +83,22 @@ func newSubspace(name string, o SubspaceOptions, rows int) subspace {
 	}
 }
 
+// own lets package online recognise p behind a wrapper. takesGaps is whether its Gradient does.
+func (p *subspace) own(takesGaps bool) {
+	owner := summary.Owner{Name: p.name, Plain: p.Plain, Width: p.Dim, TakesGaps: takesGaps}
+	switch {
+	case !p.Uncentered:
+		owner.Needs = "centring"
+	case p.Standardize:
+		owner.Needs = "standardising"
+	case !p.Plain && takesGaps:
+		owner.Needs = "ridge"
+	case !p.Plain:
+		owner.Needs = "choice among its spare directions"
+	}
+	summary.Own(p.grassmann, owner)
+}
+
 // moments is a view of a summary's values, in the samples' own units.
 type moments struct {
 	mean, variance []float64
@@ -203,13 +219,6 @@ func (p *subspace) noiseBeside(factor []float64, m moments, inverse []float64) f
 	}
 	left := p.totalVariance(m, inverse) - floats.Dot(factor, factor)
 	return max(left, 0) / float64(max(p.Dim-len(factor)/p.Dim, 1))
-}
-
-// evenRidge returns the same ridge for every row, until the next call.
-func (p *subspace) evenRidge(ridge float64) []float64 {
-	p.even = linalg.Resize(p.even, p.rows)
-	linalg.Fill(p.even, ridge)
-	return p.even
 }
 
 func (p *subspace) Rescale(s *summary.Summary) { p.measureStrength(p.view(s)) }

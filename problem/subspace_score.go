@@ -25,12 +25,31 @@ func (p *subspace) Score(dst []summary.Score, s, judge *summary.Summary, batch [
 	if p.selectGaps(batch, func(i int) float64 { return dst[i].Loss }); len(p.gappy) == 0 {
 		return
 	}
-	noise := p.evenRidge(p.noiseBeside(p.standardizedFactor(units, p.Rank, inverse), units, inverse))
+	noise := p.ridgesOfJudge(m, units, inverse)
 	factor := p.standardizedFactor(m, p.Rank, inverse)
 	for i, f := range p.regression.solve(fitting{basis: factor, center: origin, inverse: inverse, ridge: noise}, p.gappy) {
 		loss := max(f.misfit, resolution*f.size) * float64(p.Dim) / float64(f.observed) // 0/0 if nothing is
 		dst[p.gappyAt[i]] = summary.Score{Loss: loss, T2: floats.Dot(f.weights, f.weights)}
 	}
+}
+
+// ridgesOfJudge returns the ridges under which m's components are shrunk as the
+// judge's are. Otherwise the summary with the largest variances, being shrunk
+// least, would fit samples with gaps best whatever its subspace.
+func (p *subspace) ridgesOfJudge(m, judge moments, inverse []float64) []float64 {
+	noise := p.noiseBeside(p.standardizedFactor(judge, p.Rank, inverse), judge, inverse)
+	p.even = linalg.Resize(p.even, p.Rank)
+	for j := range p.even {
+		own := p.standardized(linalg.Row(m.factor, j, p.Dim), inverse)
+		ratio := floats.Dot(own, own)
+		judged := p.standardized(linalg.Row(judge.factor, j, p.Dim), inverse)
+		ratio /= floats.Dot(judged, judged)
+		if usable := ratio > 0 && ratio <= math.MaxFloat64; !usable {
+			ratio = 1
+		}
+		p.even[j] = noise * ratio
+	}
+	return p.even
 }
 
 // resolution is the share of a sample's size below which a residual is rounding error.

@@ -16,6 +16,7 @@ var ErrDamaged = errors.New("the stored state is damaged")
 type Codec struct {
 	data    []byte
 	reading bool
+	version int
 	err     error
 }
 
@@ -56,12 +57,15 @@ func (c *Codec) take(n int) []byte {
 
 // Version passes the number of the present format, and refuses a later one.
 func (c *Codec) Version(present int) error {
-	version := present
-	if c.Int(&version); version > present {
-		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", version, present)
+	c.version = present
+	if c.Int(&c.version); c.version > present {
+		return fmt.Errorf("the model was stored in format %d by a newer release; this one reads up to %d", c.version, present)
 	}
 	return nil
 }
+
+// Before reports whether the bytes are of a format older than the given one.
+func (c *Codec) Before(version int) bool { return c.version < version }
 
 // Uint passes a counter.
 func (c *Codec) Uint(values ...*uint64) {

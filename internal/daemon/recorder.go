@@ -59,6 +59,8 @@ type recorder struct {
 	// previous is the last iterate handed to the sink.
 	previous         *iterate.Iterate
 	waiting, sending publication
+	// fault is why the newest state was not recorded, or nil.
+	fault error
 
 	// jobs has one slot, which bounds the copies of the model in memory.
 	jobs chan job
@@ -138,7 +140,7 @@ func (r *recorder) run(ctx context.Context) (err error) {
 			go func(it *iterate.Iterate) { sent <- r.publish(ctx, it) }(r.previous)
 		}
 		if !open && r.sending.iterate == nil {
-			return nil
+			return r.fault
 		}
 		// A restart republishes only the newest checkpoint's iterate, so none
 		// is saved over one that is exact and still unpublished.
@@ -182,8 +184,11 @@ func (r *recorder) record(ctx context.Context, j job) error {
 		}
 		defer release()
 	}
+	it, fault := j.state.iterate(r.name, r.sequence+1, r.previous)
+	if r.noteFault(fault); fault != nil {
+		return nil
+	}
 	r.sequence++
-	it := j.state.iterate(r.name, r.sequence, r.previous)
 	if r.store != nil {
 		c, err := j.state.checkpoint(r.name, r.sequence, it)
 		if err != nil {
@@ -200,6 +205,22 @@ func (r *recorder) record(ctx context.Context, j job) error {
 		r.waiting = publication{it, j.exact}
 	}
 	return nil
+}
+
+// noteFault tells of a model that has left the range of its data, or is back in
+// it. Meanwhile the model is neither saved nor published, so consumers keep the
+// last sound iterate and a restart resumes from the last sound checkpoint.
+func (r *recorder) noteFault(fault error) {
+	switch {
+	case fault != nil && r.fault == nil:
+		r.log.Error("saving and publishing nothing until the model recovers; if it does not, begin a new one under another --name", zap.Error(fault))
+	case fault == nil && r.fault != nil:
+		r.log.Info("the model is back in the range of its data")
+	}
+	if fault != nil || r.fault != nil {
+		r.board.Report(status.Sink, fault)
+	}
+	r.fault = fault
 }
 
 func (r *recorder) save(ctx context.Context, c *checkpoint.Checkpoint) error {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/kafkaconn"
 	"github.com/streamopt/streamopt/internal/model"
 	"github.com/streamopt/streamopt/internal/status"
@@ -106,6 +108,48 @@ func TestLettersPrecedeTheSaveWhichPrecedesThePublication(t *testing.T) {
 		w.submit(job{letters: make([]kafkaconn.DeadLetter, 3)})
 		must(t, w.recorder.finish())
 		w.expect("letters 3", "save 1", "publish 1")
+	})
+}
+
+// outOfRange returns a copy of m whose data, by its stored state, all lay between 1000 and 1001.
+func outOfRange(t *testing.T, m *model.Model) *model.Model {
+	stored, err := m.MarshalBinary()
+	must(t, err)
+	// The state ends with the features' least values, their greatest, and their counts.
+	tail := codec.NewWriter(nil)
+	for _, v := range []float64{1000, 1001, 100} {
+		tail.Floats(new(slices.Repeat([]float64{v}, testDim)))
+	}
+	copy(stored[len(stored)-len(tail.Encoded()):], tail.Encoded())
+	m, err = model.Restore(model.Spec{Center: true}, stored)
+	must(t, err)
+	return m
+}
+
+func TestAModelOutsideTheRangeOfItsDataIsNeitherSavedNorPublished(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWorld(t)
+		close(w.sinkBack)
+		w.recorder.start(t.Context(), func() {})
+		for w.model.LastEpoch().Epoch == 0 {
+			must(t, w.model.Add(problem.Sample{Values: w.drift.Take(1)[0]}))
+		}
+		stray := job{state: &state{model: outOfRange(t, w.model), place: ingest.State{Schema: &ingest.Schema{}}}}
+		w.recorder.submit(stray)
+		synctest.Wait()
+		if troubles := w.recorder.board.Snapshot().Troubles; len(troubles) != 1 || !strings.Contains(troubles[0].Message, "left the range") {
+			t.Errorf("the troubles are %v", troubles)
+		}
+		w.expect()
+		w.submit(job{})
+		if w.expect("save 1", "publish 1"); len(w.recorder.board.Snapshot().Troubles) > 0 {
+			t.Error("the trouble outlasted its cause")
+		}
+		w.recorder.submit(stray)
+		if err := w.recorder.finish(); err == nil || !strings.Contains(err.Error(), "the mean of feature 1") {
+			t.Errorf("the run ended with %v", err)
+		}
+		w.expect()
 	})
 }
 

@@ -32,8 +32,12 @@ func restoreState(spec model.Spec, c *checkpoint.Checkpoint) (s state, err error
 	if err := json.Unmarshal(c.Source, &s.place); err != nil {
 		return s, err
 	}
-	if len(c.Model) > 0 {
-		s.model, err = model.Restore(spec, c.Model)
+	if len(c.Model) == 0 {
+		return s, nil
+	}
+	s.model, err = model.Restore(spec, c.Model)
+	if err == nil {
+		s.model.CountRegimesFrom(c.Iterate)
 	}
 	return s, err
 }
@@ -58,19 +62,23 @@ func (p progress) equal(q progress) bool {
 }
 
 // iterate returns the message for this state, or nil before the first
-// sample. Its signs and its movement refer to previous.
-func (s *state) iterate(name string, sequence uint64, previous *iterate.Iterate) *iterate.Iterate {
+// sample. Its signs and its movement refer to previous. It fails if the model
+// has left the range of its data.
+func (s *state) iterate(name string, sequence uint64, previous *iterate.Iterate) (*iterate.Iterate, error) {
 	if s.samples() == 0 {
-		return nil
+		return nil, nil
 	}
-	it := s.model.Iterate(previous)
+	it, err := s.model.CheckedIterate(previous)
+	if err != nil {
+		return nil, err
+	}
 	it.Name, it.Sequence, it.Time = name, sequence, time.Now().UTC()
 	it.Rejected, it.Offsets = s.rejected, s.place.Offsets
 	// The names of a matrix's entries are not those of its rows.
 	if features := s.place.Schema.Features; len(features) == it.Dim {
 		it.Features = features
 	}
-	return it
+	return it, nil
 }
 
 func (s *state) checkpoint(name string, sequence uint64, it *iterate.Iterate) (c *checkpoint.Checkpoint, err error) {

@@ -34,8 +34,6 @@ func (s shaped) iterateOf(e *online.Estimate, previous *iterate.Iterate) *iterat
 		}
 	}
 	if previous != nil && previous.Problem == it.Problem && previous.Dim == it.Dim && previous.Rank == it.Rank {
-		// A change found among an unfinished epoch's samples is not taken back.
-		it.Regime = max(it.Regime, previous.Regime)
 		it.Movement, it.RegimeChange = movement(previous, it), it.Regime > previous.Regime
 	}
 	return it

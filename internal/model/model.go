@@ -14,6 +14,8 @@ type Model struct {
 	spec    shaped
 	tracker *online.Tracker
 	window  window
+	// earlierRegimes is added to the tracker's count; see CountRegimesFrom.
+	earlierRegimes uint64
 }
 
 // New returns a model of samples of width values.
@@ -70,15 +72,32 @@ func (m *Model) LastEpoch() online.Epoch { return m.tracker.LastEpoch() }
 
 // Clone returns an independent copy, without the observer.
 func (m *Model) Clone() *Model {
-	return &Model{spec: m.spec, tracker: m.tracker.Clone(), window: m.window.clone()}
+	return &Model{spec: m.spec, tracker: m.tracker.Clone(), window: m.window.clone(), earlierRegimes: m.earlierRegimes}
 }
 
 // Iterate describes the model, and changes nothing. previous, which may be nil,
 // gives the movement. Name, time, sequence, rejected, offsets and features are the caller's to fill.
 func (m *Model) Iterate(previous *iterate.Iterate) *iterate.Iterate {
-	it := m.spec.iterateOf(m.tracker.Estimate(), previous)
-	it.Samples = m.Samples()
+	it, _ := m.CheckedIterate(previous)
 	return it
+}
+
+// CheckedIterate is Iterate, with an error if the model has left the range of its data.
+func (m *Model) CheckedIterate(previous *iterate.Iterate) (*iterate.Iterate, error) {
+	e := m.tracker.Estimate()
+	e.Regime += m.earlierRegimes
+	it := m.spec.iterateOf(e, previous)
+	it.Samples = m.Samples()
+	return it, e.Validate()
+}
+
+// CountRegimesFrom makes a restored model's count of regimes go on from that of
+// the iterate saved with it. An iterate stored with a model of version 1 may
+// have counted a change that the tracker had not, which would hide the next.
+func (m *Model) CountRegimesFrom(saved *iterate.Iterate) {
+	if saved != nil && saved.Regime > 0 {
+		m.earlierRegimes = saved.Regime - min(saved.Regime, m.tracker.Estimate().Regime)
+	}
 }
 
 // stateVersion leads a model's stored state, which the tracker's follows.

@@ -70,6 +70,30 @@ func TestIteratesReportMovementAndMarkAChangeOnce(t *testing.T) {
 	}
 }
 
+func TestASavedIterateThatCountedTooManyRegimesHidesNoJump(t *testing.T) {
+	m, err := New(Spec{Rank: 2, Center: true}, 12)
+	if err != nil {
+		t.Fatal(err)
+	}
+	stream := synth.NewDrift(12, 2, 1)
+	after := func(samples int, previous *iterate.Iterate) *iterate.Iterate {
+		for _, row := range stream.Take(samples) {
+			if err := m.Add(problem.Sample{Values: row}); err != nil {
+				t.Fatal(err)
+			}
+		}
+		return m.Clone().Iterate(previous)
+	}
+	saved := after(2000, nil)
+	saved.Regime++
+	m.CountRegimesFrom(saved)
+	calm := after(100, saved)
+	stream.Jump()
+	if jumped := after(500, calm); calm.Regime != 1 || calm.RegimeChange || jumped.Regime != 2 || !jumped.RegimeChange {
+		t.Errorf("regime %d, marked %t, and then %d, marked %t", calm.Regime, calm.RegimeChange, jumped.Regime, jumped.RegimeChange)
+	}
+}
+
 func TestLimitsRefuseAtTheStart(t *testing.T) {
 	for _, c := range []struct {
 		spec  Spec

@@ -171,6 +171,13 @@ type Preconditioner interface {
 	ScaledSampleSmoothness() float64
 }
 
+// Observer is a Summarizer whose features can be missing.
+type Observer interface {
+	// Observed returns the moments of the values that the prepared batch came
+	// with, and the share of its samples that had each. They are for reading, until the next Prepare.
+	Observed() (mean, variance, seen []float64)
+}
+
 // Shape names a problem and the settings that cannot change under a model.
 type Shape struct {
 	Problem             string
