@@ -108,7 +108,7 @@ type aclRun struct {
 func newACLRun(t *testing.T, node *kafkatest.Cluster, command string) aclRun {
 	rows := driftRows(100, 6)
 	a, pairs := aclRun{Cluster: node.For(t), t: t}, []string{"FILE", rowsFile(t, rows)}
-	for _, word := range strings.Fields("SOURCE SINK DEAD STORE MODELS SAVED GROUP NAME") {
+	for word := range strings.FieldsSeq("SOURCE SINK DEAD STORE MODELS SAVED GROUP NAME") {
 		pairs = append(pairs, word, a.Name(strings.ToLower(word)))
 	}
 	a.names = strings.NewReplacer(pairs...)

@@ -84,7 +84,7 @@ func (a *Assignment) sendHeartbeats(ctx context.Context, revoke func()) error {
 		}
 		switch {
 		case ctx.Err() != nil, m.mustJoinAgain(err):
-			return nil
+			return nil //nolint:nilerr // joining again cures it
 		case isPermanent(err):
 			return err
 		case err == nil:
