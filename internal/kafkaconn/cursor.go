@@ -2,6 +2,7 @@ package kafkaconn
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"time"
 )
@@ -143,4 +144,59 @@ func (r *Reader) moveTo(l location) (moved bool) {
 	c.located = true
 	r.buffer.place(c, l.span.End)
 	return moved
+}
+
+// locate has the leader confirm or correct the positions that are in doubt.
+// Only a permanent error is returned.
+func (f *fetcher) locate(ctx context.Context) error {
+	var doubtful []*cursor
+	now := time.Now()
+	for _, c := range f.cursors {
+		if !c.located && !c.resumeAt.After(now) {
+			doubtful = append(doubtful, c)
+		}
+	}
+	if len(doubtful) == 0 {
+		return nil
+	}
+	locations, failure := f.reader.locate(ctx, f.topic, doubtful)
+	failure = graver(failure, f.move(ctx, locations))
+	if isPermanent(failure) {
+		return failure
+	}
+	if ctx.Err() != nil {
+		doubtful = nil // being interrupted is no fault of a partition
+	}
+	for _, c := range doubtful {
+		if !c.located {
+			f.settle(c, failure)
+		} else if c.finished() {
+			f.settle(c, nil)
+		}
+	}
+	return nil
+}
+
+// move applies the locations, unless they mean a loss that may not be skipped.
+func (f *fetcher) move(ctx context.Context, locations []location) error {
+	if gaps := f.reader.gaps(locations); len(gaps) > 0 {
+		// Offsets are listed by name, so a topic created again can first show here.
+		topic, err := f.reader.client.lookUp(ctx, f.topic.Name)
+		if err != nil {
+			return err
+		}
+		if topic.ID.differs(f.topic.ID) {
+			return fmt.Errorf("topic %q was created again", topic.Name)
+		}
+		if err := f.reader.lose(&LostError{Topic: topic.Name, Gaps: gaps}); err != nil {
+			return err
+		}
+	}
+	for _, l := range locations {
+		// An empty batch announces the position, even if no record ever comes.
+		if f.reader.moveTo(l) {
+			f.reader.buffer.push(l.cursor.queue, newBatch(f.topic.ID, l.cursor, nil))
+		}
+	}
+	return nil
 }

@@ -74,11 +74,9 @@ func (f *fetcher) step(ctx context.Context) error {
 	}
 	if len(request.cursors) > 0 {
 		began, turn := time.Now(), f.turn
-		throttle, err := f.fetch(ctx, request, demand.share)
-		if err != nil || f.turn != turn {
+		if err := f.fetch(ctx, request, demand.share); err != nil || f.turn != turn {
 			return err
 		}
-		sleep(ctx, min(throttle, longestPause))
 		if demand.room == nil {
 			// An empty answer that comes at once must not make a busy loop.
 			pause = firstPause/5 - time.Since(began)
@@ -126,7 +124,7 @@ func (c *Client) fetchFrom(ctx context.Context, leader string, request fetchRequ
 }
 
 // fetch makes one request and delivers its records. Only a permanent error is returned.
-func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) (throttle time.Duration, err error) {
+func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) error {
 	into := newFrame()
 	defer into.release()
 	response, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
@@ -145,15 +143,15 @@ func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) (t
 			largest = max(largest, scanner.largest)
 		}
 		if ctx.Err() != nil {
-			return 0, nil
+			return nil
 		}
 		if isPermanent(err) {
-			return 0, err
+			return err
 		}
 		f.settle(c, err)
 	}
 	f.largestBatch = cmp.Or(largest, f.largestBatch)
-	return response.throttle, nil
+	return nil
 }
 
 func (r fetchResponse) ends() Offsets {
@@ -229,80 +227,4 @@ func (f *fetcher) deliver(ctx context.Context, c *cursor, scanner *logScanner, f
 		return permanent(err)
 	}
 	return err
-}
-
-// fill takes record batches until b is full. After an error b is still valid.
-func (b *Batch) fill(scanner *logScanner, stop int64, size int) error {
-	for b.size < size && len(b.Records) < batchRecords && b.Next < stop {
-		source, err := scanner.next()
-		if err != nil {
-			return err
-		}
-		if scanner.committed(source) {
-			added, err := b.add(source, stop)
-			if err != nil {
-				return err
-			}
-			b.size += added
-		}
-		if source.nextOffset > b.Next {
-			b.Next, b.Epoch = min(source.nextOffset, stop), source.epoch
-		}
-	}
-	return nil
-}
-
-// locate has the leader confirm or correct the positions that are in doubt.
-// Only a permanent error is returned.
-func (f *fetcher) locate(ctx context.Context) error {
-	var doubtful []*cursor
-	now := time.Now()
-	for _, c := range f.cursors {
-		if !c.located && !c.resumeAt.After(now) {
-			doubtful = append(doubtful, c)
-		}
-	}
-	if len(doubtful) == 0 {
-		return nil
-	}
-	locations, failure := f.reader.locate(ctx, f.topic, doubtful)
-	failure = graver(failure, f.move(ctx, locations))
-	if ctx.Err() != nil {
-		return nil
-	}
-	if isPermanent(failure) {
-		return failure
-	}
-	for _, c := range doubtful {
-		if !c.located {
-			f.settle(c, failure)
-		} else if c.finished() {
-			f.settle(c, nil)
-		}
-	}
-	return nil
-}
-
-// move applies the locations, unless they mean a loss that may not be skipped.
-func (f *fetcher) move(ctx context.Context, locations []location) error {
-	if gaps := f.reader.gaps(locations); len(gaps) > 0 {
-		// Offsets are listed by name, so a topic created again can first show here.
-		topic, err := f.reader.client.lookUp(ctx, f.topic.Name)
-		if err != nil {
-			return err
-		}
-		if topic.ID.differs(f.topic.ID) {
-			return fmt.Errorf("topic %q was created again", topic.Name)
-		}
-		if err := f.reader.lose(&LostError{Topic: topic.Name, Gaps: gaps}); err != nil {
-			return err
-		}
-	}
-	for _, l := range locations {
-		// An empty batch announces the position, even if no record ever comes.
-		if f.reader.moveTo(l) {
-			f.reader.buffer.push(l.cursor.queue, newBatch(f.topic.ID, l.cursor, nil))
-		}
-	}
-	return nil
 }

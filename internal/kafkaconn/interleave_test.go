@@ -216,6 +216,21 @@ func TestAPartitionThatCannotBeReadIsLeftBehindAndCatchesUp(t *testing.T) {
 	}
 }
 
+func TestAPartitionFoundLateStillStartsAtTheLatest(t *testing.T) {
+	t.Parallel()
+	r := connect(t, kafkatest.Fake(t))
+	topic := r.Topic(2)
+	r.Produce(topic, 1, numbered(0, 5)...)
+	fault := r.Fake.Fault(kfake.Fault{Keys: []kmsg.Key{kmsg.ListOffsets}, Partitions: []int32{1}, Err: kerr.LeaderNotAvailable, Count: -1})
+	got := r.read(options{Topic: topic, Latest: true})
+	expectOffsets(t, got.offsets, kafkaconn.Offsets{0: 0})
+	fault.Remove()
+	must(t, got.step())
+	expectOffsets(t, got.offsets, kafkaconn.Offsets{0: 0, 1: 5})
+	r.Produce(topic, 1, "new")
+	got.until(1).expect(1, "new")
+}
+
 // A context that has ended allows no wait at all.
 func TestIdlePartitionsAreNotWaitedFor(t *testing.T) {
 	t.Parallel()

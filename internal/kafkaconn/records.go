@@ -136,6 +136,27 @@ func (rb recordBatch) parseRecord(from *parser) Record {
 	return record
 }
 
+// fill takes record batches until b is full. After an error b is still valid.
+func (b *Batch) fill(scanner *logScanner, stop int64, size int) error {
+	for b.size < size && len(b.Records) < batchRecords && b.Next < stop {
+		source, err := scanner.next()
+		if err != nil {
+			return err
+		}
+		if scanner.committed(source) {
+			added, err := b.add(source, stop)
+			if err != nil {
+				return err
+			}
+			b.size += added
+		}
+		if source.nextOffset > b.Next {
+			b.Next, b.Epoch = min(source.nextOffset, stop), source.epoch
+		}
+	}
+	return nil
+}
+
 // add appends the records of source that lie in [b.Next, stop), or none if it
 // fails. It returns their size.
 func (b *Batch) add(source recordBatch, stop int64) (size int, err error) {
