@@ -53,8 +53,8 @@ func (m *Merger) Merge(p problem.Problem, parts map[int]Part, previous *Estimate
 	switch {
 	case last == nil:
 	case pl.chooses():
-		moved = pl.movedAbruptly(last, arrivals, scores)
-		changed = moved && (pl.jumped || !m.moving) || m.mostChangedRegime(pl)
+		moved = pl.jumped || pl.movedAbruptly(last, arrivals, scores)
+		changed = pl.jumped || moved && !m.moving || m.mostChangedRegime(pl)
 	default: // digests of version 1 tell only how many changes their trackers found
 		changed = counted > m.counted
 	}

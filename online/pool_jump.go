@@ -36,21 +36,41 @@ type lastMerge struct {
 // samples since, so it finds the jump late, and then keeps a short memory for
 // long. last may be nil.
 func (pl *pool) forgetBeforeJump(last *lastMerge) {
-	var ages map[*stream]int
 	if last == nil {
-		ages = pl.locateJump(pl.fitToNewest())
-	} else {
-		ages = pl.locateJump(pl.misfitToLast(last))
+		pl.forgetBefore(pl.locateJump(pl.fitToNewest()), nil)
+		return
 	}
-	pl.jumped = ages != nil
-	if !pl.jumped && last != nil {
-		ages = map[*stream]int{}
+	if ages := pl.locateJump(pl.misfitToLast(last)); ages != nil {
+		pooled := pl.summary
+		pl.forgetBefore(ages, nil)
+		// A burst of noise raises the loss too, but then no new model does better.
+		// A new amplitude counts as it does in a tracker's trial.
+		arrivals, handicap := pl.ordinary(), 5*spreadWeight*pl.problem.Mismatch(&last.model, &pl.summary)
+		pl.jumped = beats(pl.scoreHeldOut(arrivals), pl.score(&last.model, arrivals), handicap)
+		if pl.jumped {
+			return
+		}
+		pl.summary = pooled
 		for _, s := range pl.streams {
-			if _, found := last.jumps[s.number]; found {
-				ages[s] = s.addedSince(last.jumps)
-			}
+			s.recallOwn()
 		}
 	}
+	ages := map[*stream]int{}
+	for _, s := range pl.streams {
+		if _, found := last.jumps[s.number]; found {
+			ages[s] = s.addedSince(last.jumps)
+		}
+	}
+	if len(ages) > 0 {
+		pl.forgetBefore(ages, &last.model)
+	} else {
+		pl.forgetBefore(nil, nil)
+	}
+}
+
+// forgetBefore applies the ages of a jump, or else those that most trackers
+// found. start is a model of the present regime, or nil if there is none yet.
+func (pl *pool) forgetBefore(ages map[*stream]int, start *summary.Summary) {
 	changed := 0.0
 	for _, s := range pl.streams {
 		if s.changedLately() {
@@ -73,8 +93,8 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 		return
 	}
 	// Samples are summarised from the pooled model, in which the trackers' summaries still mix the regimes.
-	if len(ages) > 0 && !pl.jumped {
-		pl.summary = last.model
+	if start != nil {
+		pl.summary = *start
 	} else {
 		pl.gather()
 	}
@@ -85,7 +105,7 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 // than the pool's, which has the given scores, by more than a drift would make it.
 func (pl *pool) movedAbruptly(last *lastMerge, arrivals []arrival, scores []summary.Score) bool {
 	// The model also moves far as it catches up with a drift, or the last streams with a jump.
-	if !pl.jumped && (pl.drifts || len(last.jumps) > 0) {
+	if pl.drifts || len(last.jumps) > 0 {
 		return false
 	}
 	stale := pl.score(&last.model, arrivals)
@@ -152,6 +172,9 @@ func (pl *pool) fitToNewest() series {
 func (pl *pool) locateJump(all series) map[*stream]int {
 	jump, found := firstStep(all.values, all.drift)
 	if !found || len(all.arrivals) == 0 {
+		return nil
+	}
+	if median(all.values[jump.place:]) < (jump.low+jump.high)/2 { // it was a burst, with the same regime before it
 		return nil
 	}
 	type part struct {

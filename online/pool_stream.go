@@ -52,11 +52,17 @@ func (r recall) weight() (sum float64) {
 
 func newStream(number int, part Part, totalWeight float64) *stream {
 	d := part.Digest
-	s := &stream{Part: part, number: number, jumpAge: noJump, recalled: recallOf(&d.summary, d.halfLife)}
+	s := &stream{Part: part, number: number}
+	s.recallOwn()
 	if d.summary.Weight > 0 {
 		s.share = finiteOrZero(part.Weight / totalWeight)
 	}
 	return s
+}
+
+// recallOwn makes the stream recall what its tracker does.
+func (s *stream) recallOwn() {
+	s.jumpAge, s.windows, s.recalled = noJump, nil, recallOf(&s.Digest.summary, s.Digest.halfLife)
 }
 
 func (s *stream) canShorten() bool { return s.Digest.shorter != nil && s.share > 0 }

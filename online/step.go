@@ -25,7 +25,7 @@ type step struct {
 	variance float64
 }
 
-// firstStep finds the earliest step by binary segmentation (Scott and Knott, 1974).
+// firstStep finds the earliest step by binary segmentation.
 // gradual gives the rise that is no step, for each place.
 func firstStep(values []float64, gradual func(place int) float64) (first step, found bool) {
 	for n := bestSplit(values); n > 0; n = bestSplit(values[:n]) {

@@ -63,6 +63,27 @@ func TestAJumpPassedAtDifferentMergesIsOneChangeOfRegime(t *testing.T) {
 	}
 }
 
+func TestABurstOfNoiseCostsNoMemory(t *testing.T) {
+	rng := synth.NewRand(1)
+	single, merged := scenario{dim: 30, samples: 16_000, mergeEvery: 2000, seed: 4, alter: func(i int, sample []float64) {
+		if i > 9800 && i <= 10_000 || i > 13_000 && i <= 13_300 {
+			floats.AddScaled(sample, 1, synth.Gaussian(rng, len(sample)))
+		}
+	}}.run(t)
+	if ratio := floats.Sum(merged.errors) / floats.Sum(single.errors); ratio > 1.5 || len(merged.changes) > 0 {
+		t.Errorf("%.2f times one daemon's error, and the regime changed at %v", ratio, merged.changes)
+	}
+}
+
+func TestAJumpJustBeforeAMergeIsAnnouncedOnce(t *testing.T) {
+	for _, before := range []int{5, 20, 60} {
+		_, merged := scenario{dim: 30, partitions: 40, jumpEvery: 6000 - before, samples: 10_000, mergeEvery: 2000, seed: 6}.run(t)
+		if len(merged.changes) != 1 || merged.changes[0] < 6000 || merged.changes[0] > 8000 {
+			t.Errorf("%d samples before the merge at 6000: the regime changed at %v", before, merged.changes)
+		}
+	}
+}
+
 // Each digest holds 81 of these samples, far too few for a limit at one in a hundred.
 func TestLimitsAreAsSteadyAsOneDaemons(t *testing.T) {
 	single, merged := scenario{dim: 200, partitions: 2, samples: 25_000, probes: 3000, seed: 5}.run(t)

@@ -26,6 +26,8 @@ type scenario struct {
 	speed                           float64
 	jumpEvery                       int
 	samples, partitions, mergeEvery int
+	// alter may change the sample of an index.
+	alter func(i int, sample []float64)
 	// skew gives partition p a share in proportion to 1/(p+1)^skew.
 	skew float64
 	// stagger is how many of the topic's samples a partition may be ahead or behind at a merge.
@@ -119,6 +121,9 @@ func (c scenario) draw() (samples [][]float64, errorAt func(*iterate.Iterate, in
 	truths := map[int][][]float64{}
 	for i := 1; i <= c.samples+c.probes; i++ {
 		sample := stream.Take(1)[0]
+		if c.alter != nil {
+			c.alter(i, sample)
+		}
 		for j := range sample {
 			if rng.Float64() < c.missing {
 				sample[j] = math.NaN()
