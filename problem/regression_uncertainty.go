@@ -45,9 +45,9 @@ func (u *uncertainty) reset(ridge []float64) {
 
 // rate is the share that is included of the samples with so many entries.
 func (u *uncertainty) rate(observed int) float64 {
-	const ampleEntriesPerWeight = 1.5
+	const ampleEntriesPerWeight, leastRate = 1.25, 1.0 / 64
 	ratio := min(ampleEntriesPerWeight*float64(len(u.roots))/float64(observed), 1)
-	return max(ratio*ratio, 1.0/32)
+	return max(ratio*ratio*ratio*ratio, leastRate)
 }
 
 // selects reports whether the next sample is one to include.
