@@ -2,6 +2,7 @@ package problem
 
 import (
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -76,6 +77,22 @@ func (p *completion) Clone() summary.Summarizer[Sample] { return newCompletion(p
 func (p *completion) Admit(dst *Sample, s Sample) error { return admitSparse(dst, s, p.Dim) }
 
 func (p *completion) Admitted(s Sample) bool { return s.Indices != nil && wellFormed(s, p.Dim) }
+
+// Start gives each feature of the prepared batch loadings in proportion to its
+// spread. Uniform ones would put errors of the largest feature's size into the
+// smallest one's first estimates, which a long memory keeps.
+func (p *completion) Start(dst []float64, batch []Sample, rng *rand.Rand) {
+	p.subspace.Start(dst, batch, rng)
+	own := p.view(&p.batch)
+	if p.Plain || floats.Max(own.variance) == 0 {
+		return
+	}
+	for i := range dst {
+		j := i % p.Dim
+		dst[i] *= math.Hypot(math.Sqrt(own.variance[j]), own.mean[j]-p.center[j]) * p.inverse[j]
+	}
+	p.makeBasis(dst)
+}
 
 // Gradient is, in row k, the tangent part of −2·wₖ·residual + 2·pullₖ·seen∘Uₖ, where
 // pullₖ is the cost's derivative by aₖ. The weights are optimal, so their own change does not count.

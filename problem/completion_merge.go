@@ -18,6 +18,7 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 	if src.Weight == 0 {
 		return
 	}
+	p.discountFalseStart(dst, src)
 	a, b, alpha := p.view(dst), p.view(src), dst.Weight/(dst.Weight+src.Weight)
 	kept := alpha * alpha * alpha * alpha
 	noise := kept**a.noise + (1-kept)**b.noise
@@ -34,6 +35,17 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 	*a.noise = noise
 	if alpha > 0 {
 		p.dropRunaways(p.view(dst))
+	}
+}
+
+// discountFalseStart lowers the weight of a young summary that leaves far more
+// noise than the next batch does. It filled its gaps from a poor model, and with
+// a large first component its errors would outweigh the weak ones for a long time.
+func (p *completion) discountFalseStart(young, batch *summary.Summary) {
+	const mostYoungWeight, leastBatch, byChance, leastKept = 256, 32, 4, 1e-3
+	before, now := *p.view(young).noise, *p.view(batch).noise
+	if young.Weight <= mostYoungWeight && batch.Weight >= leastBatch && byChance*now < before {
+		young.Discount(max(byChance*now/before, leastKept))
 	}
 }
 
