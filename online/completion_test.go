@@ -135,7 +135,7 @@ func TestFitFindsTheWeakestComponent(t *testing.T) {
 	for _, shape := range []synth.Incomplete{
 		{Samples: 1000, Dim: 300, Rank: 2, Condition: 50, Oversampling: 3},
 		{Samples: 300, Dim: 200, Rank: 4, Condition: 50, Oversampling: 2.5},
-		{Samples: 800, Dim: 40, Rank: 4, Condition: 1000, Oversampling: 4},
+		{Samples: 800, Dim: 40, Rank: 4, Condition: 1e5, Oversampling: 4},
 	} {
 		for seed := range uint64(4) {
 			rows, truth := shape.Draw(seed)
@@ -154,6 +154,18 @@ func TestNoLoadingRunsAwayOnASparseStream(t *testing.T) {
 		e := track(t, completion(200, 2), online.Options{}, rows).Estimate()
 		atMost(t, fmt.Sprint("the error with seed ", seed), synth.SubspaceError(e.Components, truth), 0.005)
 	}
+}
+
+func TestFirstGuessesDoNotStayInALongMemory(t *testing.T) {
+	c := completionCase{SubspaceOptions: problem.SubspaceOptions{Dim: 12, Rank: 3}, noise: 0.3, unit: 1, offset: 100}
+	complete := mapped(c.draw(4000), func(_, j int, v float64) float64 { return v * math.Pow(1e3, float64(j%3-1)) })
+	e := track(t, completion(12, 3), online.Options{}, withGaps(complete, 0.3)).Estimate()
+	atMost(t, "the error of the smallest features' means", c.errorsOf(e, complete).mean, 0.15)
+
+	c = completionCase{SubspaceOptions: problem.SubspaceOptions{Dim: 4, Rank: 2, Uncentered: true}, noise: 0.3, unit: 1, offset: 300}
+	complete = c.draw(4000)
+	e = track(t, mustProblem(problem.NewCompletion(c.SubspaceOptions)), online.Options{}, withGaps(complete, 0.3)).Estimate()
+	atMost(t, "the error of the variance beside a large mean", c.errorsOf(e, complete).variance, 0.3)
 }
 
 func TestPoolingGivesNoLoadingToAFeatureNeverSeen(t *testing.T) {
