@@ -109,7 +109,7 @@ func (r ratings) rmse(filled [][]float64) float64 {
 }
 
 func TestSeldomRatedItemsAreNotOverfitted(t *testing.T) {
-	const users, items, rank = 700, 300, 3
+	const users, items, rank = 1000, 250, 3
 	r := drawRatings(users, items, rank, 1)
 	als, expected := min(r.rmse(r.fillByALS(rank, 3)), r.rmse(r.fillByALS(rank, 10))), slices.Concat(r.expected...)
 	for name, options := range map[string]problem.SubspaceOptions{
@@ -121,7 +121,7 @@ func TestSeldomRatedItemsAreNotOverfitted(t *testing.T) {
 			t.Errorf("%s: the fit stopped at %.2g times its target", name, fitted.Remaining)
 		}
 		tracked := track(t, mustProblem(problem.NewCompletion(options)), online.Options{}, r.seen).Estimate()
-		for e, bound := range map[*online.Estimate]float64{&fitted.Estimate: 1.01, tracked: 1.05} {
+		for e, bound := range map[*online.Estimate]float64{&fitted.Estimate: 1.01, tracked: 1.04} {
 			filled := r.fillFrom(e)
 			atMost(t, name+": the error over that of ALS", r.rmse(filled)/als, bound)
 			all := slices.Concat(filled...)
