@@ -11,7 +11,7 @@ import (
 // which Fit has converged. Noisy completion settles slowly, in directions that
 // its data hardly determine, and stops far within their sampling error.
 func (f *fit) tolerance() float64 {
-	const least, shareOfSamplingError = 1e-8, 1e-4
+	const least, shareOfSamplingError = 1e-8, 1e-3
 	if f.cost == nil || f.cost.completer == nil {
 		return least
 	}

@@ -2,7 +2,7 @@ package problem
 
 import (
 	"math"
-"slices"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 

@@ -122,7 +122,8 @@ func (p *completion) leastShared(x []float64) int {
 	for k, exposure := range p.exposure {
 		alone := 0.0
 		for j, exposed := range linalg.Row(p.exposed, k, p.Dim) {
-			alone += math.Pow(exposed*x[k*p.Dim+j], 2)
+			part := exposed * x[k*p.Dim+j]
+			alone += part * part
 		}
 		shared[k] = p.prior.variance[k] * math.Sqrt(max(exposure*exposure-alone, 0))
 	}
