@@ -105,7 +105,7 @@ func (p *completion) setRidges(past moments, noise float64) {
 		// component that is lost in the noise still gets weights by which to recover.
 		// The least is too small to show, and lets a sample with fewer entries than
 		// weights leave the rest to the components' variances, within a range of widestRatio.
-		mostRidge, leastRidge, widestRatio = 5, 1e-10, 1e2
+		mostRidge, leastRidge, widestRatio = 5, 1e-11, 1e3
 	)
 	prior := &p.prior
 	p.measureExposure(prior.exposure, p.standardizedFactor(past, p.rows, p.inverseScale(past)))
