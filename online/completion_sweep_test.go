@@ -141,7 +141,12 @@ func TestCompletionAgreesWithExactPCA(t *testing.T) {
 				} else if c.noise == 0 {
 					bounds.subspace = 1e-6
 				}
-				c.check(t, fmt.Sprint("memory ", memory), track(t, newProblem(), online.Options{Memory: memory}, rows).Estimate(), complete, bounds)
+				e := track(t, newProblem(), online.Options{Memory: memory}, rows).Estimate()
+				if e.HalfLife > 0 { // on exact data it may be so short that three standard errors of a variance are more
+					effectiveSamples := 2 * e.HalfLife / math.Ln2
+					bounds.variance = max(bounds.variance, 3*math.Sqrt(2/effectiveSamples))
+				}
+				c.check(t, fmt.Sprint("memory ", memory), e, complete, bounds)
 			}
 		})
 	}

@@ -45,7 +45,8 @@ func (p *completion) discountFalseStart(young, batch *summary.Summary) {
 	const mostYoungWeight, leastBatch, byChance, leastKept = 256, 32, 4, 1e-3
 	before, now := *p.view(young).noise, *p.view(batch).noise
 	if young.Weight <= mostYoungWeight && batch.Weight >= leastBatch && byChance*now < before {
-		young.Discount(max(byChance*now/before, leastKept))
+		ratio := byChance * now / before
+		young.Discount(max(ratio*ratio, leastKept))
 	}
 }
 
