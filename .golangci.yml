@@ -10,6 +10,7 @@ linters:
     - bidichk
     - bodyclose
     - copyloopvar
+    - depguard
     - durationcheck
     - errname
     - errorlint
@@ -35,6 +36,22 @@ linters:
     - usetesting
     - wastedassign
   settings:
+    # Imports run downwards: the program, the library, the footing. The compiler
+    # itself keeps the other two out of cmd/streamopt/internal.
+    depguard:
+      rules:
+        footing:
+          list-mode: lax
+          files: ["${base-path}/internal/**"]
+          allow: [github.com/streamopt/streamopt/internal/]
+          deny:
+            - pkg: github.com/streamopt/streamopt/
+              desc: the footing imports nothing above it
+        library:
+          files: ["!${base-path}/cmd/**", "!${base-path}/config/**", "!$test"]
+          deny:
+            - pkg: github.com/streamopt/streamopt/config
+              desc: only the program knows the flags
     exhaustive:
       default-signifies-exhaustive: true
     gocognit:

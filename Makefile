@@ -6,8 +6,8 @@ APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
 APIDIFF := .cache/apidiff-$(APIDIFF_VERSION)/apidiff
 PLATFORMS := linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 KAFKA_PACKAGES = $(shell go list -f '{{.ImportPath}} {{.TestImports}} {{.XTestImports}}' ./... | awk '/ .*kafkatest/ { print $$1 }')
-RACE_PACKAGES := ./ingest ./sink ./internal/daemon ./internal/kafkaconn ./problem ./internal/status ./iterate
-ARM64_PACKAGES := ./internal/kernel ./internal/linalg ./manifold ./problem ./online ./internal/model ./iterate
+RACE_PACKAGES := ./ingest ./sink ./cmd/streamopt/internal/daemon ./internal/kafka/kafkaconn ./problem ./cmd/streamopt/internal/monitor ./iterate
+ARM64_PACKAGES := ./internal/numeric/kernel ./internal/numeric/linalg ./manifold ./problem ./online ./cmd/streamopt/internal/model ./iterate
 VENV := .cache/venv
 
 .PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-kafka bench-group bench-completion lint lint-python check-api dist clean
@@ -35,7 +35,7 @@ test-geometry: build $(VENV)/installed ## the manifolds and the Karcher means ag
 bench: bench-speed bench-kafka ## the figures of docs/benchmarks.md; leave the machine alone for ten minutes
 
 bench-speed: build $(VENV)/installed ## the kernel, JSON, and whole runs beside scikit-learn, pyRiemann and GROUSE
-	go test ./internal/kernel -run '^$$' -bench Gradient -benchtime 3s -cpu 1
+	go test ./internal/numeric/kernel -run '^$$' -bench Gradient -benchtime 3s -cpu 1
 	go test ./ingest -run '^$$' -bench 'Source/json-array|EncodingJSON' -benchmem -cpu 1
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python bench/peers/speed.py bin/streamopt
 
@@ -47,6 +47,7 @@ bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 
 
 bench-group: build ## a consumer group's rate, takeover and costs against Apache Kafka; needs Linux and 6 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka --group --repeats 3
+	go run ./scripts/withkafka go test ./cmd/streamopt/internal/group -run '^$$' -bench Merge -benchtime 3x
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 	go vet ./...

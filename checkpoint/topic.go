@@ -8,8 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/shelf"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/shelf"
 )
 
 // topicItem names a single daemon's checkpoint among the topic's keys.

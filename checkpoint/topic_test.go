@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/streamopt/streamopt/checkpoint"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestATopicKeepsModelsApartAndTurnsASecondWriterAway(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/streamopt/streamopt/internal/oauth"
+	"github.com/streamopt/streamopt/internal/kafka/oauth"
 )
 
 // OAuth says where the tokens for SASL OAUTHBEARER come from: TokenFile, or an

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/streamopt/streamopt/internal/properties"
+	"github.com/streamopt/streamopt/internal/kafka/properties"
 )
 
 // replacedBy holds, for a setting in the file of --kafka-config, the other

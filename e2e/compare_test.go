@@ -16,7 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
 // A measured is a line of compare's trace, without its time.

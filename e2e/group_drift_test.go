@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/iterate"
 )
 

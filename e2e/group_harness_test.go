@@ -11,8 +11,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
-	"github.com/streamopt/streamopt/internal/kafkatest/apache"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest/apache"
 	"github.com/streamopt/streamopt/iterate"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestASpreadsheetGivesTheModelOfItsCleanTwinAlsoThroughKafka(t *testing.T) {

@@ -8,8 +8,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
-	"github.com/streamopt/streamopt/internal/kafkatest/apache"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest/apache"
 )
 
 // An aclCase is a command and its rights, as docs/acls.md lists them. A right

@@ -4,7 +4,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 var kafkaListening = regexp.MustCompile(`"address":"([^"]+)"`)

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 const kafkaLossAdvice = "--on-data-loss continue"

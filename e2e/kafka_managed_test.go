@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestKafkaEveryCommandLogsInFromAPropertiesFile(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 // The cases share a cluster, and each begins by starting the nodes that are down.

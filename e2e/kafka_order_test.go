@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/iterate"
 )
 

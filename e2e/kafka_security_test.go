@@ -12,8 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 // kafkaSecuredRun is a run of 100 rows behind a listener that demands something.

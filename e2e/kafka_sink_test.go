@@ -7,7 +7,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestKafkaAHugeIterateIsCarriedOrRefusedAtTheStart(t *testing.T) {

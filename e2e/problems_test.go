@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/manifold"
 )

@@ -12,7 +12,7 @@ import (
 	"testing"
 
 	"github.com/streamopt/streamopt/checkpoint"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 	"github.com/streamopt/streamopt/iterate"
 )
 

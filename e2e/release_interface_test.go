@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestEveryReleasedFlagIsKept(t *testing.T) {

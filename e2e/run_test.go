@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
 func TestRunFindsThePlaneInAFile(t *testing.T) {

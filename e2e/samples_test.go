@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/checkpoint"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/iterate"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/hamba/avro/v2"
 
 	"github.com/streamopt/streamopt/ingest"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
 // Sample is one observation.

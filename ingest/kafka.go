@@ -11,7 +11,7 @@ import (
 
 	"github.com/streamopt/streamopt/ingest/internal/avro"
 	"github.com/streamopt/streamopt/ingest/internal/decode"
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
 // Cluster says how to reach Kafka: the brokers, TLS and SASL. It is the same

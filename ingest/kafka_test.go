@@ -14,7 +14,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"github.com/streamopt/streamopt/ingest"
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func resumeTopic(t *testing.T, c *kafkatest.Cluster, topic ingest.Topic, o options, from ingest.State) outcome {

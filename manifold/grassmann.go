@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // Grassmann is the manifold of the subspaces of a given rank in ℝ^dim. A point

@@ -6,8 +6,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // geodesic sets dst = cos(Θ)·x + sinc(Θ)·v, where Θ² = v·vᵀ.

@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // SPD is the manifold of symmetric positive definite matrices under the

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/codec"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/problem"
 )
 

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 // Estimate is a model in its user's terms. It shares no memory with its source.

@@ -7,7 +7,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/manifold"
 	"github.com/streamopt/streamopt/problem"
 )

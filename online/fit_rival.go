@@ -3,7 +3,7 @@ package online
 import (
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 // Completion is not convex, and a fit can settle with a weak component wrong.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/manifold"
 	"github.com/streamopt/streamopt/online"
 	"github.com/streamopt/streamopt/problem"

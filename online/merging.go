@@ -3,8 +3,8 @@ package online
 import (
 	"runtime"
 
-	"github.com/streamopt/streamopt/internal/parallel"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/parallel"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 // merging adds the summary of a batch to every waking rung. No rung reads

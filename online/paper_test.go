@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/online"
 	"github.com/streamopt/streamopt/problem"
 )

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/problem"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/online"
 )
 

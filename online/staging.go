@@ -1,7 +1,7 @@
 package online
 
 import (
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/problem"
 )
 

@@ -3,7 +3,7 @@ package online
 import (
 	"math"
 
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/problem"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 	"github.com/streamopt/streamopt/manifold"
 	"github.com/streamopt/streamopt/online"
 	"github.com/streamopt/streamopt/problem"

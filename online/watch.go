@@ -3,8 +3,8 @@ package online
 import (
 	"math"
 
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/manifold"
 	"github.com/streamopt/streamopt/problem"
 )

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 const maxMagnitude = 1e60

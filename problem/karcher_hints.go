@@ -3,7 +3,7 @@ package problem
 import (
 	"math"
 
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // hints holds a [linalg.LogSum] hint for each sample of the prepared batch, which is evaluated again and again.

@@ -3,8 +3,8 @@ package problem
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {

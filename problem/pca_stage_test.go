@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/summary"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
 func samplesOf(rows [][]float64) []Sample {

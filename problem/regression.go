@@ -3,9 +3,9 @@ package problem
 import (
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/parallel"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/parallel"
 )
 
 // fitting is the least-squares problem min ‖z − wᵀ·basis‖² + Σ ridgeⱼ·wⱼ² over

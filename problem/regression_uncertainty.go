@@ -5,7 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // uncertainty sums what samples leave unknown about their weights. With A the

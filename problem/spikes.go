@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
 
 // reference sets center and inverse to the measure by which a new batch is

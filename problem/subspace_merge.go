@@ -5,9 +5,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/streamopt/streamopt/internal/kernel"
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/summary"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
 // Merge uses C = α·Cₐ + (1−α)·C_b + α(1−α)·δδᵀ, where δ is the shift of the

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"log"
 
-	"github.com/streamopt/streamopt/internal/broker"
+	"github.com/streamopt/streamopt/internal/kafka/broker"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/sink"
 )

@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/streamopt/streamopt/internal/kafkatest"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/sink"
 )

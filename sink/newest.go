@@ -9,7 +9,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
 )
 

@@ -8,7 +8,7 @@ package sink
 import (
 	"context"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
 )
 

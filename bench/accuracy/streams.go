@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/streamopt/streamopt/ingest"
-	"github.com/streamopt/streamopt/internal/linalg"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
 // stream is samples, and the error of an estimate made after the first n.

@@ -7,15 +7,6 @@ import (
 	"os"
 	"strings"
 	"time"
-
-	"go.uber.org/zap"
-
-	"github.com/streamopt/streamopt/internal/group"
-	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/model"
-	"github.com/streamopt/streamopt/internal/synth"
-	"github.com/streamopt/streamopt/online"
-	"github.com/streamopt/streamopt/problem"
 )
 
 // fullBuffer is enough samples to give a model its lasting size.
@@ -84,72 +75,4 @@ func peakMB(pid int) (float64, error) {
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	_, err = fmt.Sscan(rest, &kibibytes)
 	return kibibytes * 1024 / 1e6, err
-}
-
-// mergeCost times the group's own merger, in this process.
-func (b *bench) mergeCost(ctx context.Context) error {
-	spec := model.Spec{Rank: rank, Center: true}
-	digests, err := describeModels(spec)
-	if err != nil {
-		return err
-	}
-	fmt.Println("| partitions, each with a new report | reading the reports | merging and saving |\n| --- | ---: | ---: |")
-	for _, partitions := range []int{groupPartitions, 100, 1000} {
-		name := b.name()
-		store, err := group.Open(ctx, b.client, group.Options{Model: name, Topic: name, CheckpointTopic: name}, zap.NewNop())
-		if err != nil {
-			return err
-		}
-		if _, err := store.Features(ctx, &group.Features{Width: dim, Rank: rank}); err != nil {
-			return err
-		}
-		merger, reading, merging := store.NewMerger(spec, 0), make([]time.Duration, b.repeats), make([]time.Duration, b.repeats)
-		for round := range b.repeats {
-			for p := range partitions {
-				report := group.Report{Position: group.Position{Samples: uint64(fullBuffer * (round + 1))}, Digest: digests[p%len(digests)]}
-				if err := store.Partition(int32(p)).Report(ctx, report); err != nil {
-					return err
-				}
-			}
-			if reading[round], merging[round], err = timeMerge(ctx, merger); err != nil {
-				return err
-			}
-		}
-		fmt.Printf("| %d | %.0f ms | %.0f ms |\n", partitions, 1000*quantile(reading, 0.5).Seconds(), 1000*quantile(merging, 0.5).Seconds())
-	}
-	return nil
-}
-
-func timeMerge(ctx context.Context, merger *group.Merger) (reading, merging time.Duration, err error) {
-	start := time.Now()
-	if _, err := merger.Poll(ctx); err != nil {
-		return 0, 0, err
-	}
-	reading = time.Since(start)
-	merged, err := merger.Merge(ctx, map[int32]kafkaconn.Span{})
-	if err == nil && merged == nil {
-		err = errors.New("nothing was merged")
-	}
-	return reading, time.Since(start) - reading, err
-}
-
-// describeModels prints the sizes of a partition's records, and returns the
-// digests of some different streams.
-func describeModels(spec model.Spec) (digests []*online.Digest, err error) {
-	var m *model.Model
-	for seed := range uint64(20) {
-		if m, err = model.New(spec, dim); err != nil {
-			return nil, err
-		}
-		for _, values := range synth.NewDrift(dim, rank, seed).Take(fullBuffer) {
-			if err := m.Add(problem.Sample{Values: values}); err != nil {
-				return nil, err
-			}
-		}
-		digests = append(digests, m.Digest())
-	}
-	state, stateErr := m.MarshalBinary()
-	digest, digestErr := m.Digest().MarshalBinary()
-	fmt.Printf("A partition's model takes %.2f MB and its report %.0f kB.\n\n", float64(len(state))/1e6, float64(len(digest))/1e3)
-	return digests, errors.Join(stateErr, digestErr)
 }

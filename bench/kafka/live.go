@@ -10,7 +10,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/sink"
 )

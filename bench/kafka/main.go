@@ -23,7 +23,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
 const dim, rank = 200, 5
@@ -69,7 +69,7 @@ func (b *bench) run(ctx context.Context) (err error) {
 	defer b.client.Close()
 	measures := []func(context.Context) error{b.rates, b.latencies, b.idleCost}
 	if b.group {
-		measures = []func(context.Context) error{b.groupRates, b.takeovers, b.partitionCost, b.mergeCost}
+		measures = []func(context.Context) error{b.groupRates, b.takeovers, b.partitionCost}
 	}
 	for _, measure := range measures {
 		if err := measure(ctx); err != nil {

@@ -10,7 +10,7 @@ import (
 
 	"github.com/segmentio/kafka-go"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/sink"
 )
 

@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"math"
 
-	"github.com/streamopt/streamopt/internal/kafkaconn"
-	"github.com/streamopt/streamopt/internal/synth"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
 // encoding is a binary record format, named by the bytes in a number.

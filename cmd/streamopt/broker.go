@@ -5,9 +5,9 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/broker"
-	"github.com/streamopt/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/internal/kafka/broker"
 )
 
 func brokerCommand(ctx context.Context, args []string) error {

@@ -4,9 +4,9 @@ import (
 	"context"
 	"os"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/compare"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/compare"
-	"github.com/streamopt/streamopt/internal/logging"
 )
 
 func compareCommand(ctx context.Context, args []string) error {

@@ -3,8 +3,8 @@ package main
 import (
 	"context"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/demo"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/demo"
 )
 
 func demoCommand(ctx context.Context, args []string) error {

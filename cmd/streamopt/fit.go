@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/fit"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/finite"
-	"github.com/streamopt/streamopt/internal/logging"
 )
 
 func fitCommand(ctx context.Context, args []string) error {
@@ -14,5 +14,5 @@ func fitCommand(ctx context.Context, args []string) error {
 		return err
 	}
 	tuneCollector()
-	return finite.Run(ctx, c, logging.New(c.Log))
+	return fit.Run(ctx, c, logging.New(c.Log))
 }

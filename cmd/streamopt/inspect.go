@@ -4,10 +4,10 @@ import (
 	"context"
 	"os"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/inspect"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/daemon"
-	"github.com/streamopt/streamopt/internal/inspect"
-	"github.com/streamopt/streamopt/internal/logging"
 )
 
 func inspectCommand(ctx context.Context, args []string) error {
@@ -30,7 +30,7 @@ func readCheckpoint(ctx context.Context, c *config.Inspect) (*inspect.Report, er
 	if c.CheckpointTopic != "" {
 		return inspect.ReadTopic(ctx, c, log)
 	}
-	path, err := daemon.CheckpointDir(c.CheckpointDir, c.Name)
+	path, err := settings.CheckpointDir(c.CheckpointDir, c.Name)
 	if err != nil {
 		return nil, err
 	}

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/internal/suggest"
 )
 

@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/produce"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/logging"
-	"github.com/streamopt/streamopt/internal/replay"
 )
 
 func produceCommand(ctx context.Context, args []string) error {
@@ -13,5 +13,5 @@ func produceCommand(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	return replay.Run(ctx, c, logging.New(c.Log))
+	return produce.Run(ctx, c, logging.New(c.Log))
 }

@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/daemon"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/daemon"
-	"github.com/streamopt/streamopt/internal/logging"
 )
 
 func runCommand(ctx context.Context, args []string) error {

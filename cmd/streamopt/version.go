@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"runtime"
 
-	"github.com/streamopt/streamopt/internal/version"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 )
 
 func versionCommand(context.Context, []string) error {
-	fmt.Printf("streamopt %s %s %s/%s\n", version.String(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	fmt.Printf("streamopt %s %s %s/%s\n", monitor.Version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return nil
 }

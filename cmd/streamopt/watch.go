@@ -4,9 +4,9 @@ import (
 	"context"
 	"os"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/command/watch"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/internal/logging"
-	"github.com/streamopt/streamopt/internal/watch"
 )
 
 func watchCommand(ctx context.Context, args []string) error {

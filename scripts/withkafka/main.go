@@ -17,7 +17,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/streamopt/streamopt/internal/kafkatest/apache"
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest/apache"
 )
 
 func main() {

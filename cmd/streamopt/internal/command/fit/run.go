@@ -1,0 +1,81 @@
+package fit
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
+	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/online"
+	"github.com/streamopt/streamopt/sink"
+)
+
+// Run fits and publishes one iterate. Stopped once the file is read, it publishes what it has.
+func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
+	spec, err := settings.Model(c.Model)
+	if err != nil {
+		return err
+	}
+	// Both files are opened first, so that a wrong path does not cost the work.
+	out := sink.NewStream(os.Stdout)
+	if c.Output != "" && c.Output != "-" {
+		if out, err = sink.NewFile(c.Output); err != nil {
+			return err
+		}
+	}
+	defer func() { err = errors.Join(err, out.Close()) }()
+	var trace *os.File
+	if c.Trace != "" {
+		if trace, err = os.Create(c.Trace); err != nil {
+			return fmt.Errorf("--trace: %w", err)
+		}
+		defer func() { err = errors.Join(err, trace.Close()) }()
+	}
+	loaded, err := Load(ctx, c.Input, spec, false, log)
+	if err != nil {
+		return err
+	}
+
+	n := loaded.Model.Dataset().Len()
+	bar := newBar(os.Stderr, logging.IsTerminal(os.Stderr), n)
+	var traceErr error
+	it, result, err := loaded.Model.Fit(ctx, online.FitOptions{Restart: c.Restart, MaxPasses: c.MaxPasses, Observe: func(p online.Progress) {
+		if bar.show(p, time.Now()); trace != nil && traceErr == nil && p.Epoch.Epoch > 0 {
+			traceErr = json.NewEncoder(trace).Encode(p.Epoch)
+		}
+	}})
+	if bar.erase(); err != nil {
+		return err
+	}
+	report(ctx, result, n, log)
+	if err := result.Validate(); err != nil {
+		return fmt.Errorf("nothing was written, since %w", err)
+	}
+	it.Name, it.Time, it.Sequence, it.Rejected, it.Features = c.Name, time.Now().UTC(), 1, loaded.Rejected, loaded.Features
+	return errors.Join(out.Publish(context.WithoutCancel(ctx), it), traceErr)
+}
+
+func report(ctx context.Context, r *online.Result, n int, log *zap.Logger) {
+	passes := func(ifo uint64) float64 { return math.Round(10*float64(ifo)/float64(n)) / 10 }
+	fields := []zap.Field{zap.Int("samples", n), zap.Float64("passes", passes(r.Epoch.IFO))}
+	if r.FinishIFO > 0 {
+		fields = append(fields, zap.Float64("finishing_passes", passes(r.FinishIFO)))
+	}
+	if r.Converged {
+		log.Info("converged", fields...)
+		return
+	}
+	cause := "the passes ran out (raise --max-passes, or leave --algorithm and --step to their defaults)"
+	if ctx.Err() != nil {
+		cause = "it was interrupted"
+	}
+	log.Warn(fmt.Sprintf("stopped short of convergence because %s: the gradient is still %.2g times its target", cause, r.Remaining), fields...)
+}

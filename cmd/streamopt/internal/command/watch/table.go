@@ -1,0 +1,56 @@
+package watch
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"math"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/iterate"
+)
+
+// rowFormat fits 80 columns, and puts the name, whose length is unknown, last.
+const rowFormat = "%-8s %6s %10s %7s %9s %8s %5s %6s  %s\n"
+
+// table prints a row per iterate, under a heading that suits its problem.
+type table struct {
+	out     io.Writer
+	heading string
+}
+
+func (t *table) print(_ context.Context, it *iterate.Iterate) error {
+	fitTitle, fit := "EXPLAINED", fmt.Sprintf("%.2f%%", 100*floats.Sum(it.ExplainedVarianceRatio))
+	moved := fmt.Sprintf("%.3f°", it.Movement*180/math.Pi)
+	if it.Problem == iterate.Karcher {
+		fitTitle, fit, moved = "LOSS", fmt.Sprintf("%.4g", it.Loss), fmt.Sprintf("%.4f", it.Movement)
+	}
+	name := logging.Printable(it.Name)
+	if it.RegimeChange {
+		name += "  ← change of regime"
+	}
+	text := fmt.Sprintf(rowFormat, it.Time.Local().Format(time.TimeOnly), fmt.Sprint(it.Sequence), fmt.Sprint(it.Samples),
+		fmt.Sprint(it.Rejected), fit, moved, fmt.Sprint(it.Batch), memory(it.HalfLife), name)
+
+	heading := fmt.Sprintf(rowFormat, "TIME", "SEQ", "SAMPLES", "REFUSED", fitTitle, "MOVED", "BATCH", "MEMORY", "MODEL")
+	if heading != t.heading {
+		t.heading, text = heading, heading+text
+	}
+	_, err := io.WriteString(t.out, text)
+	return err
+}
+
+// memory spells a half-life as --memory does.
+func memory(halfLife *float64) string {
+	switch {
+	case halfLife == nil:
+		return "all"
+	case *halfLife == 0:
+		return "none"
+	default:
+		return fmt.Sprintf("%.0f", *halfLife)
+	}
+}

@@ -1,0 +1,48 @@
+package group
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/shelf"
+)
+
+// Read opens a checkpoint topic without writing to it. The model's name may be
+// empty if the topic holds only one.
+func Read(ctx context.Context, client *kafkaconn.Client, name, model string) (*Store, error) {
+	topic, err := shelf.Open(ctx, client, name)
+	if err != nil {
+		return nil, err
+	}
+	s, err := read(ctx, topic, model)
+	if err != nil {
+		return nil, err
+	}
+	switch models := s.common.Models(); {
+	case len(s.common.Items("")) > 0:
+	case len(models) == 0:
+		return nil, fmt.Errorf("topic %q holds no checkpoint", name)
+	case model == "" && len(models) == 1 && models[0] != "":
+		return Read(ctx, client, name, models[0])
+	default:
+		return nil, fmt.Errorf("topic %q holds the checkpoints of %q: choose one with --name", name, models)
+	}
+	founded, err := agree[charter](ctx, s, charterItem, nil)
+	if founded != nil {
+		s.charter = *founded
+	}
+	return s, err
+}
+
+// Single returns the checkpoint of a daemon without a group, or nil.
+func (s *Store) Single() (*checkpoint.Checkpoint, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	data, _, err := s.common.Get(singleItem)
+	if data == nil {
+		return nil, err
+	}
+	return checkpoint.Decode(data)
+}

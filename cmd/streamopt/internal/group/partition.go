@@ -1,0 +1,145 @@
+package group
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/kafka/shelf"
+	"github.com/streamopt/streamopt/online"
+)
+
+// Partition is the checkpoint.Store of one partition's model, and its line to
+// the merger. It serves one goroutine at a time.
+type Partition struct {
+	store           *Store
+	number          int32
+	item            string
+	states, reports *shelf.Shelf
+}
+
+// Partition returns the store of a partition of the source topic.
+func (s *Store) Partition(number int32) *Partition {
+	item := fmt.Sprint(statePrefix, number)
+	return &Partition{
+		store: s, number: number, item: item,
+		states:  s.topic.Shelf(s.charter.statePartition(number), s.model, func(name string) bool { return name == item }),
+		reports: s.topic.Shelf(s.charter.reportPartition(), s.model, nil),
+	}
+}
+
+// Load implements [checkpoint.Store].
+func (p *Partition) Load(ctx context.Context) (checkpoint.Loaded, error) {
+	if err := p.states.Refresh(ctx); err != nil {
+		return checkpoint.Loaded{}, err
+	}
+	data, _, err := p.states.Get(p.item)
+	if err != nil || data == nil {
+		return checkpoint.Loaded{}, err
+	}
+	c, err := checkpoint.Decode(data)
+	if err != nil {
+		return checkpoint.Loaded{}, p.store.unreadable(p.item, err)
+	}
+	return checkpoint.Loaded{Checkpoint: c, Newest: c.Mark}, nil
+}
+
+// Save implements [checkpoint.Store]. Of two owners' checkpoints, Load finds
+// the one that has come further.
+func (p *Partition) Save(ctx context.Context, c *checkpoint.Checkpoint) error {
+	data, err := encode(c)
+	if err != nil {
+		return err
+	}
+	return p.states.Put(ctx, p.item, shelf.Rank{c.Samples, c.Rejected, c.Sequence}, data)
+}
+
+// Close implements [checkpoint.Store].
+func (p *Partition) Close() error { return nil }
+
+// Report is what the merger needs of a partition's model.
+type Report struct {
+	Partition int32 `json:"partition"`
+	Position
+	// Sequence is that of the partition's checkpoint, or 0 if it has none.
+	Sequence uint64 `json:"sequence"`
+	// HalfLife is the model's memory in raw samples, or nil if it forgets nothing.
+	HalfLife *float64 `json:"half_life"`
+	// Digest is nil before the first sample.
+	Digest *online.Digest `json:"-"`
+}
+
+// Position says how far a partition has been read.
+type Position struct {
+	Samples  uint64 `json:"samples"`
+	Rejected uint64 `json:"rejected"`
+	Offset   int64  `json:"offset"`
+	// Latest is the timestamp of the last record read, if that is known.
+	Latest time.Time `json:"latest,omitzero"`
+}
+
+// Report tells the merger of a state that has been saved.
+func (p *Partition) Report(ctx context.Context, r Report) (err error) {
+	r.Partition = p.number
+	c := &checkpoint.Checkpoint{Mark: checkpoint.Mark{Sequence: r.Sequence, Samples: r.Samples}, Name: p.store.model, Time: time.Now().UTC(), Rejected: r.Rejected}
+	source := reportSource{Report: r}
+	if r.Digest != nil {
+		digest, err := r.Digest.MarshalBinary()
+		if err != nil {
+			return err
+		}
+		source.DigestPrefix, c.Model = splitDigest(digest)
+	}
+	if c.Source, err = json.Marshal(source); err != nil {
+		return err
+	}
+	data, err := encode(c)
+	if err != nil {
+		return err
+	}
+	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), shelf.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}, data)
+}
+
+func decodeReport(data []byte) (Report, error) {
+	c, err := checkpoint.Decode(data)
+	if err != nil {
+		return Report{}, err
+	}
+	var source reportSource
+	if err := json.Unmarshal(c.Source, &source); err != nil || len(c.Model) == 0 {
+		return source.Report, err
+	}
+	source.Digest = new(online.Digest)
+	return source.Report, source.Digest.UnmarshalBinary(append(source.DigestPrefix, c.Model...))
+}
+
+// reportSource is the source section of a stored report.
+type reportSource struct {
+	Report
+	// DigestPrefix is what precedes the model section in the digest. That section
+	// is a digest of version 1, so a merger of any release can read the report.
+	DigestPrefix []byte `json:"digest_prefix,omitempty"`
+}
+
+// splitDigest cuts an encoded digest where its part of version 1 begins. A
+// later version puts its number and one byte string before that.
+func splitDigest(digest []byte) (prefix, version1 []byte) {
+	c, version := codec.NewReader(digest), 0
+	if c.Int(&version); version == 1 {
+		return nil, digest
+	}
+	c.Bytes(new([]byte))
+	return digest[:len(digest)-len(c.Encoded())], c.Encoded()
+}
+
+func encode(c *checkpoint.Checkpoint) ([]byte, error) {
+	var data bytes.Buffer
+	data.Grow(len(c.Model))
+	err := c.Encode(&data)
+	return data.Bytes(), err
+}

@@ -1,0 +1,207 @@
+package group
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/kafka/shelf"
+)
+
+const (
+	charterItem  = "charter"
+	featuresItem = "features"
+	mergedItem   = "merged"
+	reportPrefix = "report-"
+	statePrefix  = "state-"
+	// singleItem is the checkpoint of a daemon without a group.
+	singleItem = "checkpoint"
+
+	// sharedPartitions of the checkpoint topic come before those for states.
+	sharedPartitions = 2
+)
+
+// charter is what the first instance decided for all.
+type charter struct {
+	Topic string `json:"topic"`
+	// Partitions is the size of the checkpoint topic. Growing it moves nothing.
+	Partitions int32 `json:"partitions"`
+	// Start is where partitions begin under --start latest.
+	Start kafkaconn.Offsets `json:"start,omitempty"`
+}
+
+// Options name a group's model and its topics.
+type Options struct {
+	Model, Topic, CheckpointTopic string
+	// Partitions is the size of Topic, and Latest begins a new model at their ends.
+	Partitions int
+	Latest     bool
+	// CheckNew may refuse to found the model. It is asked when CheckpointTopic
+	// holds nothing of it and has lost records; emptied says that it lost all.
+	CheckNew func(ctx context.Context, emptied bool) error
+}
+
+// Store is a group's checkpoint topic. It is safe for concurrent use.
+type Store struct {
+	topic   *shelf.Topic
+	model   string
+	charter charter
+	// features is nil until they are known.
+	features atomic.Pointer[Features]
+
+	mu     sync.Mutex
+	common *shelf.Shelf
+	// merged is decoded from common, and has mergedRank.
+	merged     *Merged
+	mergedRank shelf.Rank
+}
+
+// Open creates the checkpoint topic if need be, and founds the model or joins it.
+func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Logger) (*Store, error) {
+	topic, err := shelf.Create(ctx, client, o.CheckpointTopic, sharedPartitions+o.Partitions, log)
+	if err != nil {
+		return nil, err
+	}
+	s, err := read(ctx, topic, o.Model)
+	if err != nil {
+		return nil, err
+	}
+	if len(s.common.Items(singleItem)) > 0 {
+		return nil, fmt.Errorf("in topic %q, model %q belongs to a single daemon, and cannot be split into partitions: "+
+			"give the group another --name or --checkpoint-topic", o.CheckpointTopic, o.Model)
+	}
+	if err := s.checkNotRemoved(ctx, o.CheckNew); err != nil {
+		return nil, err
+	}
+	agreed, err := agree[charter](ctx, s, charterItem, nil)
+	if agreed == nil && err == nil {
+		agreed, err = s.found(ctx, client, o)
+	}
+	if err != nil {
+		return nil, err
+	}
+	if s.charter = *agreed; agreed.Topic != o.Topic {
+		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
+	}
+	return s, nil
+}
+
+// found proposes a charter, and returns the one that was agreed.
+func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) (*charter, error) {
+	proposed := charter{Topic: o.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
+	if o.Latest {
+		spans, err := client.Spans(ctx, o.Topic)
+		if err != nil {
+			return nil, err
+		}
+		for partition, span := range spans {
+			proposed.Start[partition] = span.End
+		}
+	}
+	return agree(ctx, s, charterItem, &proposed)
+}
+
+func read(ctx context.Context, topic *shelf.Topic, model string) (*Store, error) {
+	s := &Store{topic: topic, model: model}
+	s.common = topic.Shelf(0, model, func(item string) bool {
+		return item == charterItem || item == featuresItem || item == mergedItem || item == singleItem
+	})
+	return s, s.common.Refresh(ctx)
+}
+
+// agree returns an item that is written once. If there is none yet, the first
+// proposal to reach the log becomes it; with none proposed, the result is nil.
+func agree[T charter | Features](ctx context.Context, s *Store, item string, proposed *T) (*T, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	data, _, err := s.common.Get(item)
+	if err == nil && data == nil && proposed != nil {
+		if data, err = json.Marshal(proposed); err != nil {
+			return nil, err
+		}
+		if _, err = s.common.Claim(ctx, item, shelf.Rank{}, data); err != nil {
+			return nil, err
+		}
+		data, _, err = s.common.Get(item)
+	}
+	if err != nil || data == nil && proposed == nil {
+		return nil, err
+	}
+	agreed := new(T)
+	if err := json.Unmarshal(data, agreed); err != nil {
+		return nil, s.unreadable(item, err)
+	}
+	return agreed, nil
+}
+
+func (s *Store) unreadable(item string, cause error) error {
+	return fmt.Errorf("cannot read the %s of %q in checkpoint topic %q: %w", item, s.model, s.topic.Name(), cause)
+}
+
+// Features returns the group's features. While it has none, proposed, which
+// may be nil, stands for them, unless another instance proposes first.
+func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, error) {
+	if known := s.features.Load(); known != nil {
+		return known, nil
+	}
+	features, err := agree(ctx, s, featuresItem, proposed)
+	s.features.CompareAndSwap(nil, features)
+	return features, err
+}
+
+// Start returns the offsets at which the model begins under --start latest.
+func (s *Store) Start() kafkaconn.Offsets { return s.charter.Start }
+
+// Health returns why writing is being retried, or nil.
+func (s *Store) Health() error { return s.topic.Health() }
+
+// Merged reads the newest merged state, or returns nil. The result is shared,
+// and is the same pointer until there is a newer one.
+func (s *Store) Merged(ctx context.Context) (*Merged, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.common.Refresh(ctx); err != nil {
+		return nil, err
+	}
+	data, rank, err := s.common.Get(mergedItem)
+	if err != nil || data == nil || s.merged != nil && rank == s.mergedRank {
+		return s.merged, err
+	}
+	merged, err := decodeMerged(data)
+	if err != nil {
+		return nil, s.unreadable(mergedItem, err)
+	}
+	s.merged, s.mergedRank = merged, rank
+	return merged, nil
+}
+
+// claim saves a merged state, and reports whether it was the first of its sequence.
+func (s *Store) claim(ctx context.Context, merged *Merged) (bool, error) {
+	data, err := merged.encode(s.charter.Topic)
+	if err != nil {
+		return false, err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	rank := shelf.Rank{2: merged.Sequence}
+	won, err := s.common.Claim(ctx, mergedItem, rank, data)
+	if won {
+		s.merged, s.mergedRank = merged, rank
+	}
+	return won, err
+}
+
+// reportPartition and statePartition make do with a topic of any size.
+func (c charter) reportPartition() int32 { return min(1, max(c.Partitions-1, 0)) }
+
+func (c charter) statePartition(partition int32) int32 {
+	if c.Partitions <= sharedPartitions {
+		return c.reportPartition()
+	}
+	return sharedPartitions + partition%(c.Partitions-sharedPartitions)
+}

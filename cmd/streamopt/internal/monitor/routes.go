@@ -1,0 +1,83 @@
+package monitor
+
+import (
+	"fmt"
+	"net/http"
+	"net/http/pprof"
+	"strings"
+)
+
+type routes struct{ board *Board }
+
+func newHandler(board *Board, withPprof bool) http.Handler {
+	r := routes{board}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /{$}", r.index)
+	mux.HandleFunc("GET /page/state.json", r.state)
+	mux.Handle("GET /page/{file}", http.FileServerFS(pageFiles))
+	mux.HandleFunc("GET /healthz", r.health)
+	mux.HandleFunc("GET /readyz", r.readiness)
+	mux.HandleFunc("GET /v1/iterate", r.iterate)
+	mux.Handle("GET /metrics", metricsHandler(board))
+	if withPprof {
+		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
+		mux.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
+		mux.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
+	}
+	return withSafeHeaders(mux)
+}
+
+func withSafeHeaders(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; base-uri 'none'; form-action 'none'")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		next.ServeHTTP(w, request)
+	})
+}
+
+// health stays good through an outage of Kafka, which a restart would not mend.
+func (routes) health(w http.ResponseWriter, _ *http.Request) {
+	reply(w, plainText, []byte("ok\n"))
+}
+
+func (r routes) readiness(w http.ResponseWriter, _ *http.Request) {
+	snapshot := r.board.Snapshot()
+	if snapshot.Ready() {
+		reply(w, plainText, []byte("ready\n"))
+		return
+	}
+	lines := []string{"not ready"}
+	if snapshot.Phase != Running {
+		lines = append(lines, string(snapshot.Phase))
+	}
+	for _, trouble := range snapshot.Troubles {
+		lines = append(lines, fmt.Sprintf("%s: %q", trouble.Part, trouble.Message))
+	}
+	http.Error(w, strings.Join(lines, "\n"), http.StatusServiceUnavailable)
+}
+
+func (r routes) iterate(w http.ResponseWriter, _ *http.Request) {
+	latest := r.board.Snapshot().Latest
+	if latest == nil {
+		w.Header().Set("Retry-After", "1")
+		http.Error(w, "no iterate has been published yet", http.StatusServiceUnavailable)
+		return
+	}
+	message, err := latest.Encode()
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusInternalServerError)
+		return
+	}
+	reply(w, jsonText, append(message, '\n'))
+}
+
+const (
+	plainText = "text/plain; charset=utf-8"
+	jsonText  = "application/json"
+)
+
+func reply(w http.ResponseWriter, contentType string, body []byte) {
+	w.Header().Set("Content-Type", contentType)
+	_, _ = w.Write(body) // A client that has left needs no answer.
+}

@@ -1,0 +1,154 @@
+package kafkaconn
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/protocol/apiversions"
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/kafka/oauth"
+)
+
+// dialLimit covers TCP, TLS and SASL together.
+const dialLimit = 10 * time.Second
+
+// dialer is a checked Config, with what its connections share.
+type dialer struct {
+	Config
+	// tokens is nil unless the mechanism is OAuthBearer.
+	tokens    oauth.Source
+	throttles throttles
+}
+
+// newDialer finds mistakes before any broker is dialled.
+func newDialer(config Config, log *zap.Logger) (*dialer, error) {
+	if len(config.addresses()) == 0 {
+		return nil, errors.New("no Kafka broker is given: set --brokers")
+	}
+	_, err := config.tlsConfig()
+	if err != nil {
+		return nil, err
+	}
+	d := &dialer{Config: config, throttles: throttles{log: log, until: map[throttled]time.Time{}}}
+	if config.SASLMechanism == OAuthBearer {
+		d.tokens, err = config.tokenSource(log)
+	} else if config.SASLMechanism != "" {
+		_, err = config.passwordMechanism()
+	}
+	return d, err
+}
+
+// dial opens an authenticated connection.
+func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, dialLimit)
+	defer cancel()
+	socket, err := new(net.Dialer).DialContext(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	if socket, err = d.encrypt(ctx, socket, address); err != nil {
+		return nil, err
+	}
+	connection := &conn{dialer: d, address: address, socket: patientConn{socket}}
+	err = connection.use(ctx, func(connection *conn) error {
+		if err := d.negotiate(connection); err != nil {
+			return err
+		}
+		return d.logIn(ctx, connection)
+	})
+	return connection, err
+}
+
+// encrypt wraps socket in TLS if that is configured, and closes it on failure.
+func (c Config) encrypt(ctx context.Context, socket net.Conn, address string) (net.Conn, error) {
+	config, err := c.tlsConfig()
+	if err == nil && config == nil {
+		return socket, nil
+	}
+	if err == nil {
+		if config.ServerName == "" {
+			config.ServerName, _, _ = net.SplitHostPort(address) // it was just dialled
+		}
+		encrypted := tls.Client(socket, config)
+		if err = encrypted.HandshakeContext(ctx); err == nil {
+			return encrypted, nil
+		}
+	}
+	_ = socket.Close()
+	return nil, explainHandshake(err)
+}
+
+func explainHandshake(err error) error {
+	var untrusted x509.UnknownAuthorityError
+	var misnamed x509.HostnameError
+	var notTLS tls.RecordHeaderError
+	switch {
+	case errors.As(err, &untrusted):
+		return errors.New("its TLS certificate comes from an unknown authority: name that authority's certificate with --tls-ca")
+	case errors.As(err, &misnamed):
+		return fmt.Errorf("its TLS certificate is not for %q: set --tls-server-name", misnamed.Host)
+	case errors.As(err, &notTLS), hungUp(err):
+		return errors.New("it broke off the TLS handshake: check that this port uses TLS")
+	case timedOut(err):
+		return errors.New("it did not answer the TLS handshake: check that this port uses TLS")
+	}
+	return err
+}
+
+func (c Config) negotiate(connection *conn) error {
+	response, err := roundTrip[*apiversions.Response](connection, new(apiversions.Request))
+	switch {
+	case err == nil:
+	case !c.usesTLS() && hungUp(err):
+		return errors.New("it closed the connection: if it expects TLS, set --tls")
+	// Under TLS 1.3 a refused client certificate shows only at the first read.
+	case c.usesTLS() && (hungUp(err) || strings.Contains(err.Error(), "remote error: tls")):
+		return fmt.Errorf("it refused the TLS session (%s): if it expects a client certificate, check --tls-cert and --tls-key", describe(err))
+	default:
+		return err
+	}
+	connection.oldest, connection.newest = map[protocol.ApiKey]int16{}, map[protocol.ApiKey]int16{}
+	for _, api := range response.ApiKeys {
+		key := protocol.ApiKey(api.ApiKey)
+		connection.oldest[key], connection.newest[key] = api.MinVersion, api.MaxVersion
+	}
+	return cmp.Or(connection.checkVersion(protocol.Metadata), connection.checkVersion(protocol.Fetch))
+}
+
+func hungUp(err error) bool {
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) ||
+		errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+}
+
+func timedOut(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) || errors.Is(err, os.ErrDeadlineExceeded)
+}
+
+// describe words a network error without Go's chain of operations and addresses.
+func describe(err error) string {
+	var lookup *net.DNSError
+	var system syscall.Errno
+	switch {
+	case errors.As(err, &lookup):
+		return "its host name does not resolve"
+	case timedOut(err):
+		return "it did not answer in time"
+	case hungUp(err):
+		return "it closed the connection"
+	case errors.As(err, new(*net.OpError)) && errors.As(err, &system):
+		return system.Error()
+	}
+	return err.Error()
+}

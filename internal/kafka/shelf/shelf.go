@@ -1,0 +1,225 @@
+package shelf
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+)
+
+var (
+	// ErrNewer marks a record that only a later release can read.
+	ErrNewer = errors.New("it was written by a newer streamopt: upgrade")
+	// ErrIncomplete marks an item of which only parts are left, or nothing.
+	ErrIncomplete = errors.New("records have been removed, by retention or by hand")
+)
+
+// Shelf is one model's items in one partition, as of the last Refresh. It
+// serves one goroutine.
+type Shelf struct {
+	topic     *Topic
+	partition int32
+	model     string
+	wanted    func(item string) bool
+	// writer tells this Shelf's saves from those of every other.
+	writer string
+
+	// start is the partition's first offset, and next the one to read.
+	start, next int64
+	// sawPiece is set by the first record, of any model, that is no tombstone.
+	sawPiece bool
+
+	items  map[string]*item
+	models map[string]bool
+}
+
+// Shelf returns an unread view of the items that wanted accepts; nil accepts all.
+func (t *Topic) Shelf(partition int32, model string, wanted func(item string) bool) *Shelf {
+	return &Shelf{
+		topic: t, partition: partition, model: model, wanted: wanted, writer: rand.Text()[:12],
+		items: map[string]*item{}, models: map[string]bool{},
+	}
+}
+
+// Refresh reads what is new in the log.
+func (s *Shelf) Refresh(ctx context.Context) error {
+	// During a long pass compaction may remove a save whose successor lies
+	// beyond the end that the pass began with. The next pass finds that one.
+	const passes = 3
+	for range passes {
+		span, err := s.topic.span(ctx, s.partition)
+		if err != nil {
+			return err
+		}
+		s.start, s.next = span.Start, max(s.next, span.Start)
+		if s.next >= span.End {
+			return nil
+		}
+		if err := s.readTo(ctx, span.End); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Shelf) readTo(ctx context.Context, end int64) error {
+	answered := s.topic.reads.begin(s.partition)
+	reader, err := s.topic.client.NewReader(ctx, kafkaconn.ReaderOptions{
+		Topic: s.topic.Name(), Partitions: []int32{s.partition}, Offsets: kafkaconn.Offsets{s.partition: s.next},
+		StopAtEnd: true, Ends: kafkaconn.Offsets{s.partition: end}, SkipLost: true,
+	})
+	answered()
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for {
+		answered := s.topic.reads.begin(s.partition)
+		batch, err := reader.Next(ctx)
+		answered()
+		if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
+			return nil
+		} else if err != nil {
+			return err
+		}
+		for _, record := range batch.Records {
+			if err := s.apply(record.Key, record.Value); err != nil {
+				return fmt.Errorf("checkpoint topic %q, partition %d, offset %d: %w", s.topic.Name(), s.partition, record.Offset, err)
+			}
+		}
+		s.next = batch.Next
+		batch.Release()
+	}
+}
+
+func (s *Shelf) apply(rawKey, value []byte) error {
+	k, ok := parseKey(rawKey)
+	if !ok {
+		return nil
+	}
+	s.models[k.model], s.sawPiece = true, s.sawPiece || value != nil
+	if k.model != s.model || s.wanted != nil && !s.wanted(k.item) {
+		return nil
+	}
+	it := s.items[k.item]
+	if it == nil {
+		it = &item{saves: map[label]map[int][]byte{}}
+		s.items[k.item] = it
+	}
+	switch {
+	case value == nil:
+		it.remove(k)
+	case len(value) < headerBytes:
+		return errors.New("the record is cut short")
+	case value[0] > format:
+		return ErrNewer
+	default:
+		it.expected = it.expected || value[1] == 1
+		it.add(k, value[headerBytes:])
+	}
+	return nil
+}
+
+// Get returns an item's value, which the caller must not change, or nil if it
+// has never been saved whole.
+func (s *Shelf) Get(name string) ([]byte, Rank, error) {
+	switch it := s.items[name]; {
+	case it != nil && it.best != nil:
+		return it.value, it.best.rank, nil
+	case it != nil && it.expected:
+		return nil, Rank{}, fmt.Errorf("checkpoint topic %q has no whole %s of %q: %w", s.topic.Name(), name, s.model, ErrIncomplete)
+	default:
+		return nil, Rank{}, nil
+	}
+}
+
+// Removed reports whether records have gone from the head of the partition, and
+// whether no model has anything left. On some brokers compaction does the
+// first, but only retention or a deletion does the second.
+func (s *Shelf) Removed() (some, all bool) { return s.start > 0, s.start > 0 && !s.sawPiece }
+
+// Items lists, in order, the names seen that begin with prefix.
+func (s *Shelf) Items(prefix string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.items)), func(name string) bool { return !strings.HasPrefix(name, prefix) })
+}
+
+// Models lists, in order, every model seen in the partition.
+func (s *Shelf) Models() []string { return slices.Sorted(maps.Keys(s.models)) }
+
+// Send saves a value and forgets it, leaving its removal to whoever reads it.
+// It may be repeated after an error, with the same value.
+func (s *Shelf) Send(ctx context.Context, name string, rank Rank, value []byte) error {
+	_, err := s.send(ctx, name, rank, value)
+	return err
+}
+
+func (s *Shelf) send(ctx context.Context, name string, rank Rank, value []byte) (label, error) {
+	k, it := key{model: s.model, item: name, label: label{rank: rank, writer: s.writer}}, s.items[name]
+	writer, err := s.topic.writer(ctx, s.partition)
+	if err != nil {
+		return k.label, err
+	}
+	messages, err := cut(&k, value, it != nil && it.best != nil, writer.Limit())
+	if err != nil {
+		return k.label, err
+	}
+	return k.label, writer.WritePartition(ctx, s.partition, messages...)
+}
+
+// Put saves a value and removes the lower ones that the Shelf knows of. It
+// does not read the value back, and Get no longer returns it.
+func (s *Shelf) Put(ctx context.Context, name string, rank Rank, value []byte) error {
+	saved, err := s.send(ctx, name, rank, value)
+	if err != nil {
+		return err
+	}
+	for piece := range saved.pieces {
+		if err := s.apply(key{s.model, name, saved, piece + 1}.bytes(), []byte{format, 0}); err != nil {
+			return err
+		}
+	}
+	return s.Sweep(ctx)
+}
+
+// Claim saves a value and reads the log up to it. It reports whether the value
+// is now the item's: of all who claim one rank, only the first succeeds.
+func (s *Shelf) Claim(ctx context.Context, name string, rank Rank, value []byte) (won bool, err error) {
+	saved, err := s.send(ctx, name, rank, value)
+	if err == nil {
+		err = s.Refresh(ctx)
+	}
+	if err != nil {
+		return false, err
+	}
+	it := s.items[name]
+	return it != nil && it.best != nil && *it.best == saved, s.Sweep(ctx)
+}
+
+// Sweep writes tombstones for the saves that higher ones have superseded.
+func (s *Shelf) Sweep(ctx context.Context) error {
+	var keys []key
+	for name, it := range s.items {
+		keys = append(keys, it.superseded(s.model, name)...)
+	}
+	tombstones := make([]kafkaconn.Message, len(keys))
+	for i, k := range keys {
+		tombstones[i].Key = k.bytes()
+	}
+	writer, err := s.topic.writer(ctx, s.partition)
+	if err != nil {
+		return err
+	}
+	if err := writer.WritePartition(ctx, s.partition, tombstones...); err != nil {
+		return err
+	}
+	for _, k := range keys {
+		s.items[k.item].remove(k)
+	}
+	return nil
+}

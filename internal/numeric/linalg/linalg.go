@@ -1,0 +1,135 @@
+// Package linalg holds the small factorisations of the hot path. Unlike
+// gonum's they do not allocate, and they report a non-finite input instead of
+// iterating on it. A matrix is a slice of consecutive rows.
+package linalg
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+)
+
+// Resize returns a slice of length n with unspecified contents, reusing s if it can.
+func Resize[T any](s []T, n int) []T {
+	if cap(s) < n {
+		return make([]T, n, (n+7)&^7) // whole cache lines, so that two cores' scratch shares none
+	}
+	return s[:n]
+}
+
+// Row returns row i of a matrix with rows of n values.
+func Row(a []float64, i, n int) []float64 { return a[i*n : (i+1)*n : (i+1)*n] }
+
+// Finite reports whether every value is neither infinite nor NaN.
+func Finite(values ...float64) bool {
+	for _, v := range values {
+		if finite := math.Abs(v) <= math.MaxFloat64; !finite {
+			return false
+		}
+	}
+	return true
+}
+
+// Fill sets every value of a to v.
+func Fill(a []float64, v float64) {
+	for i := range a {
+		a[i] = v
+	}
+}
+
+// Identity sets the n×n matrix a to I.
+func Identity(a []float64, n int) {
+	clear(a)
+	AddDiagonal(a, n, 1)
+}
+
+// AddDiagonal adds v·I to the n×n matrix a.
+func AddDiagonal(a []float64, n int, v float64) {
+	for i := range n {
+		a[i*n+i] += v
+	}
+}
+
+// Trace returns the trace of the n×n matrix a.
+func Trace(a []float64, n int) (sum float64) {
+	for i := range n {
+		sum += a[i*n+i]
+	}
+	return sum
+}
+
+// Transpose transposes the n×n matrix a in place.
+func Transpose(a []float64, n int) {
+	for i := range n {
+		for j := range i {
+			a[i*n+j], a[j*n+i] = a[j*n+i], a[i*n+j]
+		}
+	}
+}
+
+// Symmetrize replaces the n×n matrix a by (a + aᵀ)/2.
+func Symmetrize(a []float64, n int) {
+	for i := range n {
+		for j := range i {
+			mean := (a[i*n+j] + a[j*n+i]) / 2
+			a[i*n+j], a[j*n+i] = mean, mean
+		}
+	}
+}
+
+// ScaleColumns sets dst = a·diag(by). dst may be a.
+func ScaleColumns(dst, a, by []float64) {
+	copy(dst, a)
+	for i := range len(a) / len(by) {
+		kernel.MultiplySquares(Row(dst, i, len(by)), by)
+	}
+}
+
+// Congruence sets dst = W·A·Wᵀ for n×n matrices and symmetric A. dst may be a.
+func Congruence(dst, w, a, scratch []float64, n int) {
+	kernel.Inner(scratch, w, a, n)
+	kernel.Inner(dst, scratch, w, n)
+}
+
+// Orthonormalize makes the rows of a orthonormal, in order, by Gram–Schmidt
+// applied twice. A row that earlier ones span becomes zero. overlap is scratch
+// for one value a row.
+func Orthonormalize(a, overlap []float64, n int) {
+	for j := range len(a) / n {
+		orthonormalizeRow(Row(a, j, n), a[:j*n], overlap[:j])
+	}
+}
+
+// Basis is Orthonormalize that replaces a spanned row by a new direction. a has at most n rows.
+func Basis(a, overlap []float64, n int) {
+	axis := 0
+	for j := range len(a) / n {
+		row := Row(a, j, n)
+		for !orthonormalizeRow(row, a[:j*n], overlap[:j]) && axis < n {
+			row[axis] = 1
+			axis++
+		}
+	}
+}
+
+func orthonormalizeRow(row, earlier, overlap []float64) bool {
+	const spanned = 1e-12 // what is left below this share of the row is rounding error
+	before := math.Sqrt(floats.Dot(row, row))
+	after := before
+	for pass := 0; pass < 2 && len(earlier) > 0; pass++ {
+		kernel.Inner(overlap, row, earlier, len(row))
+		floats.Scale(-1, overlap)
+		kernel.AddProduct(row, overlap, earlier, len(row))
+		if after = math.Sqrt(floats.Dot(row, row)); after > 0.7*before {
+			break // little cancelled, so one pass was enough
+		}
+	}
+	if after > spanned*before && after > 1e-150 {
+		floats.Scale(1/after, row)
+		return true
+	}
+	clear(row)
+	return false
+}
