@@ -10,6 +10,7 @@ import (
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafka/shelf"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // topicItem names a single daemon's checkpoint among the topic's keys.
@@ -60,7 +61,7 @@ func (t *Topic) Load(ctx context.Context) (Loaded, error) {
 	case err != nil:
 		return Loaded{}, fmt.Errorf("%w: %w", ErrDamaged, err)
 	case data == nil && len(t.shelf.Items("")) > len(t.shelf.Items(topicItem)):
-		return Loaded{}, fmt.Errorf("in topic %q, model %q belongs to a group: give --group, or another --name", t.topic, t.model)
+		return Loaded{}, fmt.Errorf("in topic %q, model %q belongs to a group: %s", t.topic, t.model, option.JoinOrRename)
 	case data == nil:
 		return Loaded{}, nil
 	}
@@ -84,7 +85,7 @@ func (t *Topic) Save(ctx context.Context, c *Checkpoint) error {
 	}
 	won, err := t.shelf.Claim(ctx, topicItem, shelf.Rank{2: c.Sequence}, data.Bytes())
 	if err == nil && !won {
-		err = fmt.Errorf("another streamopt is saving model %q to topic %q; to share the work, use --group", t.model, t.topic)
+		err = fmt.Errorf("another streamopt is saving model %q to topic %q; to share the work, use %s", t.model, t.topic, option.Group)
 	}
 	return err
 }

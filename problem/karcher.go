@@ -11,6 +11,7 @@ import (
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/parallel"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/manifold"
 )
 
@@ -90,7 +91,7 @@ func (p *karcher) Admit(dst *Sample, s Sample) error {
 		for j := range i {
 			if gap := x[i*n+j] - x[j*n+i]; gap*gap > asymmetry*asymmetry*math.Abs(x[i*n+i]*x[j*n+j]) {
 				return fmt.Errorf("%w: not symmetric: row %d, column %d is %g, but row %d, column %d is %g "+
-					"(--shrinkage mends only a symmetric matrix that is singular)", ErrMatrix, i+1, j+1, x[i*n+j], j+1, i+1, x[j*n+i])
+					"(%s mends only a symmetric matrix that is singular)", ErrMatrix, i+1, j+1, x[i*n+j], j+1, i+1, x[j*n+i], option.Shrinkage)
 			}
 		}
 	}
@@ -101,7 +102,7 @@ func (p *karcher) Admit(dst *Sample, s Sample) error {
 		linalg.AddDiagonal(x, n, p.Shrinkage*level)
 	}
 	if copy(p.scratch, x); !linalg.Cholesky(p.scratch, n, singular) || linalg.Trace(x, n) < 1/maxMagnitude {
-		return fmt.Errorf("%w: not positive definite; if it is a singular covariance, --shrinkage 0.01 or more makes it usable", ErrMatrix)
+		return fmt.Errorf("%w: not positive definite; if it is a singular covariance, %s 0.01 or more makes it usable", ErrMatrix, option.Shrinkage)
 	}
 	return nil
 }

@@ -134,7 +134,7 @@ func TestUnusableSamplesAreRefusedWithTheCause(t *testing.T) {
 		{completion, problem.Sample{Values: []float64{1}, Indices: []int32{4}}, problem.ErrShape, "index 4"},
 		{completion, problem.Sample{Values: []float64{1, 1}, Indices: []int32{2, 2}}, problem.ErrShape, "must increase"},
 		{karcher, problem.Sample{Values: []float64{2, 1, 0.9, 2}}, problem.ErrMatrix, "not symmetric: row 2, column 1"},
-		{karcher, problem.Sample{Values: []float64{1, 1, 1, 1}}, problem.ErrMatrix, "--shrinkage"},
+		{karcher, problem.Sample{Values: []float64{1, 1, 1, 1}}, problem.ErrMatrix, "KarcherOptions.Shrinkage"},
 		{karcher, problem.Sample{Values: []float64{1, nan, nan, 1}}, problem.ErrValue, "missing"},
 	} {
 		if err := c.problem.Admit(new(problem.Sample), c.sample); !errors.Is(err, c.cause) || !strings.Contains(err.Error(), c.says) {

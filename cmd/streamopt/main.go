@@ -12,7 +12,9 @@ import (
 	"syscall"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/internal/suggest"
 )
 
@@ -44,6 +46,7 @@ var commands = []command{
 }
 
 func main() {
+	option.Respell(settings.Flags)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills
 	err := dispatch(ctx, os.Args[1:])
