@@ -8,8 +8,8 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
 	"github.com/streamopt/streamopt/internal/option"
 )
 
@@ -25,7 +25,7 @@ type Cluster = kafkaconn.Config
 // one. Its methods ride out an outage until their context ends.
 type Topic struct {
 	client       *kafkaconn.Client
-	shelf        *shelf.Shelf
+	view         *compacted.View
 	topic, model string
 }
 
@@ -41,26 +41,26 @@ func OpenTopic(ctx context.Context, cluster Cluster, topic, model string, log *z
 	if err != nil {
 		return nil, err
 	}
-	shelves, err := shelf.Create(ctx, client, topic, 1, log)
+	store, err := compacted.Create(ctx, client, topic, 1, log)
 	if err != nil {
 		client.Close()
 		return nil, err
 	}
-	return &Topic{client: client, shelf: shelves.Shelf(0, model, nil), topic: topic, model: model}, nil
+	return &Topic{client: client, view: store.View(0, model, nil), topic: topic, model: model}, nil
 }
 
 // Load implements [Store].
 func (t *Topic) Load(ctx context.Context) (Loaded, error) {
-	if err := t.shelf.Refresh(ctx); errors.Is(err, shelf.ErrNewer) {
+	if err := t.view.Refresh(ctx); errors.Is(err, compacted.ErrNewer) {
 		return Loaded{}, fmt.Errorf("%w: %w", ErrNewer, err)
 	} else if err != nil {
 		return Loaded{}, err
 	}
-	data, _, err := t.shelf.Get(topicItem)
+	data, _, err := t.view.Get(topicItem)
 	switch {
 	case err != nil:
 		return Loaded{}, fmt.Errorf("%w: %w", ErrDamaged, err)
-	case data == nil && len(t.shelf.Items("")) > len(t.shelf.Items(topicItem)):
+	case data == nil && len(t.view.Items("")) > len(t.view.Items(topicItem)):
 		return Loaded{}, fmt.Errorf("in topic %q, model %q belongs to a group: %s", t.topic, t.model, option.JoinOrRename)
 	case data == nil:
 		return Loaded{}, nil
@@ -75,7 +75,7 @@ func (t *Topic) Load(ctx context.Context) (Loaded, error) {
 // Removed reports whether, as of the last Load, records had gone from the head
 // of the topic, and whether nothing of any model was left. If Load found no
 // checkpoint and some had gone, retention may have taken it.
-func (t *Topic) Removed() (some, all bool) { return t.shelf.Removed() }
+func (t *Topic) Removed() (some, all bool) { return t.view.Removed() }
 
 // Save implements [Store]. Each sequence must be above the last.
 func (t *Topic) Save(ctx context.Context, c *Checkpoint) error {
@@ -83,7 +83,7 @@ func (t *Topic) Save(ctx context.Context, c *Checkpoint) error {
 	if err := c.Encode(&data); err != nil {
 		return err
 	}
-	won, err := t.shelf.Claim(ctx, topicItem, shelf.Rank{2: c.Sequence}, data.Bytes())
+	won, err := t.view.Claim(ctx, topicItem, compacted.Rank{2: c.Sequence}, data.Bytes())
 	if err == nil && !won {
 		err = fmt.Errorf("another streamopt is saving model %q to topic %q; to share the work, use %s", t.model, t.topic, option.Group)
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/group"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
@@ -94,7 +94,7 @@ func (p *partition) restore(ctx context.Context, features *group.Features) (err 
 		p.models.observe(w.model)
 	case merged != nil && merged.Ledger[p.number].Samples > 0:
 		return fmt.Errorf("topic %q holds no checkpoint of it, although %d of its samples were merged: %w",
-			t.config.CheckpointTopic, merged.Ledger[p.number].Samples, shelf.ErrIncomplete)
+			t.config.CheckpointTopic, merged.Ledger[p.number].Samples, compacted.ErrIncomplete)
 	case w.place.Offsets == nil:
 		w.place, w.rejected, err = t.store.Beginning(ctx, features, p.number)
 	}

@@ -8,7 +8,7 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 )
 
 // evidencePatience bounds the wait for committed offsets, which a daemon can do without.
@@ -33,7 +33,7 @@ func (d *Daemon) checkModelIsNew(ctx context.Context, emptied bool) error {
 			zap.String("topic", c.CheckpointTopic), zap.String("name", c.Name))
 		return nil
 	}
-	return fmt.Errorf("topic %q holds no checkpoint of %q, although %s: %w", c.CheckpointTopic, c.Name, sign, shelf.ErrIncomplete)
+	return fmt.Errorf("topic %q holds no checkpoint of %q, although %s: %w", c.CheckpointTopic, c.Name, sign, compacted.ErrIncomplete)
 }
 
 // hasCommitted is false in a group, whose offsets belong to no one model.
@@ -50,7 +50,7 @@ func (d *Daemon) hasCommitted(ctx context.Context) bool {
 
 // adviseOnRemoval adds the way to go on to an error about a removed checkpoint.
 func adviseOnRemoval(err error) error {
-	if !errors.Is(err, shelf.ErrIncomplete) {
+	if !errors.Is(err, compacted.ErrIncomplete) {
 		return err
 	}
 	return fmt.Errorf("%w; to begin a new model, give another --name, or keep the name and replace the checkpoint topic by a new one "+

@@ -3,7 +3,7 @@
 //
 //	partition of the
 //	checkpoint topic  item      written by               read by
-//	0                 charter   the first instance       all
+//	0                 metadata   the first instance       all
 //	0                 features  partition 0's owner      all
 //	0                 merged    the merger               all
 //	1                 report-N  partition N's owner      the merger

@@ -5,14 +5,14 @@ import (
 	"fmt"
 
 	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
 )
 
 // Read opens a checkpoint topic without writing to it. The model's name may be
 // empty if the topic holds only one.
 func Read(ctx context.Context, client *kafkaconn.Client, name, model string) (*Store, error) {
-	topic, err := shelf.Open(ctx, client, name)
+	topic, err := compacted.Open(ctx, client, name)
 	if err != nil {
 		return nil, err
 	}
@@ -29,9 +29,9 @@ func Read(ctx context.Context, client *kafkaconn.Client, name, model string) (*S
 	default:
 		return nil, fmt.Errorf("topic %q holds the checkpoints of %q: choose one with --name", name, models)
 	}
-	founded, err := agree[charter](ctx, s, charterItem, nil)
+	founded, err := agree[metadata](ctx, s, metadataItem, nil)
 	if founded != nil {
-		s.charter = *founded
+		s.metadata = *founded
 	}
 	return s, err
 }

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
@@ -22,20 +22,20 @@ type Merger struct {
 	spec  model.Spec
 	// published is a sequence that consumers may have seen, saved or not.
 	published uint64
-	shelf     *shelf.Shelf
+	view      *compacted.View
 
 	// last is the newest merged state, or an empty one.
 	last    *Merged
 	reports map[int32]Report
-	decoded map[string]shelf.Rank
+	decoded map[string]compacted.Rank
 }
 
 // NewMerger returns a merger whose sequences are above published.
 func (s *Store) NewMerger(spec model.Spec, published uint64) *Merger {
 	return &Merger{
 		store: s, spec: spec, published: published, last: new(Merged),
-		shelf:   s.topic.Shelf(s.charter.reportPartition(), s.model, func(item string) bool { return strings.HasPrefix(item, reportPrefix) }),
-		reports: map[int32]Report{}, decoded: map[string]shelf.Rank{},
+		view:    s.topic.View(s.metadata.reportPartition(), s.model, func(item string) bool { return strings.HasPrefix(item, reportPrefix) }),
+		reports: map[int32]Report{}, decoded: map[string]compacted.Rank{},
 	}
 }
 
@@ -47,10 +47,10 @@ func (m *Merger) Poll(ctx context.Context) (Ledger, error) {
 		return nil, err
 	}
 	m.last = cmp.Or(last, m.last)
-	if err := m.shelf.Refresh(ctx); err != nil {
+	if err := m.view.Refresh(ctx); err != nil {
 		return nil, err
 	}
-	for _, item := range m.shelf.Items(reportPrefix) {
+	for _, item := range m.view.Items(reportPrefix) {
 		if err := m.decode(item); err != nil {
 			return nil, m.store.unreadable(item, err)
 		}
@@ -59,11 +59,11 @@ func (m *Merger) Poll(ctx context.Context) (Ledger, error) {
 	for partition, r := range m.reports {
 		reported[partition] = Entry{Position: r.Position}
 	}
-	return reported, m.shelf.Sweep(ctx)
+	return reported, m.view.Sweep(ctx)
 }
 
 func (m *Merger) decode(item string) error {
-	data, rank, err := m.shelf.Get(item)
+	data, rank, err := m.view.Get(item)
 	if known, found := m.decoded[item]; err != nil || data == nil || found && known == rank {
 		return err
 	}
@@ -121,7 +121,7 @@ func (m *Merger) describe(ctx context.Context, next *Merged, reports []Report) e
 	}
 	features, err := m.store.Features(ctx, nil)
 	if features == nil {
-		return cmp.Or(err, m.store.unreadable(featuresItem, shelf.ErrIncomplete))
+		return cmp.Or(err, m.store.unreadable(featuresItem, compacted.ErrIncomplete))
 	}
 	spec := m.spec
 	spec.Rank = features.Rank

@@ -10,7 +10,7 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/internal/codec"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/online"
 )
 
@@ -20,7 +20,7 @@ type Partition struct {
 	store           *Store
 	number          int32
 	item            string
-	states, reports *shelf.Shelf
+	states, reports *compacted.View
 }
 
 // Partition returns the store of a partition of the source topic.
@@ -28,8 +28,8 @@ func (s *Store) Partition(number int32) *Partition {
 	item := fmt.Sprint(statePrefix, number)
 	return &Partition{
 		store: s, number: number, item: item,
-		states:  s.topic.Shelf(s.charter.statePartition(number), s.model, func(name string) bool { return name == item }),
-		reports: s.topic.Shelf(s.charter.reportPartition(), s.model, nil),
+		states:  s.topic.View(s.metadata.statePartition(number), s.model, func(name string) bool { return name == item }),
+		reports: s.topic.View(s.metadata.reportPartition(), s.model, nil),
 	}
 }
 
@@ -56,7 +56,7 @@ func (p *Partition) Save(ctx context.Context, c *checkpoint.Checkpoint) error {
 	if err != nil {
 		return err
 	}
-	return p.states.Put(ctx, p.item, shelf.Rank{c.Samples, c.Rejected, c.Sequence}, data)
+	return p.states.Put(ctx, p.item, compacted.Rank{c.Samples, c.Rejected, c.Sequence}, data)
 }
 
 // Close implements [checkpoint.Store].
@@ -102,7 +102,7 @@ func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 	if err != nil {
 		return err
 	}
-	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), shelf.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}, data)
+	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), compacted.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}, data)
 }
 
 func decodeReport(data []byte) (Report, error) {

@@ -49,7 +49,7 @@ func (s *Store) Beginning(ctx context.Context, features *Features, partition int
 		from.TopicID, from.Offsets = all.TopicID, map[int32]int64{partition: offset}
 		from.Done = map[int32]int{partition: all.Done[partition]}
 		from.Epochs = all.Epochs // those of other partitions have no offset, and do not count
-	} else if offset, pinned := s.charter.Start[partition]; pinned {
+	} else if offset, pinned := s.metadata.Start[partition]; pinned {
 		from.Offsets = map[int32]int64{partition: offset}
 	}
 	return from, start.Rejected[partition], err

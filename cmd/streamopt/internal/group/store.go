@@ -9,12 +9,12 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
-	"github.com/streamopt/streamopt/internal/kafka/shelf"
 )
 
 const (
-	charterItem  = "charter"
+	metadataItem = "charter"
 	featuresItem = "features"
 	mergedItem   = "merged"
 	reportPrefix = "report-"
@@ -26,8 +26,8 @@ const (
 	sharedPartitions = 2
 )
 
-// charter is what the first instance decided for all.
-type charter struct {
+// metadata is what the first instance decided for all.
+type metadata struct {
 	Topic string `json:"topic"`
 	// Partitions is the size of the checkpoint topic. Growing it moves nothing.
 	Partitions int32 `json:"partitions"`
@@ -48,22 +48,22 @@ type Options struct {
 
 // Store is a group's checkpoint topic. It is safe for concurrent use.
 type Store struct {
-	topic   *shelf.Topic
-	model   string
-	charter charter
+	topic    *compacted.Topic
+	model    string
+	metadata metadata
 	// features is nil until they are known.
 	features atomic.Pointer[Features]
 
 	mu     sync.Mutex
-	common *shelf.Shelf
+	common *compacted.View
 	// merged is decoded from common, and has mergedRank.
 	merged     *Merged
-	mergedRank shelf.Rank
+	mergedRank compacted.Rank
 }
 
 // Open creates the checkpoint topic if need be, and founds the model or joins it.
 func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Logger) (*Store, error) {
-	topic, err := shelf.Create(ctx, client, o.CheckpointTopic, sharedPartitions+o.Partitions, log)
+	topic, err := compacted.Create(ctx, client, o.CheckpointTopic, sharedPartitions+o.Partitions, log)
 	if err != nil {
 		return nil, err
 	}
@@ -78,22 +78,22 @@ func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Log
 	if err := s.checkNotRemoved(ctx, o.CheckNew); err != nil {
 		return nil, err
 	}
-	agreed, err := agree[charter](ctx, s, charterItem, nil)
+	agreed, err := agree[metadata](ctx, s, metadataItem, nil)
 	if agreed == nil && err == nil {
 		agreed, err = s.found(ctx, client, o)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if s.charter = *agreed; agreed.Topic != o.Topic {
+	if s.metadata = *agreed; agreed.Topic != o.Topic {
 		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
 	}
 	return s, nil
 }
 
-// found proposes a charter, and returns the one that was agreed.
-func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) (*charter, error) {
-	proposed := charter{Topic: o.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
+// found proposes a metadata, and returns the one that was agreed.
+func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) (*metadata, error) {
+	proposed := metadata{Topic: o.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
 	if o.Latest {
 		spans, err := client.Spans(ctx, o.Topic)
 		if err != nil {
@@ -103,20 +103,20 @@ func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) 
 			proposed.Start[partition] = span.End
 		}
 	}
-	return agree(ctx, s, charterItem, &proposed)
+	return agree(ctx, s, metadataItem, &proposed)
 }
 
-func read(ctx context.Context, topic *shelf.Topic, model string) (*Store, error) {
+func read(ctx context.Context, topic *compacted.Topic, model string) (*Store, error) {
 	s := &Store{topic: topic, model: model}
-	s.common = topic.Shelf(0, model, func(item string) bool {
-		return item == charterItem || item == featuresItem || item == mergedItem || item == singleItem
+	s.common = topic.View(0, model, func(item string) bool {
+		return item == metadataItem || item == featuresItem || item == mergedItem || item == singleItem
 	})
 	return s, s.common.Refresh(ctx)
 }
 
 // agree returns an item that is written once. If there is none yet, the first
 // proposal to reach the log becomes it; with none proposed, the result is nil.
-func agree[T charter | Features](ctx context.Context, s *Store, item string, proposed *T) (*T, error) {
+func agree[T metadata | Features](ctx context.Context, s *Store, item string, proposed *T) (*T, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	data, _, err := s.common.Get(item)
@@ -124,7 +124,7 @@ func agree[T charter | Features](ctx context.Context, s *Store, item string, pro
 		if data, err = json.Marshal(proposed); err != nil {
 			return nil, err
 		}
-		if _, err = s.common.Claim(ctx, item, shelf.Rank{}, data); err != nil {
+		if _, err = s.common.Claim(ctx, item, compacted.Rank{}, data); err != nil {
 			return nil, err
 		}
 		data, _, err = s.common.Get(item)
@@ -155,7 +155,7 @@ func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, er
 }
 
 // Start returns the offsets at which the model begins under --start latest.
-func (s *Store) Start() kafkaconn.Offsets { return s.charter.Start }
+func (s *Store) Start() kafkaconn.Offsets { return s.metadata.Start }
 
 // Health returns why writing is being retried, or nil.
 func (s *Store) Health() error { return s.topic.Health() }
@@ -182,13 +182,13 @@ func (s *Store) Merged(ctx context.Context) (*Merged, error) {
 
 // claim saves a merged state, and reports whether it was the first of its sequence.
 func (s *Store) claim(ctx context.Context, merged *Merged) (bool, error) {
-	data, err := merged.encode(s.charter.Topic)
+	data, err := merged.encode(s.metadata.Topic)
 	if err != nil {
 		return false, err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	rank := shelf.Rank{2: merged.Sequence}
+	rank := compacted.Rank{2: merged.Sequence}
 	won, err := s.common.Claim(ctx, mergedItem, rank, data)
 	if won {
 		s.merged, s.mergedRank = merged, rank
@@ -197,9 +197,9 @@ func (s *Store) claim(ctx context.Context, merged *Merged) (bool, error) {
 }
 
 // reportPartition and statePartition make do with a topic of any size.
-func (c charter) reportPartition() int32 { return min(1, max(c.Partitions-1, 0)) }
+func (c metadata) reportPartition() int32 { return min(1, max(c.Partitions-1, 0)) }
 
-func (c charter) statePartition(partition int32) int32 {
+func (c metadata) statePartition(partition int32) int32 {
 	if c.Partitions <= sharedPartitions {
 		return c.reportPartition()
 	}

@@ -1,4 +1,4 @@
-package shelf
+package compacted
 
 import (
 	"bytes"
@@ -37,7 +37,7 @@ func newTopic(t *testing.T, kafka *kafkatest.Cluster, name string) *Topic {
 }
 
 func readItem(t *testing.T, topic *Topic) ([]byte, error) {
-	s := topic.Shelf(0, testModel, nil)
+	s := topic.View(0, testModel, nil)
 	if err := s.Refresh(t.Context()); err != nil {
 		return nil, err
 	}
@@ -56,8 +56,8 @@ func compact(log []kafkaconn.Message, n int) []kafkaconn.Message {
 	return kept
 }
 
-func replay(t *testing.T, log []kafkaconn.Message) *Shelf {
-	s := new(Topic).Shelf(0, testModel, nil)
+func replay(t *testing.T, log []kafkaconn.Message) *View {
+	s := new(Topic).View(0, testModel, nil)
 	for _, m := range log {
 		must(t, s.apply(m.Key, m.Value))
 	}
@@ -70,7 +70,7 @@ func valueOf(rank Rank, writer string) []byte {
 
 // A rival is a writer that read the log once, and may stall between any two records.
 type rival struct {
-	view   *Shelf
+	view   *View
 	rank   Rank
 	unsent []kafkaconn.Message
 }
@@ -128,10 +128,10 @@ func TestNoInterleavingOrCompactionTearsOrUndoesAValue(t *testing.T) {
 
 func TestLargeValuesReplaceEachOtherAndLeaveNothingBehind(t *testing.T) {
 	kafka := kafkatest.New(t)
-	topic := newTopic(t, kafka, kafka.Name("shelf"))
+	topic := newTopic(t, kafka, kafka.Name("view"))
 	value := make([]byte, 3<<20)
 	for round := range uint64(8) {
-		s := topic.Shelf(0, testModel, nil)
+		s := topic.View(0, testModel, nil)
 		must(t, s.Refresh(t.Context()))
 		for step := range uint64(2) {
 			_, _ = rand.NewChaCha8([32]byte{byte(round), byte(step)}).Read(value)
@@ -155,12 +155,12 @@ func TestLargeValuesReplaceEachOtherAndLeaveNothingBehind(t *testing.T) {
 
 func TestOnlyOneClaimOfARankSucceeds(t *testing.T) {
 	kafka := kafkatest.New(t)
-	topic := newTopic(t, kafka, kafka.Name("shelf"))
+	topic := newTopic(t, kafka, kafka.Name("view"))
 	var winners atomic.Int32
 	var claims sync.WaitGroup
 	for i := range 5 {
 		claims.Go(func() {
-			s, value := topic.Shelf(0, testModel, nil), bytes.Repeat([]byte{byte(i)}, 2*pieceBytes)
+			s, value := topic.View(0, testModel, nil), bytes.Repeat([]byte{byte(i)}, 2*pieceBytes)
 			won, err := s.Claim(t.Context(), "item", Rank{1}, value)
 			if got, _, _ := s.Get("item"); err != nil || won != bytes.Equal(got, value) {
 				t.Errorf("claim %d: %v, %v", i, won, err)
@@ -177,7 +177,7 @@ func TestOnlyOneClaimOfARankSucceeds(t *testing.T) {
 
 func TestWhatCannotBeReadIsRefused(t *testing.T) {
 	kafka := kafkatest.New(t)
-	topic := newTopic(t, kafka, kafka.Name("shelf"))
+	topic := newTopic(t, kafka, kafka.Name("view"))
 	write := func(key []byte, value ...byte) {
 		kafka.ProduceRecords(&kgo.Record{Topic: topic.Name(), Key: key, Value: value})
 	}

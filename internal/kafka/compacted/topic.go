@@ -1,4 +1,4 @@
-// Package shelf keeps named values of any size in a compacted Kafka topic, so
+// Package compacted keeps named values of any size in a compacted Kafka topic, so
 // that writers who do not know of each other can neither tear nor undo one.
 //
 // A save is cut into pieces that fit a record. Every piece has a key of its
@@ -11,7 +11,7 @@
 // whole save of the highest rank, and among equals the one completed first.
 // Saves of a lower rank are removed with tombstones, only after a higher one is
 // whole; follows is 1 when its writer knew of such an earlier save.
-package shelf
+package compacted
 
 import (
 	"cmp"
@@ -33,7 +33,7 @@ const (
 	largeSegmentBytes = 128 << 20
 )
 
-// Topic is a topic of shelves.
+// Topic is a compacted topic that holds saves. It is safe for concurrent use.
 type Topic struct {
 	client *kafkaconn.Client
 	topic  kafkaconn.Topic

@@ -1,4 +1,4 @@
-package shelf
+package compacted
 
 import (
 	"context"
@@ -20,14 +20,14 @@ var (
 	ErrIncomplete = errors.New("records have been removed, by retention or by hand")
 )
 
-// Shelf is one model's items in one partition, as of the last Refresh. It
+// View is one model's items in one partition, as of the last Refresh. It
 // serves one goroutine.
-type Shelf struct {
+type View struct {
 	topic     *Topic
 	partition int32
 	model     string
 	wanted    func(item string) bool
-	// writer tells this Shelf's saves from those of every other.
+	// writer tells this View's saves from those of every other.
 	writer string
 
 	// start is the partition's first offset, and next the one to read.
@@ -39,40 +39,40 @@ type Shelf struct {
 	models map[string]bool
 }
 
-// Shelf returns an unread view of the items that wanted accepts; nil accepts all.
-func (t *Topic) Shelf(partition int32, model string, wanted func(item string) bool) *Shelf {
-	return &Shelf{
+// View returns an unread view of the items that wanted accepts; nil accepts all.
+func (t *Topic) View(partition int32, model string, wanted func(item string) bool) *View {
+	return &View{
 		topic: t, partition: partition, model: model, wanted: wanted, writer: rand.Text()[:12],
 		items: map[string]*item{}, models: map[string]bool{},
 	}
 }
 
 // Refresh reads what is new in the log.
-func (s *Shelf) Refresh(ctx context.Context) error {
+func (v *View) Refresh(ctx context.Context) error {
 	// During a long pass compaction may remove a save whose successor lies
 	// beyond the end that the pass began with. The next pass finds that one.
 	const passes = 3
 	for range passes {
-		span, err := s.topic.span(ctx, s.partition)
+		span, err := v.topic.span(ctx, v.partition)
 		if err != nil {
 			return err
 		}
-		s.start, s.next = span.Start, max(s.next, span.Start)
-		if s.next >= span.End {
+		v.start, v.next = span.Start, max(v.next, span.Start)
+		if v.next >= span.End {
 			return nil
 		}
-		if err := s.readTo(ctx, span.End); err != nil {
+		if err := v.readTo(ctx, span.End); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *Shelf) readTo(ctx context.Context, end int64) error {
-	answered := s.topic.reads.begin(s.partition)
-	reader, err := s.topic.client.NewReader(ctx, kafkaconn.ReaderOptions{
-		Topic: s.topic.Name(), Partitions: []int32{s.partition}, Offsets: kafkaconn.Offsets{s.partition: s.next},
-		StopAtEnd: true, Ends: kafkaconn.Offsets{s.partition: end}, SkipLost: true,
+func (v *View) readTo(ctx context.Context, end int64) error {
+	answered := v.topic.reads.begin(v.partition)
+	reader, err := v.topic.client.NewReader(ctx, kafkaconn.ReaderOptions{
+		Topic: v.topic.Name(), Partitions: []int32{v.partition}, Offsets: kafkaconn.Offsets{v.partition: v.next},
+		StopAtEnd: true, Ends: kafkaconn.Offsets{v.partition: end}, SkipLost: true,
 	})
 	answered()
 	if err != nil {
@@ -80,7 +80,7 @@ func (s *Shelf) readTo(ctx context.Context, end int64) error {
 	}
 	defer reader.Close()
 	for {
-		answered := s.topic.reads.begin(s.partition)
+		answered := v.topic.reads.begin(v.partition)
 		batch, err := reader.Next(ctx)
 		answered()
 		if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
@@ -89,28 +89,28 @@ func (s *Shelf) readTo(ctx context.Context, end int64) error {
 			return err
 		}
 		for _, record := range batch.Records {
-			if err := s.apply(record.Key, record.Value); err != nil {
-				return fmt.Errorf("checkpoint topic %q, partition %d, offset %d: %w", s.topic.Name(), s.partition, record.Offset, err)
+			if err := v.apply(record.Key, record.Value); err != nil {
+				return fmt.Errorf("checkpoint topic %q, partition %d, offset %d: %w", v.topic.Name(), v.partition, record.Offset, err)
 			}
 		}
-		s.next = batch.Next
+		v.next = batch.Next
 		batch.Release()
 	}
 }
 
-func (s *Shelf) apply(rawKey, value []byte) error {
+func (v *View) apply(rawKey, value []byte) error {
 	k, ok := parseKey(rawKey)
 	if !ok {
 		return nil
 	}
-	s.models[k.model], s.sawPiece = true, s.sawPiece || value != nil
-	if k.model != s.model || s.wanted != nil && !s.wanted(k.item) {
+	v.models[k.model], v.sawPiece = true, v.sawPiece || value != nil
+	if k.model != v.model || v.wanted != nil && !v.wanted(k.item) {
 		return nil
 	}
-	it := s.items[k.item]
+	it := v.items[k.item]
 	if it == nil {
 		it = &item{saves: map[label]map[int][]byte{}}
-		s.items[k.item] = it
+		v.items[k.item] = it
 	}
 	switch {
 	case value == nil:
@@ -128,12 +128,12 @@ func (s *Shelf) apply(rawKey, value []byte) error {
 
 // Get returns an item's value, which the caller must not change, or nil if it
 // has never been saved whole.
-func (s *Shelf) Get(name string) ([]byte, Rank, error) {
-	switch it := s.items[name]; {
+func (v *View) Get(name string) ([]byte, Rank, error) {
+	switch it := v.items[name]; {
 	case it != nil && it.best != nil:
 		return it.value, it.best.rank, nil
 	case it != nil && it.expected:
-		return nil, Rank{}, fmt.Errorf("checkpoint topic %q has no whole %s of %q: %w", s.topic.Name(), name, s.model, ErrIncomplete)
+		return nil, Rank{}, fmt.Errorf("checkpoint topic %q has no whole %s of %q: %w", v.topic.Name(), name, v.model, ErrIncomplete)
 	default:
 		return nil, Rank{}, nil
 	}
@@ -142,26 +142,26 @@ func (s *Shelf) Get(name string) ([]byte, Rank, error) {
 // Removed reports whether records have gone from the head of the partition, and
 // whether no model has anything left. On some brokers compaction does the
 // first, but only retention or a deletion does the second.
-func (s *Shelf) Removed() (some, all bool) { return s.start > 0, s.start > 0 && !s.sawPiece }
+func (v *View) Removed() (some, all bool) { return v.start > 0, v.start > 0 && !v.sawPiece }
 
 // Items lists, in order, the names seen that begin with prefix.
-func (s *Shelf) Items(prefix string) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(s.items)), func(name string) bool { return !strings.HasPrefix(name, prefix) })
+func (v *View) Items(prefix string) []string {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(v.items)), func(name string) bool { return !strings.HasPrefix(name, prefix) })
 }
 
 // Models lists, in order, every model seen in the partition.
-func (s *Shelf) Models() []string { return slices.Sorted(maps.Keys(s.models)) }
+func (v *View) Models() []string { return slices.Sorted(maps.Keys(v.models)) }
 
 // Send saves a value and forgets it, leaving its removal to whoever reads it.
 // It may be repeated after an error, with the same value.
-func (s *Shelf) Send(ctx context.Context, name string, rank Rank, value []byte) error {
-	_, err := s.send(ctx, name, rank, value)
+func (v *View) Send(ctx context.Context, name string, rank Rank, value []byte) error {
+	_, err := v.send(ctx, name, rank, value)
 	return err
 }
 
-func (s *Shelf) send(ctx context.Context, name string, rank Rank, value []byte) (label, error) {
-	k, it := key{model: s.model, item: name, label: label{rank: rank, writer: s.writer}}, s.items[name]
-	writer, err := s.topic.writer(ctx, s.partition)
+func (v *View) send(ctx context.Context, name string, rank Rank, value []byte) (label, error) {
+	k, it := key{model: v.model, item: name, label: label{rank: rank, writer: v.writer}}, v.items[name]
+	writer, err := v.topic.writer(ctx, v.partition)
 	if err != nil {
 		return k.label, err
 	}
@@ -169,57 +169,57 @@ func (s *Shelf) send(ctx context.Context, name string, rank Rank, value []byte) 
 	if err != nil {
 		return k.label, err
 	}
-	return k.label, writer.WritePartition(ctx, s.partition, messages...)
+	return k.label, writer.WritePartition(ctx, v.partition, messages...)
 }
 
-// Put saves a value and removes the lower ones that the Shelf knows of. It
+// Put saves a value and removes the lower ones that the View knows of. It
 // does not read the value back, and Get no longer returns it.
-func (s *Shelf) Put(ctx context.Context, name string, rank Rank, value []byte) error {
-	saved, err := s.send(ctx, name, rank, value)
+func (v *View) Put(ctx context.Context, name string, rank Rank, value []byte) error {
+	saved, err := v.send(ctx, name, rank, value)
 	if err != nil {
 		return err
 	}
 	for piece := range saved.pieces {
-		if err := s.apply(key{s.model, name, saved, piece + 1}.bytes(), []byte{format, 0}); err != nil {
+		if err := v.apply(key{v.model, name, saved, piece + 1}.bytes(), []byte{format, 0}); err != nil {
 			return err
 		}
 	}
-	return s.Sweep(ctx)
+	return v.Sweep(ctx)
 }
 
 // Claim saves a value and reads the log up to it. It reports whether the value
 // is now the item's: of all who claim one rank, only the first succeeds.
-func (s *Shelf) Claim(ctx context.Context, name string, rank Rank, value []byte) (won bool, err error) {
-	saved, err := s.send(ctx, name, rank, value)
+func (v *View) Claim(ctx context.Context, name string, rank Rank, value []byte) (won bool, err error) {
+	saved, err := v.send(ctx, name, rank, value)
 	if err == nil {
-		err = s.Refresh(ctx)
+		err = v.Refresh(ctx)
 	}
 	if err != nil {
 		return false, err
 	}
-	it := s.items[name]
-	return it != nil && it.best != nil && *it.best == saved, s.Sweep(ctx)
+	it := v.items[name]
+	return it != nil && it.best != nil && *it.best == saved, v.Sweep(ctx)
 }
 
 // Sweep writes tombstones for the saves that higher ones have superseded.
-func (s *Shelf) Sweep(ctx context.Context) error {
+func (v *View) Sweep(ctx context.Context) error {
 	var keys []key
-	for name, it := range s.items {
-		keys = append(keys, it.superseded(s.model, name)...)
+	for name, it := range v.items {
+		keys = append(keys, it.superseded(v.model, name)...)
 	}
 	tombstones := make([]kafkaconn.Message, len(keys))
 	for i, k := range keys {
 		tombstones[i].Key = k.bytes()
 	}
-	writer, err := s.topic.writer(ctx, s.partition)
+	writer, err := v.topic.writer(ctx, v.partition)
 	if err != nil {
 		return err
 	}
-	if err := writer.WritePartition(ctx, s.partition, tombstones...); err != nil {
+	if err := writer.WritePartition(ctx, v.partition, tombstones...); err != nil {
 		return err
 	}
 	for _, k := range keys {
-		s.items[k.item].remove(k)
+		v.items[k.item].remove(k)
 	}
 	return nil
 }
