@@ -51,7 +51,7 @@ func (p *parser) givenOAuthFlag() string {
 func (o *OAuth) check() error {
 	for _, pair := range o.Extensions {
 		if err := oauth.CheckExtension(pair); err != nil {
-			return err
+			return fmt.Errorf("--oauth-extension %w", err)
 		}
 	}
 	// The address is not echoed: it may hold a password.

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/streamopt/streamopt/internal/kafka/properties"
+	"github.com/streamopt/streamopt/config/internal/properties"
 )
 
 // replacedBy holds, for a setting in the file of --kafka-config, the other

@@ -130,7 +130,7 @@ func TestAvroFollowsItsSchemaAsItEvolves(t *testing.T) {
 	checkResuming(t, out, resume)
 
 	topic.Registry = ingest.Registry{}
-	resume(out.lastState()).expectError(t, "needs --schema-registry")
+	resume(out.lastState()).expectError(t, "needs Registry.URL")
 }
 
 func TestAvroVectorsAndJSONSchema(t *testing.T) {
@@ -147,9 +147,9 @@ func TestAvroVectorsAndJSONSchema(t *testing.T) {
 	wrong.Registry.URL += "/elsewhere"
 	resumeTopic(t, c, wrong, options{}, ingest.State{}).expectError(t, "does not answer as a schema registry")
 
-	readRecords(t, c, options{}, vector).expect(t, "", "needs --schema-registry")
+	readRecords(t, c, options{}, vector).expect(t, "", "needs Registry.URL")
 	asLongAsFloats := encodeAvro(t, 3, vectorSchema, map[string]any{"id": int64(1 << 20), "x": []float64{1, 2.5}})
-	readRecords(t, c, options{}, asLongAsFloats).expectError(t, "needs --schema-registry")
+	readRecords(t, c, options{}, asLongAsFloats).expectError(t, "needs Registry.URL")
 }
 
 func TestARegistryOutageIsWaitedOut(t *testing.T) {

@@ -10,13 +10,14 @@ import (
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/ingest/internal/npy"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const unknownRows = -1
 
 func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 	if format := in.options.Format; format != Detect && format != NPY {
-		return fmt.Errorf("this is a .npy file, but --format says %s", format)
+		return fmt.Errorf("this is a .npy file, but %s says %s", option.Format, format)
 	}
 	header, err := npy.ReadHeader(r, decode.MaxDim)
 	if err != nil {
@@ -48,7 +49,8 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 func (in *input) readFloats(ctx context.Context, r io.Reader) error {
 	o := in.options
 	if o.Dim == 0 || len(o.Columns)+len(o.Exclude) > 0 {
-		return fmt.Errorf("a file of bare %s values needs --dim to say where a sample ends, and takes no --columns or --exclude", o.Format)
+		return fmt.Errorf("a file of bare %s values needs %s to say where a sample ends, and takes no %s or %s",
+			o.Format, option.Dim, option.Columns, option.Exclude)
 	}
 	format := decode.Format(o.Format)
 	return in.readRows(ctx, r, format, format.Type(), o.Dim, unknownRows)
@@ -129,7 +131,7 @@ func (in *input) checkComplete(leftover int, rows int64) error {
 	case rows != unknownRows && read < rows:
 		return fmt.Errorf("the file is cut short: it holds %d of the %d rows that its header declares", read, rows)
 	case leftover > 0:
-		return fmt.Errorf("%d bytes are left over after row %d: check --dim and --format", leftover, read)
+		return fmt.Errorf("%d bytes are left over after row %d: check %s and %s", leftover, read, option.Dim, option.Format)
 	}
 	return nil
 }

@@ -2,11 +2,11 @@ package ingest
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/streamopt/streamopt/ingest/internal/avro"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // Registry says how to reach a Confluent Schema Registry. While it cannot be
@@ -30,11 +30,11 @@ func newTranslator(r Registry, o *Options, saved *Schema) (*avro.Translator, err
 	wasAvro := o.Format == Detect && saved != nil && saved.Format == Avro
 	switch {
 	case r.URL == "" && (o.Format == Avro || wasAvro):
-		return nil, errors.New("the records are Avro, which needs --schema-registry")
+		return nil, fmt.Errorf("the records are Avro, which needs %s", option.Registry)
 	case r.URL == "":
 		return nil, nil
 	case o.Format != Detect && o.Format != Avro:
-		return nil, fmt.Errorf("--schema-registry is for Avro, but --format says %s", o.Format)
+		return nil, fmt.Errorf("%s is for Avro, but %s says %s", option.Registry, option.Format, o.Format)
 	}
 	o.Format = Avro
 	translator, err := avro.NewTranslator(avro.Config{

@@ -148,7 +148,7 @@ func TestKafkaBinaryRecords(t *testing.T) {
 	readRecords(t, c, options{}, swapped...).expectError(t, "do not look like little-endian floats")
 
 	zeros := little[float64](0, 0)
-	readRecords(t, c, options{}, zeros, zeros, zeros).expectError(t, "could be 4 float32 or 2 float64 values; say which with --format")
+	readRecords(t, c, options{}, zeros, zeros, zeros).expectError(t, "could be 4 float32 or 2 float64 values; say which with Options.Format")
 	readRecords(t, c, options{Dim: 4}, zeros).expect(t, "[0 0 0 0]")
 	readRecords(t, c, options{Format: ingest.Float64}, zeros, little(1, math.NaN())).expect(t, "[0 0] [1 NaN]")
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // Format is the encoding of the records.
@@ -95,13 +96,13 @@ func (o Options) validate() error {
 	}
 	switch {
 	case o.Dim < 0 || o.Dim > decode.MaxDim:
-		return fmt.Errorf("--dim must be between 1 and %d", decode.MaxDim)
+		return fmt.Errorf("%s must be between 1 and %d", option.Dim, decode.MaxDim)
 	case o.Decimal != 0 && o.Decimal != '.' && o.Decimal != ',':
 		return fmt.Errorf("the decimal mark must be a point or a comma, not %q", o.Decimal)
 	case o.Delimiter != 0 && !decode.ValidDelimiter(o.Delimiter):
 		return fmt.Errorf("%q cannot be a delimiter", o.Delimiter)
 	case !slices.Contains([]Header{DetectHeader, HasHeader, NoHeader}, o.Header):
-		return fmt.Errorf("--header must be auto, yes or no, not %q", o.Header)
+		return fmt.Errorf("%s must be %s, not %q", option.Header, option.HeaderChoices, o.Header)
 	}
 	return textfile.CheckCharset(o.Charset)
 }

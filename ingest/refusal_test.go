@@ -25,7 +25,7 @@ func TestABadRecordCostsOnlyItself(t *testing.T) {
 		{rows, "hello", "wrong_length"},
 		{rows, "[1,2,3]", "not_a_number"},
 		{replace(rows, "\n", ",,\n"), "1,2,,", "wrong_length"},
-		{replace(rows, ",", ";"), "1;2,5;3", "--decimal"},
+		{replace(rows, ",", ";"), "1;2,5;3", "Options.Decimal"},
 		{each("x,A,B,C\n"), "Total,13,22.25,1197.5", "taken for a sum"},
 		{arrays, "[1,2]", "wrong_length: the sample has 2 values, not 3"},
 		{arrays, "[1,2,3,4]", "wrong_length"},
@@ -98,11 +98,11 @@ func TestAmbiguousInputNamesTheRemedy(t *testing.T) {
 		content, want string
 		options       options
 	}{
-		{"a;b\n1,234;5\n2,500;6\n", `line 2: the comma in "1,234" could mark decimals or thousands; say which is the decimal mark with --decimal`, options{}},
-		{"1,5;2.5\n1,5;2.5\n", "--decimal", options{}},
+		{"a;b\n1,234;5\n2,500;6\n", `line 2: the comma in "1,234" could mark decimals or thousands; say which is the decimal mark with Options.Decimal`, options{}},
+		{"1,5;2.5\n1,5;2.5\n", "Options.Decimal", options{}},
 		{"a,b\n1,5,2,5\n3,0,4,25\n", "as if commas marked decimals too", options{}},
-		{"2019,2020,2021\n" + rows, "--header yes", options{}},
-		{`{"u":[1,2],"v":[3,4]}`, "choose one with --field", options{}},
+		{"2019,2020,2021\n" + rows, "Options.Header HasHeader", options{}},
+		{`{"u":[1,2],"v":[3,4]}`, "choose one with Options.Field", options{}},
 		{"pressure,flow\n1,2\n", `no column "presure"; did you mean "pressure"?`, options{Columns: list{"presure"}}},
 		{rows, "numbered from 1 to 3", options{Exclude: list{"0"}}},
 		{rows, "numbered from 1 to 3", options{Exclude: list{"-1"}}},
@@ -110,8 +110,8 @@ func TestAmbiguousInputNamesTheRemedy(t *testing.T) {
 		{"site,a\nx,1\n", "site holds text", options{Columns: list{"site"}}},
 		{table, `lacks a feature of the model: there is no column "flow"`, options{Features: list{"a", "flow"}}},
 		{"1 1:1\n", "do not apply to sparse", options{Exclude: list{"1"}}},
-		{data, "--format float32 or float64", options{}},
-		{data, "needs --dim", options{Format: ingest.Float64}},
+		{data, "Options.Format Float32 or Float64", options{}},
+		{data, "needs Options.Dim", options{Format: ingest.Float64}},
 		{data, "16 bytes are left over after row 2", options{Format: ingest.Float64, Dim: 5}},
 		{"PK\x03\x04....", "save the sheet as CSV", options{}},
 		{gzipped(table)[:30], "cut short", options{}},
@@ -122,7 +122,7 @@ func TestAmbiguousInputNamesTheRemedy(t *testing.T) {
 		{npy("<c16", "False", "2, 3", data), "not a portable real number", options{}},
 		{npy("<f8", "False", "1, 4000000000, 4000000000", data), "between 1 and 1048576 values", options{}},
 		{rows, "not a .npy file", options{Format: ingest.NPY}},
-		{rows, "unknown --charset", options{Charset: "klingon"}},
+		{rows, "unknown Options.Charset", options{Charset: "klingon"}},
 	} {
 		t.Run(c.want, func(t *testing.T) { readFile(t, c.content, c.options).expectError(t, c.want) })
 	}
@@ -130,7 +130,7 @@ func TestAmbiguousInputNamesTheRemedy(t *testing.T) {
 
 func TestNothingUsableIsAllRefused(t *testing.T) {
 	readFile(t, "a,b,c\n", options{}).expect(t, "", "holds no numbers")
-	readFile(t, `{"reading":[1,2]}`, options{Field: "raeding"}).expect(t, "", `did you mean --field "reading"?`)
+	readFile(t, `{"reading":[1,2]}`, options{Field: "raeding"}).expect(t, "", `did you mean Options.Field "reading"?`)
 }
 
 type endless byte

@@ -113,7 +113,7 @@ func TestAChangedFileIsNoticed(t *testing.T) {
 func TestAStateThatDoesNotFitIsRefused(t *testing.T) {
 	path := write(t, table)
 	state := resumeFile(t, path, options{}, ingest.State{}).states[1]
-	resumeFile(t, path, options{Exclude: list{"a"}}, state).expectError(t, `made with --exclude [], not ["a"]`)
+	resumeFile(t, path, options{Exclude: list{"a"}}, state).expectError(t, `made with Options.Exclude [], not ["a"]`)
 	resumeFile(t, path, options{Dim: 2}, state).expectError(t, "dimension 3, not 2")
 	resumeFile(t, path, options{Format: ingest.JSON}, state).expectError(t, "csv, not json")
 	resumeFile(t, path, options{}, ingest.State{Topic: "sensors"}).expectError(t, `belongs to topic "sensors"`)

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // Schema is what the first records settled. It never changes afterwards.
@@ -81,11 +82,11 @@ func (s *Schema) admits(o Options) error {
 	case s.layout == nil:
 		return nil
 	case !slices.Equal(o.Columns, s.choice.Columns):
-		return fmt.Errorf("the checkpoint was made with --columns %q, not %q: %s", s.choice.Columns, o.Columns, advice)
+		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Columns, s.choice.Columns, o.Columns, advice)
 	case !slices.Equal(o.Exclude, s.choice.Exclude):
-		return fmt.Errorf("the checkpoint was made with --exclude %q, not %q: %s", s.choice.Exclude, o.Exclude, advice)
+		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Exclude, s.choice.Exclude, o.Exclude, advice)
 	case o.Field != s.choice.Field:
-		return fmt.Errorf("the checkpoint was made with --field %q, not %q: %s", s.choice.Field, o.Field, advice)
+		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Field, s.choice.Field, o.Field, advice)
 	}
 	return nil
 }

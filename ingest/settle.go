@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // settling holds back the first blocks until their records agree on a schema.
@@ -171,7 +172,7 @@ func (f *feed) remind() {
 	}
 	fields := []zap.Field{zap.Int("records", len(f.witnesses)), zap.NamedError("doubt", f.doubt)}
 	f.reminder = time.AfterFunc(reminderDelay, func() {
-		f.log.Info("waiting for more records to agree on the features; --dim shortens the wait", fields...)
+		f.log.Info(fmt.Sprintf("waiting for more records to agree on the features; %s shortens the wait", option.Dim), fields...)
 	})
 }
 

@@ -1,13 +1,14 @@
 package iterate
 
 import (
-	"errors"
+	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/manifold"
 )
 
@@ -15,7 +16,7 @@ import (
 // samples, each of Dim values with none missing, against a Karcher mean.
 func (it *Iterate) ScoreWindow(window [][]float64) (Score, error) {
 	if it.Problem != Karcher || it.CovarianceWindow < 2 {
-		return Score{}, errors.New("the iterate was not learned with --covariance-window")
+		return Score{}, fmt.Errorf("the iterate was not learned with %s", option.CovarianceWindow)
 	}
 	if err := firstError(it.checkShape(), checkRows("the window", window, it.CovarianceWindow, it.Dim)); err != nil {
 		return Score{}, err
@@ -39,7 +40,7 @@ func (it *Iterate) scoreMatrix(sample []float64) (Score, error) {
 	}
 	distance := manifold.NewSPD(it.Dim, manifold.Exponential).Distance(slices.Concat(it.Matrix...), matrix)
 	if math.IsNaN(distance) || math.IsInf(distance, 0) {
-		return Score{}, errors.New("the matrix is not positive definite; a mean learned with --shrinkage admits singular ones")
+		return Score{}, fmt.Errorf("the matrix is not positive definite; a mean learned with %s admits singular ones", option.Shrinkage)
 	}
 	score := Score{Residual: distance}
 	it.Limits.judge(&score)

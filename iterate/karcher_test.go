@@ -30,7 +30,7 @@ func TestWindowIsScoredByItsCovariance(t *testing.T) {
 	it := meanOf([]float64{1, 1.5}, []float64{1.5, 3})
 	window := [][]float64{{9, 0}, {10, 0}, {11, 3}}
 	_, err := it.ScoreWindow(window)
-	expectError(t, err, "--covariance-window")
+	expectError(t, err, "a CovarianceWindow")
 	it.CovarianceWindow = 3
 	expectNear(t, "the distance", []float64{must(it.ScoreWindow(window)).Residual}, []float64{0}, 1e-12)
 	_, err = it.ScoreWindow(window[:2])

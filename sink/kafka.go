@@ -9,6 +9,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/iterate"
 )
 
@@ -113,7 +114,7 @@ func (k *Kafka) tooLarge(shape *iterate.Iterate, limit int) error {
 		settings += " (and the brokers' socket.request.max.bytes above that)"
 	}
 	return fmt.Errorf("an iterate of dimension %d and rank %d can take %d bytes, more than topic %q %s: "+
-		"set %s, lower --rank, or publish to a file with --output", shape.Dim, shape.Rank, size, k.topic, allowed, settings)
+		"set %s, lower %s, or publish to a file with %s", shape.Dim, shape.Rank, size, k.topic, allowed, settings, option.Rank, option.Output)
 }
 
 // largestSize bounds the record of any iterate with the same shape.

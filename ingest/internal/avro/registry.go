@@ -4,19 +4,19 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
-	"os"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -75,16 +75,13 @@ func newRegistry(config Config, log *zap.Logger) (*registry, error) {
 	}
 	config.Patience = cmp.Or(config.Patience, defaultPatience)
 	config.URL = strings.TrimRight(config.URL, "/")
+	authorities, err := option.ReadAuthorities(option.RegistryCAFile, config.CAFile)
+	if err != nil {
+		return nil, err
+	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, IdleConnTimeout: time.Minute}
-	if config.CAFile != "" {
-		pem, err := os.ReadFile(config.CAFile)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read --schema-registry-ca: %w", err)
-		}
-		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
-		if !transport.TLSClientConfig.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("--schema-registry-ca %q holds no PEM certificate", config.CAFile)
-		}
+	if authorities != nil {
+		transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: authorities}
 	}
 	r := &registry{Config: config, client: &http.Client{Transport: transport, Timeout: requestTimeout}, log: log}
 	_, err = r.password()
@@ -92,14 +89,7 @@ func newRegistry(config Config, log *zap.Logger) (*registry, error) {
 }
 
 func (r *registry) password() (string, error) {
-	if r.PasswordFile == "" {
-		return r.Password, nil
-	}
-	content, err := os.ReadFile(r.PasswordFile)
-	if err != nil {
-		return "", fmt.Errorf("cannot read --schema-registry-password-file: %w", err)
-	}
-	return strings.TrimRight(string(content), "\r\n"), nil
+	return option.ReadSecret(option.RegistryPasswordFile, r.PasswordFile, r.Password)
 }
 
 // get waits out an outage, since the record that needs the schema is sound. It
@@ -152,7 +142,7 @@ func (r *registry) request(ctx context.Context, path string) (answer document, e
 	}
 	response, err := r.client.Do(request)
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
-		return answer, fmt.Errorf("the schema registry is not trusted; --schema-registry-ca adds an authority: %w", err)
+		return answer, fmt.Errorf("the schema registry is not trusted; %s adds an authority: %w", option.RegistryCAFile, err)
 	}
 	if err != nil {
 		return answer, transientError{err}
@@ -169,7 +159,7 @@ func (r *registry) request(ctx context.Context, path string) (answer document, e
 	case status == http.StatusNotFound && answer.ErrorCode > 40400:
 		return answer, lateError{fmt.Errorf("%s: %w", path, errNotFound)}
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return answer, fmt.Errorf("the schema registry refuses the login (HTTP %d): check --schema-registry-username and the password", status)
+		return answer, fmt.Errorf("the schema registry refuses the login (HTTP %d): check %s and the password", status, option.RegistryUsername)
 	case status >= 500 || status == http.StatusTooManyRequests || status == http.StatusRequestTimeout:
 		return answer, transientError{fmt.Errorf("%s answers HTTP %d", r.URL, status)}
 	}

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 var errTooWide = fmt.Errorf("the samples have more than the limit of %d values", MaxDim)
@@ -87,8 +89,8 @@ func (s *selection) report(l *Layout, features []int) Verdict {
 		if l.Slots[i] < 0 && l.Slots[i] != padding {
 			omitted = append(omitted, name+" ("+cmp.Or(s.reasons[i], "not chosen")+")")
 		}
-		if warning := c.warning(l.Slots[i] >= 0 && !s.asked[i], s.reasons[i] == "text"); warning != "" && len(v.Warnings) < 5 {
-			v.Warnings = append(v.Warnings, fmt.Sprintf(warning, name, s.flagValue(i)))
+		if warning := s.warning(i, l.Slots[i] >= 0); warning != "" && len(v.Warnings) < maxColumnWarnings {
+			v.Warnings = append(v.Warnings, warning)
 		}
 		mixed := c.numbers > 0 && c.texts > 0 && max(c.numbers, c.texts) < Quorum
 		vacant := c.isEmpty() && c.ifEmpty != 0 && (c.name != "" || !s.named)
@@ -112,7 +114,8 @@ func (s *selection) title(i int) string {
 	return printable(s.columns[i].name)
 }
 
-func (s *selection) flagValue(i int) string {
+// selector is how the options Columns and Exclude would name column i.
+func (s *selection) selector(i int) string {
 	if name := s.columns[i].name; name != "" && !strings.ContainsAny(name, ", ()[]") {
 		return printable(name)
 	}
@@ -161,17 +164,21 @@ var (
 	dressedNumber = regexp.MustCompile(`^[^\pL\d]{0,2}\d+([.,]\d+)? ?[^\d\s]{0,6}$`)
 )
 
-// warning returns a message with places for the column's title and flag value.
-func (c *column) warning(usedByDefault, leftOutAsText bool) string {
-	const advice = ", yet it is used as a feature; --exclude %s leaves it out"
+// maxColumnWarnings keeps the log short for a wide table.
+const maxColumnWarnings = 5
+
+// warning says why the default treatment of column i may be wrong, or is empty.
+func (s *selection) warning(i int, used bool) string {
+	const usedAnyway = "%s looks like %s, yet it is used as a feature; %s %s leaves it out"
+	c, usedByDefault := &s.columns[i], used && !s.asked[i]
 	switch {
 	case usedByDefault && (timeName.MatchString(c.name) || c.looksLikeTime()):
-		return "%s looks like a timestamp" + advice
+		return fmt.Sprintf(usedAnyway, s.title(i), "a timestamp", option.Exclude, s.selector(i))
 	case usedByDefault && c.counts() && (len(c.values) >= 8 || indexName.MatchString(c.name)):
-		return "%s looks like a row number or a time" + advice
-	case leftOutAsText && (c.numbers > 0 || dressedNumber.MatchString(c.example)):
-		return "%s is left out because it holds text such as " + strings.ReplaceAll(quote(c.example), "%", "%%") +
-			"; to use it, write plain numbers or name the text with --missing, and to silence this, --exclude %s"
+		return fmt.Sprintf(usedAnyway, s.title(i), "a row number or a time", option.Exclude, s.selector(i))
+	case s.reasons[i] == "text" && (c.numbers > 0 || dressedNumber.MatchString(c.example)):
+		return fmt.Sprintf("%s is left out because it holds text such as %s; to use it, write plain numbers or name the text with %s, "+
+			"and to silence this, %s %s", s.title(i), quote(c.example), option.Missing, option.Exclude, s.selector(i))
 	}
 	return ""
 }

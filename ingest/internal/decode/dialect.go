@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/ingest/internal/number"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // line is a row of a table, or something above it.
@@ -121,7 +122,7 @@ func findStyle(data []line, delimiter, decimal byte) (number.Style, []string, er
 	points := c[number.DecimalPoint].count + c[number.GroupedPoint].count
 	commas := c[number.DecimalComma].count + c[number.GroupedComma].count
 	doubtfulPoint, doubtfulComma := c[number.DoubtfulPoint], c[number.DoubtfulComma]
-	const advice = "say which is the decimal mark with --decimal point or --decimal comma"
+	advice := fmt.Sprintf("say which is the decimal mark with %s or %s", option.DecimalPoint, option.DecimalComma)
 	switch {
 	case points > 3*commas:
 		return number.Style{Grouped: commas == 0 && c[number.GroupedPoint].count+doubtfulComma.count > 0}, nil, nil
@@ -139,7 +140,7 @@ func findStyle(data []line, delimiter, decimal byte) (number.Style, []string, er
 			fmt.Sprintf("the comma in %s could mark decimals or thousands; %s", quote(doubtfulComma.cell), advice)}
 	case doubtfulPoint.count > 0 && delimiter == ';':
 		return number.Style{}, []string{
-			fmt.Sprintf("the point in %s is read as the decimal mark; if it marks thousands, use --decimal comma", quote(doubtfulPoint.cell)),
+			fmt.Sprintf("the point in %s is read as the decimal mark; if it marks thousands, use %s", quote(doubtfulPoint.cell), option.DecimalComma),
 		}, nil
 	}
 	return number.Style{Open: doubtfulPoint.count == 0 && delimiter != ','}, nil, nil

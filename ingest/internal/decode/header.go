@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // findHeader looks above the first sample for the line that names the most
@@ -43,7 +45,7 @@ func (t *table) findHeader() error {
 		t.body++
 	}
 	if !utf8.Valid(t.layout.HeaderLine) {
-		t.warnings = append(t.warnings, "the header is not UTF-8 and is read as windows-1252; --charset names another encoding")
+		t.warnings = append(t.warnings, fmt.Sprintf("the header is not UTF-8 and is read as windows-1252; %s names another encoding", option.Charset))
 	}
 	return nil
 }
@@ -122,12 +124,12 @@ func (t *table) isNumericHeader(first int) (bool, error) {
 		return false, nil
 	}
 	if t.names = row.cells; t.numbered() && (isVacant(row.cells[0]) || t.fractional()) {
-		t.warnings = append(t.warnings, "the first row counts 0, 1, 2 and is taken for a header; --header no makes it a sample")
+		t.warnings = append(t.warnings, fmt.Sprintf("the first row counts 0, 1, 2 and is taken for a header; %s makes it a sample", option.NoHeader))
 		return true, nil
 	}
 	if t.names = nil; start >= 100 {
-		return false, &RecordError{row.record, "the first row, " + quote(row.text) +
-			", rises in equal steps like years or wavelengths; say whether it is a header with --header yes or --header no"}
+		return false, &RecordError{row.record, fmt.Sprintf("the first row, %s, rises in equal steps like years or wavelengths; "+
+			"say whether it is a header with %s or %s", quote(row.text), option.HasHeader, option.NoHeader)}
 	}
 	return false, nil
 }
@@ -184,7 +186,7 @@ func (t *table) checkTitle(first int, err error) error {
 		return nil
 	}
 	return &RecordError{above.record, fmt.Sprintf("the header has %d names but the rows have %d cells, as if commas marked decimals too; "+
-		"save the table with semicolons, or use --header no if that line is not a header", above.width(), t.layout.Width)}
+		"save the table with semicolons, or use %s if that line is not a header", above.width(), t.layout.Width, option.NoHeader)}
 }
 
 // uniqueNames decodes a header's cells, numbering repeats as pandas does.

@@ -5,6 +5,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/streamopt/streamopt/ingest/internal/number"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 func (d *Decoder) absent() {
@@ -144,7 +145,7 @@ func (d *Decoder) field() {
 	d.next = column + 1
 	switch slot := d.slot(column); {
 	case slot == unseen && !math.IsNaN(value):
-		d.notices.once(d.path, "field %s"+lateNumbers)
+		d.notices.once(d.path, "field %s"+lateNumbers, option.Columns)
 	case slot >= 0 && !math.IsNaN(d.values[slot]):
 		d.faultf(Malformed, "%s appears twice", d.describe(column))
 	case slot >= 0:

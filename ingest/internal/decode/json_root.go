@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/internal/suggest"
 )
 
@@ -108,7 +109,7 @@ func findVector(cells []jsonCell) (path string, ambiguity error) {
 		return sparseParent(arrays), nil
 	case len(arrays) > 1:
 		return "", fmt.Errorf("the record has several arrays of numbers, such as %s and %s; "+
-			"choose one with --field, or join some with --columns", quote(arrays[0]), quote(arrays[1]))
+			"choose one with %s, or join some with %s", quote(arrays[0]), quote(arrays[1]), option.Field, option.Columns)
 	case len(arrays) == 1 && (sizes[arrays[0]] > scalars || slices.Contains(vectorNames, arrays[0])):
 		return arrays[0], nil
 	}
@@ -148,7 +149,7 @@ func fieldsOutside(record []byte, root string, o Options) (names []string) {
 
 func suggestField(record []byte, root string, o Options) string {
 	if nearest, ok := suggest.Nearest(root, topFields(record, o)); ok && nearest != root {
-		return "; did you mean --field " + quote(nearest) + "?"
+		return fmt.Sprintf("; did you mean %s %s?", option.Field, quote(nearest))
 	}
 	return ""
 }

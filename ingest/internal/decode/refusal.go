@@ -84,8 +84,8 @@ func NewNotices(report func(message string)) *Notices {
 	return &Notices{report: report, seen: map[string]bool{}}
 }
 
-// once reports message, which has a place for the quoted name.
-func (n *Notices) once(name []byte, message string) {
+// once reports message, which has places for the quoted name and then the options.
+func (n *Notices) once(name []byte, message string, options ...any) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	name = name[:min(len(name), 256)]
@@ -93,7 +93,7 @@ func (n *Notices) once(name []byte, message string) {
 		return
 	}
 	n.seen[string(name)] = true
-	n.report(fmt.Sprintf(message, quote(name)))
+	n.report(fmt.Sprintf(message, append([]any{quote(name)}, options...)...))
 	if len(n.seen) == maxNotices {
 		n.report("further new fields are ignored without notice")
 	}

@@ -8,10 +8,11 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/internal/suggest"
 )
 
-// selection applies --columns and --exclude.
+// selection applies the options Columns and Exclude.
 type selection struct {
 	columns []column
 	named   bool
@@ -49,7 +50,7 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 	for _, term := range o.Exclude {
 		matches, err := s.match(term)
 		if err != nil {
-			return nil, fmt.Errorf("--exclude: %w", err)
+			return nil, fmt.Errorf("%s: %w", option.Exclude, err)
 		}
 		for _, i := range matches {
 			s.reasons[i] = "excluded"
@@ -57,7 +58,7 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 	}
 	chosen, err := s.requested(o.Columns)
 	if err != nil {
-		return nil, fmt.Errorf("--columns: %w", err)
+		return nil, fmt.Errorf("%s: %w", option.Columns, err)
 	}
 	keepEmpty := s.gappy() || s.count(chosen, func(c *column) bool { return !c.isText() && c.omitted == "" }) == o.Dim
 	return slices.DeleteFunc(chosen, func(i int) bool {

@@ -11,6 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/streamopt/streamopt/ingest/internal/npy"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 func isControl(c byte) bool { return c < ' ' && c != '\t' && c != '\n' && c != '\r' }
@@ -111,7 +112,7 @@ func avroHint(records [][]byte) string {
 	if id := binary.BigEndian.Uint32(records[0][1:]); id == 0 || id >= 1<<21 {
 		return ""
 	}
-	return "; this looks like Avro, which needs --schema-registry"
+	return "; this looks like Avro, which needs " + option.Registry.String()
 }
 
 // floatFormat tells float32 from float64, or says that it cannot.
@@ -138,9 +139,9 @@ func floatFormat(records [][]byte, o Options) (Format, error) {
 		return Float32, nil
 	}
 	if hint == "" && double {
-		return "", fmt.Errorf("records of %d bytes could be %d float32 or %d float64 values; say which with --format", size, size/4, size/8)
+		return "", fmt.Errorf("records of %d bytes could be %d float32 or %d float64 values; say which with %s", size, size/4, size/8, option.Format)
 	}
-	return "", fmt.Errorf("records of %d bytes do not look like little-endian floats%s; --format float32 or float64 reads them regardless", size, hint)
+	return "", fmt.Errorf("records of %d bytes do not look like little-endian floats%s; %s reads them regardless", size, hint, option.FloatFormat)
 }
 
 // magnitudes counts distinct values other than zero and NaN, and how many of

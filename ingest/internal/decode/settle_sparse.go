@@ -3,6 +3,9 @@ package decode
 import (
 	"bytes"
 	"errors"
+	"fmt"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // IndexSurvey infers the dimension and the base of sparse records.
@@ -59,7 +62,7 @@ func (s *IndexSurvey) Apply() {
 // sparseVerdict completes l from the records; size is the one they declare.
 func sparseVerdict(l *Layout, records [][]byte, size int, o Options) (Verdict, error) {
 	if len(o.Columns)+len(o.Exclude) > 0 {
-		return Verdict{}, errors.New("--columns and --exclude do not apply to sparse samples")
+		return Verdict{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
 	}
 	if size == 0 {
 		size = o.Dim

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/ingest/internal/number"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // entry is one element of a sparse sample. Its index is as written, and may be
@@ -120,9 +121,9 @@ func (d *Decoder) checkEntry(e entry, previous float64) {
 	case e.index < 0 || e.index != math.Trunc(e.index):
 		d.faultf(BadIndex, "%v is not an index", e.index)
 	case e.index < float64(d.Base):
-		d.faultf(BadIndex, "index 0 appears, but the first lines counted from 1; --zero-based says otherwise")
+		d.faultf(BadIndex, "index 0 appears, but the first lines counted from 1; %s says otherwise", option.ZeroBased)
 	case e.index >= float64(d.Dim+d.Base):
-		d.faultf(BadIndex, "index %.0f is past the dimension, %d; --dim sets it for a new model", e.index, d.Dim)
+		d.faultf(BadIndex, "index %.0f is past the dimension, %d; %s sets it for a new model", e.index, d.Dim, option.Dim)
 	case e.index == previous:
 		d.faultf(BadIndex, "index %.0f appears twice", e.index)
 	case math.IsInf(e.value, 0):

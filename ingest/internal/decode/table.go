@@ -2,12 +2,14 @@ package decode
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
 
 	"github.com/streamopt/streamopt/ingest/internal/number"
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // ValidDelimiter reports whether c can separate cells.
@@ -158,7 +160,7 @@ func (d *Decoder) readCell(cell []byte, column int) float64 {
 	if class == textual {
 		hint := ""
 		if number.Evidence(cell) != number.Text {
-			hint = "; --decimal sets the decimal mark"
+			hint = fmt.Sprintf("; %s sets the decimal mark", option.Decimal)
 		}
 		d.faultf(NotANumber, "%s holds %s, which is not a number%s", d.describe(column), quote(cell), hint)
 	}
@@ -177,13 +179,13 @@ func (d *Decoder) checkUnused(cell []byte, column int) {
 		return
 	}
 	if slot == padding || d.Names == nil {
-		d.faultf(WrongLength, "column %d holds %s but was empty in the first rows; --columns makes it a feature", column+1, quote(cell))
+		d.faultf(WrongLength, "column %d holds %s but was empty in the first rows; %s makes it a feature", column+1, quote(cell), option.Columns)
 	} else {
-		d.notices.once([]byte(d.Names[column]), "column %s"+lateNumbers)
+		d.notices.once([]byte(d.Names[column]), "column %s"+lateNumbers, option.Columns)
 	}
 }
 
-const lateNumbers = " now holds numbers but was empty at first, so it is ignored; a new model with --columns can use it"
+const lateNumbers = " now holds numbers but was empty at first, so it is ignored; a new model with %s can use it"
 
 func isTotal(cell []byte) bool {
 	cell = bytes.TrimSuffix(cell, []byte(":"))

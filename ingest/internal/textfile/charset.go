@@ -13,12 +13,14 @@ import (
 	"golang.org/x/text/encoding/htmlindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // CheckCharset reports whether Open knows the name. The empty name is valid.
 func CheckCharset(name string) error {
 	if _, err := htmlindex.Get(name); err != nil && name != "" {
-		return fmt.Errorf("unknown --charset %q: use a name such as windows-1252, shift_jis or utf-16le", name)
+		return fmt.Errorf("unknown %s %q: use a name such as windows-1252, shift_jis or utf-16le", option.Charset, name)
 	}
 	return nil
 }
@@ -100,7 +102,7 @@ func openUnmarked(r *bufio.Reader) (io.Reader, error) {
 		guess = utf16BE
 	}
 	if text, _ := guess.NewDecoder().Bytes(head); controls(text) > max(len(text)/20, 4) {
-		return nil, errors.New("this is neither text nor .npy; for bare floats give --format float32 or float64, and --dim")
+		return nil, fmt.Errorf("this is neither text nor .npy; for bare floats give %s, and %s", option.FloatFormat, option.Dim)
 	}
 	if guess == encoding.Nop {
 		return r, nil

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // cleanInterval is how often retention and compaction run.
@@ -151,7 +152,7 @@ func listen(address string) (net.Listener, error) {
 	}
 	listener, err := net.Listen("tcp", net.JoinHostPort(host, port))
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return nil, fmt.Errorf("another program is listening on %s: choose another port with --listen", address)
+		return nil, fmt.Errorf("another program is listening on %s: choose another port with %s", address, option.Listen)
 	}
 	return listener, err
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/metadata"
 	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -79,7 +81,7 @@ func (c *Client) greet(ctx context.Context) (map[int32]string, error) {
 	return withAnyBroker(ctx, c, func(connection *conn) (map[int32]string, error) {
 		response, err := roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{}})
 		if hungUp(err) && c.config.SASLMechanism == "" {
-			return nil, errors.New("it closed the connection: if it expects a login, set --sasl-mechanism")
+			return nil, fmt.Errorf("it closed the connection: if it expects a login, set %s", option.SASLMechanism)
 		}
 		if err != nil {
 			return nil, err

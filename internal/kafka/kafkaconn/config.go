@@ -2,11 +2,9 @@ package kafkaconn
 
 import (
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"strings"
 
 	"github.com/segmentio/kafka-go/sasl"
@@ -15,6 +13,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafka/oauth"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const defaultPort = "9092"
@@ -112,47 +111,31 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 	if !c.usesTLS() {
 		return nil, nil
 	}
-	authorities, err := readAuthorities(c.TLSCAFile, "--tls-ca")
+	authorities, err := option.ReadAuthorities(option.TLSCAFile, c.TLSCAFile)
 	if err != nil {
 		return nil, err
 	}
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.TLSServerName, RootCAs: authorities}
 	if (c.TLSCertFile == "") != (c.TLSKeyFile == "") {
-		return nil, errors.New("mutual TLS needs both --tls-cert and --tls-key")
+		return nil, fmt.Errorf("mutual TLS needs both %s and %s", option.TLSCertFile, option.TLSKeyFile)
 	}
 	if c.TLSCertFile != "" {
 		certificate, err := tls.LoadX509KeyPair(c.TLSCertFile, c.TLSKeyFile)
 		if err != nil {
-			return nil, fmt.Errorf("cannot load --tls-cert and --tls-key (PEM, with an unencrypted key): %w", err)
+			return nil, fmt.Errorf("cannot load %s and %s (PEM, with an unencrypted key): %w", option.TLSCertFile, option.TLSKeyFile, err)
 		}
 		config.Certificates = []tls.Certificate{certificate}
 	}
 	return config, nil
 }
 
-// readAuthorities returns nil, which stands for the system's, if there is no file.
-func readAuthorities(file, flag string) (*x509.CertPool, error) {
-	if file == "" {
-		return nil, nil
-	}
-	pem, err := os.ReadFile(file)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read %s: %w", flag, err)
-	}
-	authorities := x509.NewCertPool()
-	if !authorities.AppendCertsFromPEM(pem) {
-		return nil, fmt.Errorf("%s %q holds no PEM certificate", flag, file)
-	}
-	return authorities, nil
-}
-
 func (c Config) passwordMechanism() (sasl.Mechanism, error) {
-	password, err := readSecret(c.SASLPassword, c.SASLPasswordFile, "--sasl-password-file")
+	password, err := option.ReadSecret(option.SASLPasswordFile, c.SASLPasswordFile, string(c.SASLPassword))
 	if err != nil {
 		return nil, err
 	}
 	if c.SASLUsername == "" || password == "" {
-		return nil, errors.New("SASL needs --sasl-username, and a password in STREAMOPT_SASL_PASSWORD or --sasl-password-file")
+		return nil, fmt.Errorf("SASL needs %s, and a password in %s or %s", option.SASLUsername, option.SASLPassword, option.SASLPasswordFile)
 	}
 	switch c.SASLMechanism {
 	case Plain:
@@ -178,39 +161,27 @@ func newScram(hash scram.Algorithm, username, password string) (sasl.Mechanism, 
 func (c Config) tokenSource(log *zap.Logger) (oauth.Source, error) {
 	for _, pair := range c.OAuthExtensions {
 		if err := oauth.CheckExtension(pair); err != nil {
-			return nil, err
+			return nil, fmt.Errorf("%s %w", option.OAuthExtensions, err)
 		}
 	}
 	if c.OAuthTokenFile != "" {
 		return oauth.File(c.OAuthTokenFile), nil
 	}
 	if c.OAuthTokenURL == "" || c.OAuthClientID == "" {
-		return nil, errors.New("OAUTHBEARER needs --oauth-token-file, or --oauth-token-url and --oauth-client-id")
+		return nil, fmt.Errorf("OAUTHBEARER needs %s, or %s and %s", option.OAuthTokenFile, option.OAuthTokenURL, option.OAuthClientID)
 	}
-	authorities, err := readAuthorities(c.OAuthCAFile, "--oauth-ca")
+	authorities, err := option.ReadAuthorities(option.OAuthCAFile, c.OAuthCAFile)
 	return oauth.NewProvider(oauth.Credentials{
 		TokenURL: c.OAuthTokenURL, ClientID: c.OAuthClientID, Secret: c.clientSecret, Scope: c.OAuthScope, Authorities: authorities,
 	}, log), err
 }
 
 func (c Config) clientSecret() (string, error) {
-	secret, err := readSecret(c.OAuthClientSecret, c.OAuthClientSecretFile, "--oauth-client-secret-file")
+	secret, err := option.ReadSecret(option.OAuthClientSecretFile, c.OAuthClientSecretFile, string(c.OAuthClientSecret))
 	if err == nil && secret == "" {
-		err = errors.New("--oauth-client-id needs a secret, in STREAMOPT_OAUTH_CLIENT_SECRET or --oauth-client-secret-file")
+		err = fmt.Errorf("%s needs a secret, in %s or %s", option.OAuthClientID, option.OAuthClientSecret, option.OAuthClientSecretFile)
 	}
 	return secret, err
-}
-
-// readSecret prefers the file, if there is one.
-func readSecret(given Secret, file, flag string) (string, error) {
-	if file == "" {
-		return string(given), nil
-	}
-	content, err := os.ReadFile(file)
-	if err != nil {
-		return "", fmt.Errorf("cannot read %s: %w", flag, err)
-	}
-	return strings.TrimRight(string(content), "\r\n"), nil
 }
 
 // exposure says which secret would cross the network unencrypted, if any.
@@ -219,7 +190,7 @@ func (c Config) exposure() string {
 	case c.SASLMechanism == Plain && !c.usesTLS():
 		return "SASL PLAIN without TLS sends the password unencrypted"
 	case c.SASLMechanism == OAuthBearer && strings.HasPrefix(strings.ToLower(c.OAuthTokenURL), "http:"):
-		return "an --oauth-token-url without https sends the client secret unencrypted"
+		return fmt.Sprintf("an %s without https sends the client secret unencrypted", option.OAuthTokenURL)
 	case c.SASLMechanism == OAuthBearer && !c.usesTLS():
 		return "SASL OAUTHBEARER without TLS sends the token unencrypted"
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go/protocol"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -24,11 +26,6 @@ const (
 	// frameHeaderBytes covers a response's size and correlation ID.
 	frameHeaderBytes = 8
 	tlsAlert         = 0x15
-)
-
-var (
-	errExpectsTLS = errors.New("it expects TLS: set --tls")
-	errNotKafka   = errors.New("it does not answer in the Kafka protocol")
 )
 
 // conn is one authenticated connection, used by one goroutine at a time.
@@ -128,14 +125,14 @@ func (c *conn) sendFlexible(key protocol.ApiKey, version int16, body builder) er
 func (c *conn) receive(dst []byte) ([]byte, error) {
 	dst = slices.Grow(dst[:0], frameHeaderBytes)[:frameHeaderBytes]
 	if n, err := io.ReadFull(c.socket, dst); n > 0 && dst[0] == tlsAlert {
-		return dst, errExpectsTLS
+		return dst, fmt.Errorf("it expects TLS: set %s", option.TLS)
 	} else if err != nil {
 		return dst, err
 	}
 	header := parser{rest: dst}
 	size, correlation := int(header.int32()), header.int32()
 	if correlation != c.correlation || size < 4 {
-		return dst, errNotKafka
+		return dst, errors.New("it does not answer in the Kafka protocol")
 	}
 	if size > maxResponseBytes {
 		return dst, permanent(fmt.Errorf("its response of %d bytes is above the limit of %d", size, maxResponseBytes))

@@ -84,7 +84,7 @@ func TestPlainListener(t *testing.T) {
 		"pasted listener": {brokers(" PLAINTEXT://" + cluster.Brokers), ""},
 		"first is down":   {brokers(down, cluster.Brokers), ""},
 		"all are down":    {brokers(down), "cannot reach the Kafka broker at " + down + ": connection refused"},
-		"none":            {brokers(), "set --brokers"},
+		"none":            {brokers(), "set Cluster.Brokers"},
 		"other protocol":  {brokers(greeter(t)), "does not answer in the Kafka protocol"},
 	})
 }
@@ -114,7 +114,7 @@ func TestTLSAndSASLOnAPlainListener(t *testing.T) {
 		"TLS": {func(c *kafkaconn.Config) { c.TLS = true }, "check that this port uses TLS"},
 		"SASL": {func(c *kafkaconn.Config) {
 			c.SASLMechanism, c.SASLUsername, c.SASLPassword = kafkaconn.Plain, "someone", "hunter2"
-		}, "leave out --sasl-mechanism"},
+		}, "leave out Cluster.SASLMechanism"},
 	})
 }
 
@@ -125,11 +125,11 @@ func TestTLS(t *testing.T) {
 	must(t, err)
 	tryVariants(t, cluster, sound, map[string]variant{
 		"right name":      {func(c *kafkaconn.Config) { c.TLSServerName = pki.ServerName }, ""},
-		"wrong name":      {func(c *kafkaconn.Config) { c.TLSServerName = "other.test" }, "--tls-server-name"},
-		"no TLS":          {func(c *kafkaconn.Config) { c.TLSCAFile = "" }, "set --tls"},
+		"wrong name":      {func(c *kafkaconn.Config) { c.TLSServerName = "other.test" }, "Cluster.TLSServerName"},
+		"no TLS":          {func(c *kafkaconn.Config) { c.TLSCAFile = "" }, "set Cluster.TLS"},
 		"other authority": {func(c *kafkaconn.Config) { c.TLSCAFile = stranger.Authority }, "unknown authority"},
 		"not a CA file":   {func(c *kafkaconn.Config) { c.TLSCAFile = stranger.ClientKey }, "holds no PEM certificate"},
-		"absent CA file":  {func(c *kafkaconn.Config) { c.TLSCAFile += ".absent" }, "cannot read --tls-ca"},
+		"absent CA file":  {func(c *kafkaconn.Config) { c.TLSCAFile += ".absent" }, "cannot read Cluster.TLSCAFile"},
 	})
 }
 
@@ -144,7 +144,7 @@ func TestMutualTLS(t *testing.T) {
 	tryVariants(t, cluster, sound, map[string]variant{
 		"no certificate": {present("", ""), "expects a client certificate"},
 		"a stranger's":   {present(stranger.ClientCertificate, stranger.ClientKey), "expects a client certificate"},
-		"wrong key":      {present(sound.TLSCertFile, stranger.ClientKey), "cannot load --tls-cert and --tls-key"},
+		"wrong key":      {present(sound.TLSCertFile, stranger.ClientKey), "cannot load Cluster.TLSCertFile and Cluster.TLSKeyFile"},
 		"no key":         {present(sound.TLSCertFile, ""), "needs both"},
 	})
 }
@@ -156,8 +156,8 @@ func TestSASL(t *testing.T) {
 	must(t, os.WriteFile(file, []byte(sound.SASLPassword+"\r\n"), 0o600))
 	variants := map[string]variant{
 		"from a file": {func(c *kafkaconn.Config) { c.SASLPassword, c.SASLPasswordFile = "", file }, ""},
-		"no login":    {func(c *kafkaconn.Config) { c.SASLMechanism = "" }, "set --sasl-mechanism"},
-		"no password": {func(c *kafkaconn.Config) { c.SASLPassword = "" }, "STREAMOPT_SASL_PASSWORD"},
+		"no login":    {func(c *kafkaconn.Config) { c.SASLMechanism = "" }, "set Cluster.SASLMechanism"},
+		"no password": {func(c *kafkaconn.Config) { c.SASLPassword = "" }, "Cluster.SASLPassword"},
 		"unusable password": {func(c *kafkaconn.Config) {
 			c.SASLMechanism, c.SASLPassword = kafkaconn.ScramSHA256, "bell\a"
 		}, "SCRAM does not allow"},

@@ -19,6 +19,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafka/oauth"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // dialLimit covers TCP, TLS and SASL together.
@@ -35,7 +36,7 @@ type dialer struct {
 // newDialer finds mistakes before any broker is dialled.
 func newDialer(config Config, log *zap.Logger) (*dialer, error) {
 	if len(config.addresses()) == 0 {
-		return nil, errors.New("no Kafka broker is given: set --brokers")
+		return nil, fmt.Errorf("no Kafka broker is given: set %s", option.Brokers)
 	}
 	_, err := config.tlsConfig()
 	if err != nil {
@@ -96,9 +97,9 @@ func explainHandshake(err error) error {
 	var notTLS tls.RecordHeaderError
 	switch {
 	case errors.As(err, &untrusted):
-		return errors.New("its TLS certificate comes from an unknown authority: name that authority's certificate with --tls-ca")
+		return fmt.Errorf("its TLS certificate comes from an unknown authority: name that authority's certificate with %s", option.TLSCAFile)
 	case errors.As(err, &misnamed):
-		return fmt.Errorf("its TLS certificate is not for %q: set --tls-server-name", misnamed.Host)
+		return fmt.Errorf("its TLS certificate is not for %q: set %s", misnamed.Host, option.TLSServerName)
 	case errors.As(err, &notTLS), hungUp(err):
 		return errors.New("it broke off the TLS handshake: check that this port uses TLS")
 	case timedOut(err):
@@ -112,10 +113,11 @@ func (c Config) negotiate(connection *conn) error {
 	switch {
 	case err == nil:
 	case !c.usesTLS() && hungUp(err):
-		return errors.New("it closed the connection: if it expects TLS, set --tls")
+		return fmt.Errorf("it closed the connection: if it expects TLS, set %s", option.TLS)
 	// Under TLS 1.3 a refused client certificate shows only at the first read.
 	case c.usesTLS() && (hungUp(err) || strings.Contains(err.Error(), "remote error: tls")):
-		return fmt.Errorf("it refused the TLS session (%s): if it expects a client certificate, check --tls-cert and --tls-key", describe(err))
+		return fmt.Errorf("it refused the TLS session (%s): if it expects a client certificate, check %s and %s",
+			describe(err), option.TLSCertFile, option.TLSKeyFile)
 	default:
 		return err
 	}

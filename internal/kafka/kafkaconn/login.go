@@ -12,6 +12,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl"
 
 	"github.com/streamopt/streamopt/internal/kafka/oauth"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // sessionShare is the part of a SASL session after which a connection logs in
@@ -97,9 +98,9 @@ func (c *conn) offerMechanism(name string) error {
 	case err != nil:
 		return err
 	case kafka.Error(response.ErrorCode) == kafka.UnsupportedSASLMechanism:
-		return fmt.Errorf("it offers the SASL mechanisms %q, not %s: set --sasl-mechanism", response.Mechanisms, name)
+		return fmt.Errorf("it offers the SASL mechanisms %q, not %s: set %s", response.Mechanisms, name, option.SASLMechanism)
 	case response.ErrorCode != 0:
-		return errors.New("it does not use SASL on this port: leave out --sasl-mechanism")
+		return fmt.Errorf("it does not use SASL on this port: leave out %s", option.SASLMechanism)
 	}
 	return nil
 }

@@ -49,16 +49,16 @@ func TestOAuthBearer(t *testing.T) {
 		"expired token":  {tokenFile(kafkatest.Token("someone", kafkatest.TokenScope, -time.Hour)), `refused the OAuth token ("invalid_token")`},
 		"whole response": {tokenFile(`{"access_token":"` + valid + `"}`), "must hold one token and nothing else"},
 		"empty file":     {tokenFile(""), "must hold one token"},
-		"absent file":    {func(c *kafkaconn.Config) { c.OAuthTokenFile = secretFile + ".absent" }, "cannot read --oauth-token-file"},
+		"absent file":    {func(c *kafkaconn.Config) { c.OAuthTokenFile = secretFile + ".absent" }, "cannot read Cluster.OAuthTokenFile"},
 		"secret file":    {func(c *kafkaconn.Config) { c.OAuthClientSecret, c.OAuthClientSecretFile = "", secretFile }, ""},
 		"no secret":      {func(c *kafkaconn.Config) { c.OAuthClientSecret = "" }, "needs a secret"},
 		"wrong secret":   {func(c *kafkaconn.Config) { c.OAuthClientSecret = "hunter2" }, `("invalid_client: [redacted] is not the secret")`},
 		"wrong scope":    {func(c *kafkaconn.Config) { c.OAuthScope = "other" }, `refused the OAuth token ("insufficient_scope")`},
 		"extensions":     {func(c *kafkaconn.Config) { c.OAuthExtensions = []string{"logicalCluster=lkc-1", "pool=p"} }, ""},
 		"bad extension":  {func(c *kafkaconn.Config) { c.OAuthExtensions = []string{"auth=x"} }, "takes KEY=VALUE"},
-		"unknown issuer": {func(c *kafkaconn.Config) { c.OAuthCAFile = c.TLSCAFile }, "--oauth-ca"},
+		"unknown issuer": {func(c *kafkaconn.Config) { c.OAuthCAFile = c.TLSCAFile }, "Cluster.OAuthCAFile"},
 		"server is down": {func(c *kafkaconn.Config) { c.OAuthTokenURL = "https://" + down }, "the OAuth token server cannot be reached"},
-		"no source":      {func(c *kafkaconn.Config) { c.OAuthTokenURL = "" }, "needs --oauth-token-file"},
+		"no source":      {func(c *kafkaconn.Config) { c.OAuthTokenURL = "" }, "needs Cluster.OAuthTokenFile"},
 	})
 }
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // maxGapsNamed keeps the message short for a topic with many partitions.
@@ -54,7 +56,7 @@ func (e *LostError) Records() int64 {
 }
 
 func (e *LostError) Error() string {
-	return e.what() + "; set --on-data-loss continue to go on with the records that are there"
+	return fmt.Sprintf("%s; set %s to go on with the records that are there", e.what(), option.SkipLost)
 }
 
 func (e *LostError) what() string {

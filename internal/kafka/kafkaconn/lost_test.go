@@ -20,7 +20,7 @@ func expectLoss(t *testing.T, err error, phrases ...string) (records int64) {
 	if !ok {
 		t.Fatalf("got %v, want a loss", err)
 	}
-	expectError(t, err, append(phrases, "--on-data-loss continue")...)
+	expectError(t, err, append(phrases, "Topic.SkipLost")...)
 	return loss.Records()
 }
 

@@ -15,6 +15,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol/describegroups"
 	"github.com/segmentio/kafka-go/protocol/joingroup"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -110,8 +112,8 @@ func (m *Member) explain(ctx context.Context, err error) error {
 	case kafka.InconsistentGroupProtocol:
 		return permanent(&TermsError{m.options.Group, m.othersTerms(ctx)})
 	case kafka.InvalidSessionTimeout:
-		return permanent(fmt.Errorf("the brokers refuse a --session-timeout of %s: it must lie between their group.min.session.timeout.ms "+
-			"(usually 6 s) and group.max.session.timeout.ms", m.options.SessionTimeout))
+		return permanent(fmt.Errorf("the brokers refuse a %s of %s: it must lie between their group.min.session.timeout.ms "+
+			"(usually 6 s) and group.max.session.timeout.ms", option.SessionTimeout, m.options.SessionTimeout))
 	case kafka.GroupMaxSizeReached:
 		return permanent(err)
 	default:

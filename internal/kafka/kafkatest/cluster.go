@@ -29,7 +29,7 @@ const patience = 90 * time.Second
 
 // Cluster lives as long as its test. Its methods fail the test on any error.
 type Cluster struct {
-	// Brokers is the value for --brokers.
+	// Brokers lists the addresses, separated by commas.
 	Brokers string
 	// Fake injects faults. It is nil on Apache Kafka.
 	Fake *kfake.Cluster

@@ -9,15 +9,18 @@ import (
 	"strings"
 
 	"github.com/segmentio/kafka-go/sasl"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // extension is a key and a value as RFC 7628, section 3.1, allows them.
 var extension = regexp.MustCompile(`^[A-Za-z]+=[ -~]+$`)
 
-// CheckExtension refuses what is not KEY=VALUE, or cannot be sent as such.
+// CheckExtension refuses what is not KEY=VALUE, or cannot be sent as such. The
+// error is to follow the name of the option.
 func CheckExtension(pair string) error {
 	if !extension.MatchString(pair) || strings.HasPrefix(pair, "auth=") {
-		return errors.New(`--oauth-extension takes KEY=VALUE, with a key of letters other than "auth" and a value in ASCII`)
+		return errors.New(`takes KEY=VALUE, with a key of letters other than "auth" and a value in ASCII`)
 	}
 	return nil
 }
@@ -40,7 +43,7 @@ func (e *RefusedError) Error() string {
 	if e.Status != "" {
 		status = fmt.Sprintf(" (%.100q)", e.Status)
 	}
-	return "it refused the OAuth token" + status + ": check the token's expiry, audience and scope, and --oauth-extension"
+	return fmt.Sprintf("it refused the OAuth token%s: check the token's expiry, audience and scope, and %s", status, option.OAuthExtensions)
 }
 
 // Name implements [sasl.Mechanism].

@@ -21,6 +21,8 @@ import (
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
 	"golang.org/x/sync/semaphore"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -49,11 +51,11 @@ type File string
 func (f File) Token(context.Context) (string, error) {
 	content, err := os.ReadFile(string(f))
 	if err != nil {
-		return "", fmt.Errorf("cannot read --oauth-token-file: %w", err)
+		return "", fmt.Errorf("cannot read %s: %w", option.OAuthTokenFile, err)
 	}
 	token := strings.TrimSpace(strings.TrimPrefix(string(content), "\uFEFF"))
 	if !bearerToken.MatchString(token) {
-		return "", fmt.Errorf("--oauth-token-file %q must hold one token and nothing else", string(f))
+		return "", fmt.Errorf("%s %q must hold one token and nothing else", option.OAuthTokenFile, string(f))
 	}
 	return token, nil
 }
@@ -162,20 +164,20 @@ func (p *Provider) fetch(ctx context.Context) (*lease, error) {
 func (p *Provider) explain(err error, secret string) string {
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		if refusal.ErrorCode == "" {
-			return fmt.Sprintf("answered with status %d: check --oauth-token-url", refusal.Response.StatusCode)
+			return fmt.Sprintf("answered with status %d: check %s", refusal.Response.StatusCode, option.OAuthTokenURL)
 		}
 		reason := strings.TrimSuffix(refusal.ErrorCode+": "+refusal.ErrorDescription, ": ")
 		reason = strings.NewReplacer(secret, "[redacted]", url.QueryEscape(secret), "[redacted]").Replace(reason)
-		return fmt.Sprintf("refused client %q (%.300q): check --oauth-client-id, its secret and --oauth-scope", p.credentials.ClientID, reason)
+		return fmt.Sprintf("refused client %q (%.300q): check %s, its secret and %s", p.credentials.ClientID, reason, option.OAuthClientID, option.OAuthScope)
 	}
 	failure, unreached := errors.AsType[*url.Error](err)
 	switch {
 	case errors.As(err, new(x509.UnknownAuthorityError)):
-		return "has a TLS certificate from an unknown authority: name that authority's certificate with --oauth-ca"
+		return "has a TLS certificate from an unknown authority: name that authority's certificate with " + option.OAuthCAFile.String()
 	case errors.Is(err, context.DeadlineExceeded):
 		return "did not answer in time"
 	case unreached:
 		return "cannot be reached: " + failure.Err.Error()
 	}
-	return "answered without a token: check --oauth-token-url"
+	return "answered without a token: check " + option.OAuthTokenURL.String()
 }
