@@ -32,7 +32,7 @@ func TestRealIteratesFollowTheSchemaAndTheManual(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	manual := repositoryFile(t, "docs/consuming.md")
+	manual := repositoryFile(t, "docs/reference/iterate.md")
 	plant := writeFile(t, "plant.csv", plantCSV(1, 600, 0))
 	for needed, flags := range map[string][]string{
 		"components":         {"--input", plant, "--standardize"},

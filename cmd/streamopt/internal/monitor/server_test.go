@@ -118,7 +118,7 @@ func TestAlertsAndManualNameRealMetrics(t *testing.T) {
 	name := regexp.MustCompile(`streamopt_[a-z0-9_]+`)
 	alerts, err := os.ReadFile("../../../../examples/alerts.yml")
 	must(t, err)
-	manual, err := os.ReadFile("../../../../docs/monitoring.md")
+	manual, err := os.ReadFile("../../../../docs/reference/metrics.md")
 	must(t, err)
 	for _, metric := range name.FindAllString(string(alerts)+string(manual), -1) {
 		if !strings.Contains(metrics, "\n"+metric+"{") {

@@ -9,7 +9,7 @@ import (
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// line is one sample's score, as docs/consuming.md describes it.
+// line is one sample's score, as docs/reference/iterate.md describes it.
 type line struct {
 	origin
 	Sequence uint64  `json:"sequence"`
