@@ -16,6 +16,7 @@ linters:
     - errorlint
     - exhaustive
     - fatcontext
+    - forbidigo
     - gocheckcompilerdirectives
     - gocognit
     - gocritic
@@ -52,6 +53,34 @@ linters:
           deny:
             - pkg: github.com/streamopt/streamopt/config
               desc: only the program knows the flags
+        # The engine is a state machine: no I/O, concurrency, context, logger or flags.
+        engine:
+          list-mode: strict
+          files: ["${base-path}/cmd/streamopt/internal/engine/**", "!$test"]
+          allow:
+            - bytes$
+            - cmp$
+            - encoding/json$
+            - errors$
+            - fmt$
+            - io$ # for io.EOF
+            - maps$
+            - math$
+            - slices$
+            - time$
+            - github.com/streamopt/streamopt/checkpoint$
+            - github.com/streamopt/streamopt/cmd/streamopt/internal/model$
+            - github.com/streamopt/streamopt/ingest$
+            - github.com/streamopt/streamopt/iterate$
+            - github.com/streamopt/streamopt/online$
+            - github.com/streamopt/streamopt/problem$
+    # This applies to the engine alone, which needs the types of these packages but not their I/O.
+    forbidigo:
+      forbid:
+        - pattern: ^time\.(Now|Since|Until|Sleep|After|Tick|New)
+          msg: the driver tells the engine the time
+        - pattern: ^(fmt\.F?[Pp]rint|(checkpoint|ingest|iterate)\.(Open|Read))
+          msg: the driver does the engine's I/O
     exhaustive:
       default-signifies-exhaustive: true
     gocognit:
@@ -68,6 +97,9 @@ linters:
         begin: false
   exclusions:
     generated: strict
+    rules:
+      - linters: [forbidigo]
+        path-except: cmd/streamopt/internal/engine/
     presets:
       - std-error-handling # Close of what was only read, and printing
 

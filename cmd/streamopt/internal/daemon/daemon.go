@@ -1,27 +1,36 @@
+// Package daemon does the I/O of package engine. One loop drives each shard:
+//
+//	source ──blocks──▶ shard ──tasks──▶ dead letters, then the store, then the sink
+//
+// A single daemon runs one loop, on the whole source. A member of a consumer
+// group runs one for each partition that package group gives it, and these
+// publish to the group's merger in place of a sink.
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/group"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// Once the daemon is told to stop, the last save and publication have grace,
-// and the whole of it has lastResort.
+// Once the daemon is told to stop, the last save and publication have
+// cleanupTimeout, and the whole process has exitTimeout.
 const (
-	grace      = 3 * time.Second
-	lastResort = 4800 * time.Millisecond
+	cleanupTimeout = 3 * time.Second
+	exitTimeout    = 4800 * time.Millisecond
 )
 
 // Run opens a daemon and runs it, for a process that exits afterwards: it
@@ -35,7 +44,7 @@ func Run(ctx context.Context, c *config.Run, log *zap.Logger) error {
 		}
 		done <- err
 	}()
-	limit, cancel := outlive(ctx, lastResort)
+	limit, cancel := outlive(ctx, exitTimeout)
 	defer cancel()
 	select {
 	case err := <-done:
@@ -51,85 +60,55 @@ type Daemon struct {
 	log     *zap.Logger
 	board   *monitor.Board
 	url     string
-	models  *models
 	outputs *outputs
-	// One of these is set: instance in a group, and otherwise worker.
-	worker   *worker
-	instance *instance
-	// closers are closed in reverse order.
-	closers []io.Closer
+	spec    model.Spec
+	// init and trace are nil without --init and --trace.
+	init  *iterate.Iterate
+	trace *trace
+	// transfers holds a token for each model that is being loaded or saved.
+	transfers chan struct{}
+	// One of these is set: member in a group, and otherwise single.
+	single *loop
+	member *group.Member
+	// closers are called in reverse order.
+	closers []func() error
 }
 
 // Open takes the checkpoint, checks it against the settings and the source,
 // and connects. It consumes no sample. Run must follow a successful Open.
 func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) {
-	board := monitor.NewBoard(monitor.Info{
-		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
-		Source: describeSource(c), Sink: describeSinks(c), Version: monitor.Version(),
-	})
-	d := &Daemon{config: c, log: log, board: board, outputs: &outputs{board: board, log: log}}
+	d := newDaemon(c, log)
 	if err := d.open(ctx); err != nil {
 		return nil, errors.Join(adviseOnRemoval(err), d.close(ctx))
 	}
 	return d, nil
 }
 
+func newDaemon(c *config.Run, log *zap.Logger) *Daemon {
+	board := monitor.NewBoard(monitor.Info{
+		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
+		Source: describeSource(c), Sink: describeSinks(c), Version: monitor.Version(),
+	})
+	return &Daemon{config: c, log: log, board: board, outputs: &outputs{config: c, board: board, log: log}, transfers: make(chan struct{}, transfersAtOnce)}
+}
+
 func (d *Daemon) open(ctx context.Context) (err error) {
-	c := d.config
-	if d.models, err = newModels(c, d.board, d.log); err != nil {
+	d.spec, err = settings.Model(d.config.Model)
+	if err := cmp.Or(checkTracePath(d.config), err); err != nil {
 		return err
 	}
-	if c.Group != "" {
-		return d.openInstance(ctx)
+	d.board.SetBuffer(d.spec.BufferSize())
+	if d.config.Group != "" {
+		d.spec.Partial = true
+		return d.openMember(ctx)
 	}
-	store, where, err := d.openStore(ctx)
-	if err != nil {
-		return err
-	}
-	if err := d.serve(); err != nil {
-		return err
-	}
-	d.worker = d.newWorker(store, d.log)
-	d.worker.recorder.publish, d.worker.newModel, d.worker.onTick = d.outputs.publish, d.newModel, d.models.flushTrace
-	if err := d.worker.restore(ctx, d.models.spec, where); err != nil {
-		return err
-	}
-	// The source comes before the outputs, so that a mistyped topic creates none.
-	if err := d.openSource(ctx); err != nil {
-		return err
-	}
-	return d.openOutputs(ctx)
+	return d.openSingle(ctx)
 }
 
-func (d *Daemon) newWorker(store checkpoint.Store, log *zap.Logger) *worker {
+// sourceSpec describes the whole source.
+func (d *Daemon) sourceSpec(log *zap.Logger) settings.Source {
 	c := d.config
-	return &worker{
-		schedule: schedule{c.PublishInterval, c.PublishSamples},
-		refusals: newRefusals(c, d.board, log),
-		recorder: &recorder{name: c.Name, store: store, board: d.board, log: log},
-		board:    d.board,
-	}
-}
-
-// openStore returns nil for a file that is read without checkpoints.
-func (d *Daemon) openStore(ctx context.Context) (store checkpoint.Store, where string, err error) {
-	c := d.config
-	switch {
-	case c.CheckpointTopic != "":
-		where = "topic " + c.CheckpointTopic
-		store, err = checkpoint.OpenTopic(ctx, settings.Cluster(c.Cluster), c.CheckpointTopic, c.Name, d.log)
-	case c.CheckpointDir == "" && c.Input.Topic == "":
-		return nil, "", nil
-	default:
-		if where, err = settings.CheckpointDir(c.CheckpointDir, c.Name); err == nil {
-			store, err = checkpoint.OpenDir(where)
-		}
-	}
-	if err != nil {
-		return nil, "", err
-	}
-	d.closers = append(d.closers, store)
-	return store, where, nil
+	return settings.Source{Input: c.Input, Cluster: c.Cluster, Log: log, Matrices: c.Model.Problem == config.Karcher && c.Model.CovarianceWindow == 0}
 }
 
 func (d *Daemon) serve() error {
@@ -140,7 +119,7 @@ func (d *Daemon) serve() error {
 	if err != nil {
 		return err
 	}
-	d.url, d.closers = server.URL(), append(d.closers, server)
+	d.url, d.closers = server.URL(), append(d.closers, server.Close)
 	d.log.Info("serving the dashboard", zap.String("url", d.url))
 	return nil
 }
@@ -161,36 +140,36 @@ func (d *Daemon) Run(ctx context.Context) error {
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	windUp, cancel := outlive(ctx, grace)
+	cleanup, cancel := outlive(ctx, cleanupTimeout)
 	defer cancel()
 	context.AfterFunc(ctx, func() { d.board.SetPhase(monitor.Stopping) })
 
-	samples, rejected, err := d.work(ctx, windUp, stop)
-	if err = errors.Join(adviseOnRemoval(err), d.close(windUp)); err != nil {
+	end, err := d.work(ctx, cleanup, stop)
+	if err = errors.Join(adviseOnRemoval(err), d.close(cleanup)); err != nil {
 		return err
 	}
-	d.log.Info("stopped", zap.Uint64("samples", samples), zap.Uint64("rejected", rejected),
+	d.log.Info("stopped", zap.Uint64("samples", end.Samples), zap.Uint64("rejected", end.Rejected),
 		zap.Duration("after", time.Since(started).Round(time.Millisecond)))
 	return nil
 }
 
 // work returns the counts at its end; in a group, those of the last merge seen.
-func (d *Daemon) work(ctx, windUp context.Context, stop func()) (samples, rejected uint64, err error) {
-	if w := d.worker; w != nil {
-		err = w.run(ctx, windUp, stop)
-		return w.samples(), w.rejected, err
+func (d *Daemon) work(ctx, cleanup context.Context, stop func()) (engine.Progress, error) {
+	if d.member != nil {
+		err := d.member.Run(ctx, stop)
+		return d.member.Progress(), err
 	}
-	err = d.instance.run(ctx, stop)
-	if merged := d.instance.merged.Load(); merged != nil {
-		samples, rejected = merged.Samples, merged.Rejected
+	err := d.single.run(ctx, cleanup, stop)
+	if err == nil {
+		err = d.single.shard.CheckInput()
 	}
-	return samples, rejected, err
+	return d.single.shard.Progress(), err
 }
 
 func (d *Daemon) close(ctx context.Context) error {
 	err := d.outputs.close(ctx)
 	for _, closer := range slices.Backward(d.closers) {
-		err = errors.Join(err, closer.Close())
+		err = errors.Join(err, closer())
 	}
 	return err
 }

@@ -10,11 +10,9 @@ import (
 	"go.uber.org/goleak"
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
@@ -28,16 +26,6 @@ func must(tb testing.TB, err error) {
 	if err != nil {
 		tb.Fatal(err)
 	}
-}
-
-func testModel(tb testing.TB) *model.Model {
-	c, err := config.ParseRun([]string{"--input", "-", "--rank", "2"})
-	must(tb, err)
-	spec, err := settings.Model(c.Model)
-	must(tb, err)
-	m, err := model.New(spec, testDim)
-	must(tb, err)
-	return m
 }
 
 // This runs every goroutine of a daemon in one process, where the race
@@ -127,21 +115,6 @@ func TestAFailedOpenReleasesTheCheckpointDirectory(t *testing.T) {
 		if _, err := Open(t.Context(), c, zap.NewNop()); err == nil || !strings.Contains(err.Error(), "absent.csv") {
 			t.Fatalf("got %v", err)
 		}
-	}
-}
-
-func TestTheWorkerAllocatesNothingPerSample(t *testing.T) {
-	var items []ingest.Item
-	for _, values := range synth.NewDrift(testDim, 2, 1).Take(10_000) {
-		items = append(items, ingest.Item{Sample: ingest.Sample{Values: values}})
-	}
-	w := &worker{state: state{model: testModel(t)}}
-	allocations := testing.AllocsPerRun(3, func() {
-		_, err := w.consume(t.Context(), items)
-		must(t, err)
-	})
-	if allocations > float64(len(items))/100 {
-		t.Errorf("%v allocations for %d samples", allocations, len(items))
 	}
 }
 

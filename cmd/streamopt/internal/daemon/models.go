@@ -2,88 +2,69 @@ package daemon
 
 import (
 	"cmp"
+	"context"
 	"fmt"
-	"os"
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
-	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/iterate"
-	"github.com/streamopt/streamopt/online"
 )
 
-// models makes the model that the settings describe, and reports its epochs.
-type models struct {
-	config *config.Run
-	spec   model.Spec
-	board  *monitor.Board
-	log    *zap.Logger
-
-	// start and trace are nil without --init and --trace.
-	start *iterate.Iterate
-	trace *trace
-	// limitNoted is set once the log has said that the buffer limits the batch.
-	limitNoted bool
+// restore returns where a store says that its shard was. where names the store in messages.
+func restore(ctx context.Context, store checkpoint.Store, where string, spec model.Spec, log *zap.Logger) (start engine.Start, err error) {
+	loaded, err := store.Load(ctx)
+	if err != nil {
+		return start, err
+	}
+	saved := loaded.Checkpoint
+	if saved == nil {
+		log.Info("no checkpoint yet", zap.String("checkpoints", where))
+		return start, nil
+	}
+	for _, damage := range loaded.Damaged {
+		log.Error("falling back to an older checkpoint", zap.Error(damage))
+	}
+	if start, err = engine.Restore(spec, loaded); err != nil {
+		return start, fmt.Errorf("cannot resume from %s: %w; to begin a new model, give another --name, or another --checkpoint-dir if you set one", where, err)
+	}
+	log.Info("resuming", zap.String("checkpoints", where), zap.Uint64("sequence", saved.Sequence), zap.Uint64("samples", saved.Samples))
+	return start, nil
 }
 
-func newModels(c *config.Run, board *monitor.Board, log *zap.Logger) (*models, error) {
-	if err := checkTracePath(c); err != nil {
-		return nil, err
+// readInit reads the file of --init, unless the model is resumed.
+func (d *Daemon) readInit(resumed bool) (err error) {
+	if d.config.Init == "" {
+		return nil
+	} else if resumed {
+		d.log.Info("--init is not used, because there is a checkpoint")
+		return nil
 	}
-	spec, err := settings.Model(c.Model)
-	spec.Partial = c.Group != ""
-	board.SetBuffer(spec.BufferSize())
-	return &models{config: c, spec: spec, board: board, log: log}, err
-}
-
-// checkTracePath guards the user's files, since the trace is truncated.
-func checkTracePath(c *config.Run) error {
-	trace, err := os.Stat(c.Trace)
-	if err != nil || !trace.Mode().IsRegular() {
-		return nil //nolint:nilerr // there is no file to lose
+	d.init, err = iterate.ReadFile(d.config.Init)
+	if err != nil {
+		return fmt.Errorf("--init: %w", err)
 	}
-	for _, path := range []string{c.Input.File, c.Init, c.Output} {
-		if other, err := os.Stat(path); err == nil && os.SameFile(trace, other) {
-			return fmt.Errorf("%s would be overwritten by --trace", path)
-		}
+	if d.spec.Problem != iterate.Karcher {
+		d.spec.Rank = cmp.Or(d.spec.Rank, d.init.Rank)
 	}
 	return nil
 }
 
-// prepare opens the files of --init and --trace.
-func (m *models) prepare(resumed bool) (err error) {
-	if path := m.config.Init; path != "" && resumed {
-		m.log.Info("--init is not used, because there is a checkpoint")
-	} else if path != "" {
-		if m.start, err = iterate.ReadFile(path); err != nil {
-			return fmt.Errorf("--init: %w", err)
-		}
-		if m.spec.Problem != iterate.Karcher {
-			m.spec.Rank = cmp.Or(m.spec.Rank, m.start.Rank)
-		}
-	}
-	if m.config.Trace != "" {
-		m.trace, err = openTrace(m.config.Trace, resumed, m.log)
-	}
-	return err
-}
-
-func (m *models) create(schema *ingest.Schema) (*model.Model, error) {
-	created, err := model.New(m.spec, schema.Dim)
+func (d *Daemon) newModel(spec model.Spec, schema *ingest.Schema) (*model.Model, error) {
+	m, err := model.New(spec, schema.Dim)
 	if err != nil {
 		return nil, err
 	}
-	if m.start != nil {
-		if err := cmp.Or(created.Init(m.start), sameFeatures(m.start.Features, schema.Features)); err != nil {
-			return nil, fmt.Errorf("--init %s: %w", m.config.Init, err)
+	if d.init != nil {
+		if err := cmp.Or(m.Init(d.init), sameFeatures(d.init.Features, schema.Features)); err != nil {
+			return nil, fmt.Errorf("--init %s: %w", d.config.Init, err)
 		}
 	}
-	m.observe(created)
-	return created, nil
+	d.board.SetBuffer(m.BufferSize())
+	return m, nil
 }
 
 // sameFeatures passes when either side has no names.
@@ -99,23 +80,21 @@ func sameFeatures(start, input []string) error {
 	return nil
 }
 
-func (m *models) observe(observed *model.Model) {
-	m.board.SetBuffer(observed.BufferSize())
-	observed.OnEpoch(func(epoch online.Epoch) {
-		m.trace.write(epoch)
-		if epoch.BufferLimited && !m.limitNoted {
-			m.limitNoted = true
-			m.log.Info("the batch size is held at --buffer, below what the rule asks for; this is usual once the model has settled",
-				zap.Int("batch", epoch.Batch))
-		}
-	})
+// newWholeModel returns a model of the whole source, whose iterates fit the sink.
+func (d *Daemon) newWholeModel(source *ingest.Source) (*model.Model, error) {
+	m, err := d.newModel(d.spec, source.Schema())
+	if err != nil {
+		return nil, err
+	}
+	return m, d.checkSize(m, source.Schema(), source.State().Offsets)
 }
 
-func (m *models) flushTrace() { m.trace.flush() }
-
-func (m *models) Close() error {
-	if m.trace == nil {
+// checkSize finds out now, and not hours later, that the sink is too small.
+func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema, offsets map[int32]int64) error {
+	if d.outputs.topic == nil {
 		return nil
 	}
-	return m.trace.Close()
+	shape := m.Iterate(nil)
+	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, offsets
+	return d.outputs.topic.Check(shape)
 }

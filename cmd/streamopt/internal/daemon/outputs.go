@@ -6,11 +6,11 @@ import (
 	"fmt"
 	"os"
 	"strings"
-	"sync"
 	"time"
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
@@ -20,31 +20,37 @@ import (
 )
 
 const (
-	// commitPatience bounds the wait, at the end, for the last offset commit.
-	commitPatience = time.Second
-	// progressEvery spaces the log lines that show the daemon at work.
-	progressEvery = time.Minute
+	// commitTimeout bounds the wait, at the end, for the last offset commit.
+	commitTimeout = time.Second
+	// progressLogInterval spaces the log lines that show the daemon at work.
+	progressLogInterval = time.Minute
 )
+
+// A letterWriter is a [kafkaconn.DeadLetters], or a test's stand-in.
+type letterWriter interface {
+	Write(ctx context.Context, letters ...kafkaconn.DeadLetter) error
+	Health() error
+}
 
 // outputs is everywhere that a run writes, apart from its checkpoints.
 type outputs struct {
 	sinks []sink.Sink
 	// The rest is nil unless the run uses it.
-	topic   *sink.Kafka
-	client  *kafkaconn.Client
-	letters *kafkaconn.DeadLetters
-	// mu guards committer from a publication that ends after it was given up.
-	mu        sync.Mutex
+	topic     *sink.Kafka
+	client    *kafkaconn.Client
+	letters   letterWriter
 	committer *kafkaconn.Committer
 
+	config *config.Run
 	board  *monitor.Board
 	log    *zap.Logger
 	logged time.Time
 }
 
 // open leaves what it has opened for close, even when it fails.
-func (o *outputs) open(ctx context.Context, c *config.Run) error {
-	if err := o.openKafka(ctx, c); err != nil {
+func (o *outputs) open(ctx context.Context) error {
+	c := o.config
+	if err := o.openKafka(ctx); err != nil {
 		return err
 	}
 	switch {
@@ -62,10 +68,11 @@ func (o *outputs) open(ctx context.Context, c *config.Run) error {
 	return nil
 }
 
-func (o *outputs) openKafka(ctx context.Context, c *config.Run) (err error) {
-	settings := settings.Cluster(c.Cluster)
+func (o *outputs) openKafka(ctx context.Context) (err error) {
+	c, cluster := o.config, settings.Cluster(o.config.Cluster)
 	if c.SinkTopic != "" {
-		if o.topic, err = sink.NewKafka(ctx, settings, c.SinkTopic, o.log); err != nil {
+		o.topic, err = sink.NewKafka(ctx, cluster, c.SinkTopic, o.log)
+		if err != nil {
 			return err
 		}
 		o.sinks = append(o.sinks, o.topic)
@@ -73,7 +80,8 @@ func (o *outputs) openKafka(ctx context.Context, c *config.Run) (err error) {
 	if c.Input.Topic == "" && c.DeadLetterTopic == "" {
 		return nil
 	}
-	if o.client, err = kafkaconn.Connect(ctx, settings, o.log); err != nil {
+	o.client, err = kafkaconn.Connect(ctx, cluster, o.log)
+	if err != nil {
 		return err
 	}
 	if c.Input.Topic != "" && c.Group == "" { // a group commits under its own name
@@ -99,26 +107,22 @@ func (o *outputs) health() (err error) {
 }
 
 // lastSequence returns the highest sequence that consumers may have seen under
-// this name. They would drop any iterate that does not count on from it.
-func (o *outputs) lastSequence(ctx context.Context, c *config.Run) (last uint64, err error) {
+// this name, or 0. They would drop any iterate that does not count on from it.
+func (o *outputs) lastSequence(ctx context.Context) (last uint64) {
+	c := o.config
 	if o.topic != nil {
+		var err error
 		if last, err = o.topic.LastSequence(ctx, c.Name); err != nil {
-			return 0, err
+			if ctx.Err() == nil { // the right to write a topic does not bring the right to read it
+				o.log.Warn("cannot read the sink's last sequence; if it is above this model's, consumers will drop its iterates", zap.Error(err))
+			}
+			return 0
 		}
 	}
 	if info, err := os.Stat(c.Output); err == nil && info.Mode().IsRegular() {
 		if it, err := iterate.ReadFile(c.Output); err == nil && it.Name == c.Name {
 			last = max(last, it.Sequence)
 		}
-	}
-	return last, nil
-}
-
-func (o *outputs) lastSequenceOrZero(ctx context.Context, c *config.Run) uint64 {
-	last, err := o.lastSequence(ctx, c)
-	if err != nil && ctx.Err() == nil {
-		// The right to write a topic does not bring the right to read it.
-		o.log.Warn("cannot read the sink's last sequence; if it is above this model's, consumers will drop its iterates", zap.Error(err))
 	}
 	return last
 }
@@ -133,10 +137,12 @@ func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) (err error) 
 		}
 	}
 	o.board.Published(it)
-	o.commit(it.Offsets)
+	if o.committer != nil {
+		o.committer.Set(it.Offsets)
+	}
 
 	level := zap.DebugLevel
-	if time.Since(o.logged) >= progressEvery {
+	if time.Since(o.logged) >= progressLogInterval {
 		level, o.logged = zap.InfoLevel, time.Now()
 	}
 	o.log.Log(level, "published", zap.Uint64("sequence", it.Sequence), zap.Uint64("samples", it.Samples),
@@ -144,22 +150,25 @@ func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) (err error) 
 	return nil
 }
 
-func (o *outputs) commit(offsets map[int32]int64) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.committer != nil {
-		o.committer.Set(offsets)
+func (o *outputs) writeLetters(ctx context.Context, refused []engine.Letter) error {
+	letters := make([]kafkaconn.DeadLetter, len(refused))
+	for i, r := range refused {
+		letters[i] = kafkaconn.DeadLetter{
+			Key: r.Key, Value: r.Value, Headers: r.Headers,
+			Reason: string(r.Reason), Error: r.Message, Source: describeSource(o.config) + " " + r.Place.String(),
+		}
 	}
+	if err := o.letters.Write(ctx, letters...); err != nil {
+		return fmt.Errorf("cannot write to the dead-letter topic: %w", err)
+	}
+	return nil
 }
 
 func (o *outputs) close(ctx context.Context) (err error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
 	if o.committer != nil {
-		ctx, cancel := context.WithTimeout(ctx, commitPatience)
+		ctx, cancel := context.WithTimeout(ctx, commitTimeout)
 		defer cancel()
 		o.committer.Close(ctx)
-		o.committer = nil
 	}
 	if o.client != nil {
 		o.client.Close()

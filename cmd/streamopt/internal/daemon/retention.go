@@ -11,8 +11,8 @@ import (
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 )
 
-// evidencePatience bounds the wait for committed offsets, which a daemon can do without.
-const evidencePatience = 10 * time.Second
+// committedOffsetsTimeout bounds the wait for committed offsets, which a daemon can do without.
+const committedOffsetsTimeout = 10 * time.Second
 
 // checkModelIsNew is for a checkpoint topic that holds nothing of the model,
 // and from which records have been removed; emptied says that nothing of any
@@ -22,7 +22,7 @@ func (d *Daemon) checkModelIsNew(ctx context.Context, emptied bool) error {
 	c := d.config
 	var sign string
 	switch {
-	case d.outputs.lastSequenceOrZero(ctx, c) > 0:
+	case d.outputs.lastSequence(ctx) > 0:
 		sign = "it has published iterates"
 	case d.hasCommitted(ctx):
 		sign = "it has committed offsets"
@@ -42,7 +42,7 @@ func (d *Daemon) hasCommitted(ctx context.Context) bool {
 	if c.Group != "" || c.Input.Topic == "" {
 		return false
 	}
-	ctx, cancel := context.WithTimeout(ctx, evidencePatience)
+	ctx, cancel := context.WithTimeout(ctx, committedOffsetsTimeout)
 	defer cancel()
 	offsets, err := d.outputs.client.Committed(ctx, monitoringGroup(c), c.Input.Topic)
 	return err == nil && len(offsets) > 0

@@ -9,6 +9,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/online"
 )
 
@@ -23,18 +24,37 @@ type trace struct {
 	err     error
 }
 
+// checkTracePath guards the user's files, since the trace is truncated.
+func checkTracePath(c *config.Run) error {
+	trace, err := os.Stat(c.Trace)
+	if err != nil || !trace.Mode().IsRegular() {
+		return nil //nolint:nilerr // there is no file to lose
+	}
+	for _, path := range []string{c.Input.File, c.Init, c.Output} {
+		if other, err := os.Stat(path); err == nil && os.SameFile(trace, other) {
+			return fmt.Errorf("%s would be overwritten by --trace", path)
+		}
+	}
+	return nil
+}
+
 // openTrace continues the file of a resumed model, and replaces any other.
-func openTrace(path string, resumed bool, log *zap.Logger) (*trace, error) {
+func (d *Daemon) openTrace(resumed bool) error {
+	if d.config.Trace == "" {
+		return nil
+	}
 	mode := os.O_TRUNC
 	if resumed {
 		mode = os.O_APPEND
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|mode, 0o666)
+	file, err := os.OpenFile(d.config.Trace, os.O_WRONLY|os.O_CREATE|mode, 0o666)
 	if err != nil {
-		return nil, fmt.Errorf("--trace: %w", err)
+		return fmt.Errorf("--trace: %w", err)
 	}
 	buffer := bufio.NewWriterSize(file, 64<<10)
-	return &trace{file: file, buffer: buffer, encoder: json.NewEncoder(buffer), log: log}, nil
+	d.trace = &trace{file: file, buffer: buffer, encoder: json.NewEncoder(buffer), log: d.log}
+	d.closers = append(d.closers, d.trace.close)
+	return nil
 }
 
 func (t *trace) write(epoch online.Epoch) {
@@ -62,7 +82,7 @@ func (t *trace) note(err error) {
 	}
 }
 
-func (t *trace) Close() error {
+func (t *trace) close() error {
 	t.flush()
 	return errors.Join(t.err, t.file.Close())
 }

@@ -85,7 +85,8 @@ func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Log
 	if err != nil {
 		return nil, err
 	}
-	if s.metadata = *agreed; agreed.Topic != o.Topic {
+	s.metadata = *agreed
+	if agreed.Topic != o.Topic {
 		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
 	}
 	return s, nil
@@ -153,12 +154,6 @@ func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, er
 	s.features.CompareAndSwap(nil, features)
 	return features, err
 }
-
-// Start returns the offsets at which the model begins under --start latest.
-func (s *Store) Start() kafkaconn.Offsets { return s.metadata.Start }
-
-// Health returns why writing is being retried, or nil.
-func (s *Store) Health() error { return s.topic.Health() }
 
 // Merged reads the newest merged state, or returns nil. The result is shared,
 // and is the same pointer until there is a newer one.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/online"
 )
 
 const (
@@ -28,12 +29,6 @@ type Info struct {
 	Source  string `json:"source"`
 	Sink    string `json:"sink"`
 	Version string `json:"version"`
-}
-
-// Epoch is the optimiser's latest epoch.
-type Epoch struct {
-	Batch                        int
-	Beta, Sigma2, Step, GradNorm float64
 }
 
 // Refusal is a record that could not be used.
@@ -60,7 +55,7 @@ type Board struct {
 	refused    map[string]uint64
 	refusals   []Refusal
 	buffer     int
-	epoch      Epoch
+	epoch      online.Epoch
 	lag        func() map[int32]int64
 	lagSince   time.Time
 	parts      [partCount]partState
@@ -124,7 +119,7 @@ func (b *Board) SetBuffer(samples int) {
 }
 
 // SetEpoch records the latest epoch. Once per block is often enough.
-func (b *Board) SetEpoch(epoch Epoch) {
+func (b *Board) SetEpoch(epoch online.Epoch) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.epoch = epoch
@@ -192,7 +187,7 @@ type Snapshot struct {
 	// Buffer is the cap on the batch size, in samples.
 	Buffer int `json:"buffer"`
 	// Epoch stays out of JSON, which cannot hold an infinite β.
-	Epoch Epoch `json:"-"`
+	Epoch online.Epoch `json:"-"`
 	// Lag has an entry per partition owned; it is nil for a file source.
 	Lag map[int32]int64 `json:"lag"`
 

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/online"
 )
 
 func expect(t *testing.T, url string, wantCode int, phrases ...string) string {
@@ -93,7 +94,7 @@ func busyMetrics(t *testing.T, phrases ...string) string {
 	board.SetPhase(Running)
 	board.Progress(120)
 	board.Refuse("length", "line 3", "too short")
-	board.SetEpoch(Epoch{Batch: 64, Beta: math.Inf(1), Sigma2: 3, Step: 0.25, GradNorm: 0.5})
+	board.SetEpoch(online.Epoch{Batch: 64, Beta: math.Inf(1), Sigma2: 3, Step: 0.25, GradNorm: 0.5})
 	board.TrackLag(func() map[int32]int64 { return map[int32]int64{0: 5, 3: 11} })
 	board.Report(Checkpoint, errors.New("disk full"))
 	board.Published(subspace(5, 2))

@@ -12,6 +12,22 @@ import (
 // That costs no request, since it is Merged that reads the topic.
 const featuresPoll = 25 * time.Millisecond
 
+// Features is what the topic's first records settled. It never changes.
+type Features struct {
+	// Partition is where the first sample came from.
+	Partition int32    `json:"partition"`
+	Width     int      `json:"width"`
+	Names     []string `json:"names,omitempty"`
+	// FirstIndex is what LIBSVM indices count from, or nil for another format.
+	// It is for instances of a release that does not know Start.
+	FirstIndex *int `json:"first_index,omitempty"`
+	Rank       int  `json:"rank"`
+	// Settings are the flags that give the model its meaning.
+	Settings Settings `json:"terms"`
+	// Start is nil in a model that such a release began.
+	Start *Start `json:"start,omitempty"`
+}
+
 // Start is the point just before the group's first sample, from which the
 // partitions are read on separately.
 type Start struct {
@@ -21,8 +37,32 @@ type Start struct {
 	Rejected map[int32]uint64 `json:"rejected,omitempty"`
 }
 
-// AwaitFeatures returns the features once a call of Merged or Features has found them.
-func (s *Store) AwaitFeatures(ctx context.Context) (*Features, error) {
+// settleFeatures has the host read the whole topic up to its first sample, as one
+// daemon does, and tells the group what it found and where it stopped. So records
+// of all partitions decide on the features together, and every partition is then
+// decoded alike. The owner of partition 0 calls it.
+func (m *Member) settleFeatures(ctx context.Context) error {
+	if known, err := m.store.Features(ctx, nil); known != nil || err != nil {
+		return err
+	}
+	features, err := m.options.Host.FindFeatures(ctx, ingest.State{Offsets: m.store.metadata.Start})
+	if err != nil {
+		return err
+	}
+	schema := features.Start.State.Schema
+	features.Width, features.Names, features.Settings = schema.Dim, schema.Features, modelSettings(m.options.Config)
+	if schema.Format == ingest.LIBSVM {
+		features.FirstIndex = new(1)
+		if schema.ZeroBased() {
+			features.FirstIndex = new(0)
+		}
+	}
+	_, err = m.store.Features(ctx, features)
+	return err
+}
+
+// awaitFeatures returns the features once a call of Merged or Features has found them.
+func (s *Store) awaitFeatures(ctx context.Context) (*Features, error) {
 	for {
 		if features, err := s.Features(ctx, nil); features != nil || err != nil {
 			return features, err
@@ -35,9 +75,9 @@ func (s *Store) AwaitFeatures(ctx context.Context) (*Features, error) {
 	}
 }
 
-// Beginning returns where a partition without a checkpoint begins, and how many
+// beginning returns where a partition without a checkpoint begins, and how many
 // of its records were rejected before that.
-func (s *Store) Beginning(ctx context.Context, features *Features, partition int32) (from ingest.State, rejected uint64, err error) {
+func (s *Store) beginning(ctx context.Context, features *Features, partition int32) (from ingest.State, rejected uint64, err error) {
 	start := features.Start
 	if start == nil {
 		start = new(Start)

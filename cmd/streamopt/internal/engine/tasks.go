@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/iterate"
+	"github.com/streamopt/streamopt/online"
+)
+
+// A Task is slow work for the driver: a *DeadLetters, a *Save or a *Publish. It
+// shares nothing that the shard still changes, so another goroutine may do it.
+type Task interface{ task() }
+
+func (*DeadLetters) task() {}
+func (*Save) task()        {}
+func (*Publish) task()     {}
+
+// DeadLetters asks for refused records to be written to the dead-letter topic.
+type DeadLetters struct{ Letters []Letter }
+
+// Publish asks for the iterate of a saved state to be sent to the sink.
+type Publish struct {
+	// Iterate is nil only for a partial shard without samples.
+	Iterate *iterate.Iterate
+	// The rest is for a group's merger. Latest is the timestamp of the last record read.
+	Progress
+	Latest time.Time
+	Digest *online.Digest
+
+	// exact is false for an iterate that a newer one may overtake while the sink is slow.
+	exact bool
+}
+
+// Save asks for a snapshot to be encoded, and its checkpoint to be stored.
+type Save struct {
+	state State
+	exact bool
+	// These are set when the task is given out. The iterate's signs and movement refer to previous.
+	options  Options
+	sequence uint64
+	previous *iterate.Iterate
+	// Encode sets one of these.
+	publish    *Publish
+	outOfRange error
+}
+
+// Encode does the snapshot's computing: it makes the iterate, and returns the
+// checkpoint to store. That is nil without Checkpoints, and for a model that has
+// left the range of its data.
+func (s *Save) Encode(now time.Time) (c *checkpoint.Checkpoint, err error) {
+	m, p := s.state.Model, &Publish{Progress: s.state.progress(), Latest: s.state.latest, exact: s.exact}
+	if p.Samples > 0 {
+		p.Iterate, s.outOfRange = s.iterate(now)
+		if s.options.Partial {
+			p.Digest = m.Digest()
+		}
+	}
+	s.publish = p
+	if s.outOfRange != nil || !s.options.Checkpoints {
+		return nil, nil //nolint:nilerr // the shard goes on, since the model may recover
+	}
+	c = &checkpoint.Checkpoint{
+		Mark: checkpoint.Mark{Sequence: s.sequence, Samples: p.Samples}, Name: s.options.Name, Time: now.UTC(), Rejected: p.Rejected, Iterate: p.Iterate,
+	}
+	c.Source, err = json.Marshal(s.state.Place)
+	if err != nil {
+		return nil, fmt.Errorf("cannot encode the place in the source: %w", err)
+	}
+	if m != nil {
+		c.Model, err = m.MarshalBinary()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot encode the model: %w", err)
+	}
+	return c, nil
+}
+
+func (s *Save) iterate(now time.Time) (*iterate.Iterate, error) {
+	it, err := s.state.Model.CheckedIterate(s.previous)
+	it.Name, it.Sequence, it.Time = s.options.Name, s.sequence, now.UTC()
+	it.Rejected, it.Offsets = s.state.Rejected, s.state.Place.Offsets
+	// The names of a matrix's entries are not those of its rows.
+	if features := s.state.Place.Schema.Features; len(features) == it.Dim {
+		it.Features = features
+	}
+	return it, err
+}
