@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/streamopt/streamopt/online/internal/optimize"
 )
 
 // Algorithm names an optimiser.
@@ -48,10 +50,10 @@ func (a Algorithm) adaptive() bool { return a == AbaSRG || a == AbaSVRG || a == 
 
 func (a Algorithm) searchesLine() bool { return a == SD || a == CG }
 
-// estimator is the algorithm without its batch rule.
-func (a Algorithm) estimator() Algorithm {
+// method is the algorithm without its batch rule.
+func (a Algorithm) method() optimize.Method {
 	if a.adaptive() {
-		return a - AbaSRG + SRG
+		return optimize.Method(a - AbaSRG)
 	}
-	return a
+	return optimize.Method(a - SRG)
 }

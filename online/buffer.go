@@ -21,7 +21,8 @@ func (b *buffer) spare() *problem.Sample { return &b.slots[b.next] }
 func (b *buffer) commit() {
 	ring := len(b.slots) / 2
 	b.slots[b.next+ring] = b.slots[b.next]
-	if b.next++; b.next == ring {
+	b.next++
+	if b.next == ring {
 		b.next = 0
 	}
 	b.held = min(b.held+1, ring-1)
@@ -34,11 +35,16 @@ func (b *buffer) newest(n int) []problem.Sample {
 	return b.slots[end-n : end]
 }
 
+func (b *buffer) all() []problem.Sample { return b.newest(b.held) }
+
+// waiting returns the pending samples.
+func (b *buffer) waiting() []problem.Sample { return b.newest(b.pending) }
+
 // take returns the n oldest pending samples, and a pool that ends with them
 // and reaches back up to window samples.
 func (b *buffer) take(n int, window float64) (batch, pool []problem.Sample) {
 	b.pending -= n
-	pool = b.newest(b.held)[:b.held-b.pending]
+	pool = b.all()[:b.held-b.pending]
 	size := max(n, int(min(window, float64(len(pool)))))
 	return pool[len(pool)-n:], pool[len(pool)-size:]
 }
@@ -46,7 +52,7 @@ func (b *buffer) take(n int, window float64) (batch, pool []problem.Sample) {
 // fork returns a buffer that shares b's samples.
 func (b *buffer) fork() buffer {
 	forked := newBuffer(b.capacity())
-	for _, s := range b.newest(b.held) {
+	for _, s := range b.all() {
 		*forked.spare() = s
 		forked.commit()
 	}

@@ -1,21 +1,25 @@
 package online
 
-import "github.com/streamopt/streamopt/problem"
+import (
+	"math"
+
+	"github.com/streamopt/streamopt/problem"
+)
 
 // Dataset holds the samples of a finite sum, in memory.
 type Dataset struct {
 	problem problem.Problem
-	door    door
+	intake  intake
 	samples []problem.Sample
 }
 
 // NewDataset returns an empty dataset. It takes p over.
-func NewDataset(p problem.Problem) *Dataset { return &Dataset{problem: p, door: doorOf(p)} }
+func NewDataset(p problem.Problem) *Dataset { return &Dataset{problem: p, intake: intakeOf(p)} }
 
 // Add copies a sample in. An error refuses it.
 func (d *Dataset) Add(sample problem.Sample) error {
 	var admitted problem.Sample
-	if err := d.door.admit(&admitted, sample); err != nil {
+	if err := d.intake.admit(&admitted, sample); err != nil {
 		return err
 	}
 	d.samples = append(d.samples, admitted)
@@ -31,5 +35,5 @@ func (d *Dataset) Len() int { return len(d.samples) }
 func (d *Dataset) Evaluate(x []float64) (loss, gradNorm float64) {
 	gradient := make([]float64, len(x))
 	e := d.problem.Gradient(gradient, x, d.samples)
-	return e.Loss, norm(d.problem.Manifold(), x, gradient)
+	return e.Loss, math.Sqrt(d.problem.Manifold().Inner(x, gradient, gradient))
 }

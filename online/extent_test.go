@@ -39,7 +39,7 @@ func TestAModelOutsideTheRangeOfItsDataIsInvalid(t *testing.T) {
 		}
 		add(2000)
 		for i := c.from; i < c.to; i++ {
-			tracker.history.ladder.current().Values[i] *= c.times
+			tracker.history.Current().Values[i] *= c.times
 		}
 		add(100)
 		// The range is part of the state, so a restart does not make the model sound.

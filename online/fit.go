@@ -8,7 +8,8 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
-	"github.com/streamopt/streamopt/manifold"
+	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/optimize"
 	"github.com/streamopt/streamopt/problem"
 )
 
@@ -62,15 +63,15 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 	if err := errors.Join(options.validate(), nonNegative("max-passes", options.MaxPasses), nonNegative("step decay", options.StepDecay)); err != nil {
 		return nil, err
 	}
-	if err := checkWrapper(data.door.hidden, MemoryNone); err != nil {
+	if err := checkWrapper(data.intake.hidden, MemoryNone); err != nil {
 		return nil, err
 	}
 	f := newFit(data, options)
 	if f.Observe != nil {
-		f.Observe(Progress{Point: f.opt.x, Remaining: math.Inf(1)})
+		f.Observe(Progress{Point: f.opt.X, Remaining: math.Inf(1)})
 	}
 	budget := f.MaxPasses * float64(data.Len())
-	for !f.result.Converged && float64(f.opt.epoch.IFO) < budget && ctx.Err() == nil {
+	for !f.result.Converged && float64(f.opt.Epoch.IFO) < budget && ctx.Err() == nil {
 		f.advance()
 	}
 	f.fallBack()
@@ -80,13 +81,14 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 // fit is the finite-sum setting.
 type fit struct {
 	FitOptions
-	opt  *optimizer
+	opt  *optimize.Optimizer
 	cost *fitCost // nil for a problem that has no summary
-	// all is the samples in order, and shuffled the same in the order last drawn.
-	all, shuffled, batch []problem.Sample
-	// known is the evaluation of all samples at x, if that gradient is in v0.
+	// all is the samples in order, shuffled the same in the order last drawn, and batch the snapshot.
+	all             []problem.Sample
+	shuffled, batch optimize.Selection
+	// known is the evaluation of all samples at x, if that gradient is in V0.
 	known   *problem.Evaluation
-	descent *descent
+	descent *optimize.Descent
 
 	// stage is the restart scheme's ε.
 	stage float64
@@ -107,21 +109,26 @@ func newFit(data *Dataset, options FitOptions) *fit {
 		options.MaxPasses = cmp.Or(options.MaxPasses, 30)
 	}
 	options.MaxPasses = cmp.Or(options.MaxPasses, 2000)
-	f := &fit{FitOptions: options, opt: newOptimizer(data.problem, options.Parameters), all: data.samples, mark: math.Inf(1), stage: math.Inf(1)}
-	if s := data.door.builtIn; s != nil {
+	f := &fit{FitOptions: options, opt: optimize.New(data.problem, options.forOptimizer()), all: data.samples, mark: math.Inf(1), stage: math.Inf(1)}
+	if s := data.intake.builtIn; s != nil {
 		f.cost = newFitCost(s, data.samples)
-		f.all = f.cost.samples
+		f.all, f.opt.Cost = f.cost.samples, data.intake.cost(f.cost.batch)
 	}
-	f.shuffled = slices.Clone(f.all)
-	f.opt.problem.Start(f.opt.x, f.all, f.opt.rng)
+	f.shuffled = optimize.Selection{Samples: slices.Clone(f.all), Places: make([]int, len(f.all))}
+	for i := range f.all {
+		f.shuffled.Places[i] = i
+	}
+	f.opt.Problem.Start(f.opt.X, f.all, f.opt.Rand)
 	if options.Algorithm.searchesLine() {
-		f.descent = newDescent(f.opt, options.Algorithm == CG)
+		f.descent = optimize.NewDescent(f.opt, options.Algorithm == CG)
 	}
 	if f.cost != nil && f.drifts() {
 		f.refresh()
 	}
 	return f
 }
+
+func (f *fit) whole() optimize.Selection { return optimize.Selection{Samples: f.all} }
 
 // advance takes a snapshot, and runs an epoch from it unless it shows that a phase is over.
 func (f *fit) advance() {
@@ -140,7 +147,7 @@ func (f *fit) advance() {
 		f.advanceStage()
 	}
 	if f.descent != nil {
-		e := f.descent.step(f.all)
+		e := f.descent.Search(f.whole())
 		f.known = &e
 	} else {
 		f.runInnerLoop()
@@ -152,7 +159,7 @@ func (f *fit) advance() {
 		}
 	}
 	if f.Observe != nil {
-		f.Observe(Progress{Epoch: o.epoch, Point: o.x, Remaining: f.result.Remaining})
+		f.Observe(Progress{Epoch: Epoch(o.Epoch), Point: o.X, Remaining: f.result.Remaining})
 	}
 }
 
@@ -160,74 +167,77 @@ func (f *fit) advance() {
 func (f *fit) takeSnapshot() {
 	o, n := f.opt, len(f.all)
 	ceiling := float64(n)
-	if f.Restart && f.descent == nil && o.epoch.Epoch > 0 {
-		ceiling = min(ceiling, o.Alpha2*o.variance()/(f.stage*f.stage))
+	if f.Restart && f.descent == nil && o.Epoch.Epoch > 0 {
+		ceiling = min(ceiling, o.Alpha2*o.Variance()/(f.stage*f.stage))
 	}
-	size := o.batchRule(ceiling, n)
-	if size.epsilon, size.limited = cmp.Or(finiteOrZero(f.stage), o.Epsilon), false; f.descent != nil {
-		size.batch = n
+	size := o.BatchRule(ceiling, n)
+	size.Epsilon, size.Limited = cmp.Or(linalg.FiniteOrZero(f.stage), o.Epsilon), false
+	if f.descent != nil {
+		size.Batch = n
 	}
-	if f.batch = f.all; size.batch < n {
-		for i := range size.batch {
-			j := i + o.rng.IntN(n-i)
-			f.shuffled[i], f.shuffled[j] = f.shuffled[j], f.shuffled[i]
+	f.batch = f.whole()
+	if samples, places := f.shuffled.Samples, f.shuffled.Places; size.Batch < n {
+		for i := range size.Batch {
+			j := i + o.Rand.IntN(n-i)
+			samples[i], samples[j], places[i], places[j] = samples[j], samples[i], places[j], places[i]
 		}
-		f.batch = f.shuffled[:size.batch]
+		f.batch = optimize.Selection{Samples: samples[:size.Batch], Places: places[:size.Batch]}
 	}
-	if size.batch == n && f.known != nil {
-		o.adoptSnapshot(f.all, *f.known)
+	if size.Batch == n && f.known != nil {
+		o.AdoptSnapshot(f.all, *f.known)
 	} else {
-		o.takeSnapshot(f.batch)
+		o.TakeSnapshot(f.batch)
 	}
 	f.known = nil
-	o.record(size)
+	o.Record(size)
 }
 
 func (f *fit) runInnerLoop() {
-	o, draws := f.opt, float64(len(f.batch))
-	if o.Algorithm == SGD {
+	o, draws := f.opt, float64(len(f.batch.Samples))
+	if f.Algorithm == SGD {
 		draws = float64(len(f.all))
 	}
 	root := int(math.Sqrt(float64(len(f.all))))
-	if o.shapeLoop(draws, math.Inf(1)); f.Plain && o.Algorithm != SGD {
-		size := min(len(f.batch), root)
-		o.epoch.Inner, o.epoch.MiniBatch = cmp.Or(o.Inner, size), cmp.Or(o.MiniBatch, size)
+	if o.ShapeLoop(draws, math.Inf(1)); f.Plain && f.Algorithm != SGD {
+		size := min(len(f.batch.Samples), root)
+		o.Epoch.Inner, o.Epoch.MiniBatch = cmp.Or(o.Inner, size), cmp.Or(o.MiniBatch, size)
 	}
-	if o.innerLoop(f.all, f) && len(f.batch) == len(f.all) {
-		copy(o.v0, o.v)
+	if o.InnerLoop(f.all, 0, f) && len(f.batch.Samples) == len(f.all) {
+		copy(o.V0, o.V)
 	} else {
 		f.known = nil
 	}
 	if o.Step > 0 { // at 0 it would count as not given
-		share := float64(o.epoch.Inner) / float64(cmp.Or(o.Inner, root))
+		share := float64(o.Epoch.Inner) / float64(cmp.Or(o.Inner, root))
 		o.Step = max(o.Step*math.Pow(f.StepDecay, share), 1e-300)
 	}
 }
 
-// lossAt keeps its gradient, which is the next snapshot's once Bˢ has reached n.
-func (f *fit) lossAt(x []float64) float64 {
-	if e := f.opt.snapshot; len(f.batch) < len(f.all) && e.Convexity > 0 && 2*e.Convexity > e.SampleSmoothness {
+// LossAt keeps its gradient, which is the next snapshot's once Bˢ has reached n.
+func (f *fit) LossAt(x []float64) float64 {
+	if e := f.opt.Snapshot; len(f.batch.Samples) < len(f.all) && e.Convexity > 0 && 2*e.Convexity > e.SampleSmoothness {
 		return e.Loss // too well conditioned to diverge, so the check would be a pass wasted
 	}
-	e := f.opt.gradient(f.opt.v, x, f.batch)
+	e := f.opt.Gradient(f.opt.V, x, f.batch)
 	f.known = &e
 	return e.Loss
 }
 
 func (f *fit) conclude() *Result {
 	o, r := f.opt, &f.result
-	r.Estimate = Estimate{Point: slices.Clone(o.x), Samples: uint64(len(f.all)), HalfLife: math.Inf(1), Epoch: o.epoch}
-	r.Epoch.Samples = r.Samples
+	m := new(memory.Model)
+	if f.cost != nil {
+		m = f.cost.describe(slices.Clone(o.X))
+	}
+	m.Samples, m.HalfLife, m.Epoch = uint64(len(f.all)), math.Inf(1), o.Epoch
+	m.Epoch.Samples = m.Samples
+	r.Estimate = *newEstimate(m)
+	r.Point, r.algorithm = slices.Clone(o.X), f.Algorithm
 	if f.finishFrom > 0 {
-		r.FinishIFO = o.epoch.IFO - f.finishFrom
+		r.FinishIFO = o.Epoch.IFO - f.finishFrom
 	}
 	if !linalg.Finite(r.Remaining) {
 		r.Remaining = math.MaxFloat64
 	}
-	if f.cost != nil {
-		f.cost.describe(&r.Estimate, o.x)
-	}
 	return r
 }
-
-func norm(m manifold.Manifold, x, v []float64) float64 { return math.Sqrt(m.Inner(x, v, v)) }

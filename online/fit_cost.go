@@ -7,56 +7,52 @@ import (
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/optimize"
 	"github.com/streamopt/streamopt/problem"
 )
 
 // fitCost keeps a built-in problem's ridge and preconditioner in step with a fit.
 type fitCost struct {
-	problem   summarizer
-	scaling   summary.Preconditioner // nil if the problem has none
-	completer completer              // nil for the other problems
+	problem memory.Problem
+	// batch is all the samples, prepared. Its Cost stays the same value from one preparation to the next.
+	batch     memory.Batch
+	completer completer // nil for the other problems
 	// samples is the dataset, with copies of the samples that have gaps, which Prepare fills.
 	samples, original []problem.Sample
 
 	summary, block summary.Summary
-	provisional    bool
 	// epoch and ifo date the last refresh.
 	epoch, ifo uint64
 }
 
 // completer is what completion offers a fit beyond its summaries.
 type completer interface {
-	// ForExactGradients returns a better preconditioner than mini-batches could bear.
-	ForExactGradients() summary.Preconditioner
 	// SamplingError is the angle by which noise leaves the prepared cost's minimum uncertain.
 	SamplingError() float64
 	// Rival sets dst to a start from which to beat the minimum x, if its residuals suggest one.
-	Rival(dst, x []float64, batch []problem.Sample, rng *rand.Rand) (found bool)
+	Rival(dst, x []float64, rng *rand.Rand) (found bool)
 }
 
-func newFitCost(p summarizer, samples []problem.Sample) *fitCost {
+func newFitCost(p memory.Problem, samples []problem.Sample) *fitCost {
 	c := &fitCost{problem: p, samples: slices.Clone(samples), original: samples, summary: p.NewSummary(), block: p.NewSummary()}
-	c.scaling, _ = p.(summary.Preconditioner)
-	c.completer, _ = p.(completer)
-	if c.completer != nil {
-		c.scaling = c.completer.ForExactGradients()
-	}
 	for i, s := range samples {
 		if slices.ContainsFunc(s.Values, math.IsNaN) {
 			c.samples[i].Values = slices.Clone(s.Values)
 		}
 	}
 	c.prepare()
+	c.completer, _ = c.batch.Cost.(completer)
 	return c
 }
 
 func (c *fitCost) prepare() {
-	c.provisional = c.problem.Prepare(c.samples, &c.summary, 0, 0).Provisional
+	c.batch = c.problem.Prepare(c.samples, &c.summary, 0, 0)
 }
 
 // summarize reports whether it could.
-func (c *fitCost) summarize(x []float64, samples []problem.Sample) bool {
-	if c.problem.Summarize(&c.block, x, samples); !linalg.Finite(c.block.Values...) {
+func (c *fitCost) summarize(x []float64) bool {
+	if c.batch.Summarize(&c.block, x); !linalg.Finite(c.block.Values...) {
 		return false
 	}
 	c.summary.Reset()
@@ -65,8 +61,9 @@ func (c *fitCost) summarize(x []float64, samples []problem.Sample) bool {
 }
 
 // refresh moves x on to the summary's own point, unless it must stay.
-func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
-	if c.epoch, c.ifo = at.Epoch, at.IFO; !c.summarize(x, c.samples) {
+func (c *fitCost) refresh(x []float64, at optimize.Epoch, stay bool) {
+	c.epoch, c.ifo = at.Epoch, at.IFO
+	if !c.summarize(x) {
 		return
 	}
 	if stay {
@@ -74,27 +71,28 @@ func (c *fitCost) refresh(x []float64, at Epoch, stay bool) {
 	} else {
 		c.problem.Point(x, &c.summary)
 	}
-	if c.provisional || c.completer != nil { // completion fits its centre, even without a ridge
+	if c.batch.Provisional || c.completer != nil { // completion fits its centre, even without a ridge
 		c.prepare()
-	} else if c.scaling != nil {
-		c.scaling.Rescale(&c.summary)
+	} else if c.batch.ExactScaling.Applies() {
+		c.batch.ExactScaling.Rescale(&c.summary)
 	}
 }
 
-// describe fills in the model at x, with limits from some of its own samples.
-func (c *fitCost) describe(e *Estimate, x []float64) {
+// describe returns the model at x, with scores of some of its own samples. It may choose another basis for x.
+func (c *fitCost) describe(x []float64) *memory.Model {
 	const scored = 1024
-	samples := c.samples
-	if c.scaling == nil { // the summary of a mean is the point alone
-		samples = samples[:1]
+	if c.batch.ExactScaling.Applies() { // the summary of a mean is the point alone
+		c.summarize(x)
 	}
-	c.summarize(x, samples)
 	c.summary.Count(len(c.samples))
 	c.problem.Confine(&c.summary, x)
-	var extent extent
-	extent.addBatch(c.problem, len(c.samples))
-	e.outOfRange = extent.breach(e.describe(c.problem, &c.summary, nil), c.problem.Shape().Center)
-	var part selection
-	part.spread(c.original, 0, scored)
-	e.scores = scoreAll(c.problem, &c.summary, part.samples)
+	m := new(memory.Model)
+	m.Describe(c.problem, &c.summary)
+	m.CheckRange(c.batch.Observed, len(c.samples))
+	var part optimize.Selection
+	part.Spread(c.original, 0, scored)
+	scores := make([]summary.Score, len(part.Samples))
+	c.problem.Score(scores, &c.summary, &c.summary, part.Samples)
+	m.Scores = memory.FiniteScores(scores)
+	return m
 }

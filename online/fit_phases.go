@@ -3,6 +3,9 @@ package online
 import (
 	"cmp"
 	"math"
+
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/online/internal/optimize"
 )
 
 // When a fit has converged, and what it does when its algorithm cannot get there alone.
@@ -21,8 +24,8 @@ func (f *fit) tolerance() float64 {
 // bound is the root mean square norm of the full gradient, given the snapshot's.
 func (f *fit) bound() float64 {
 	o := f.opt
-	unseen := 1/float64(len(f.batch)) - 1/float64(len(f.all))
-	return math.Sqrt(o.manifold.Inner(o.x, o.v0, o.v0) + o.sigma2*unseen)
+	unseen := 1/float64(len(f.batch.Samples)) - 1/float64(len(f.all))
+	return math.Sqrt(o.Manifold.Inner(o.X, o.V0, o.V0) + o.MeasuredVariance*unseen)
 }
 
 // remaining is how many times its target the gradient is.
@@ -33,11 +36,11 @@ func (f *fit) remaining() float64 {
 		return 0
 	case o.Epsilon > 0:
 		return bound / o.Epsilon
-	case o.scaling != nil && o.epoch.GradNorm > 0:
-		o.scaling.Precondition(o.move, o.x, o.v0)
-		return norm(o.manifold, o.x, o.move) * bound / o.epoch.GradNorm / f.tolerance()
+	case o.Scaling.Applies() && o.Epoch.GradNorm > 0:
+		o.Scaling.Precondition(o.V, o.X, o.V0)
+		return o.Norm(o.V) * bound / o.Epoch.GradNorm / f.tolerance()
 	default:
-		return bound / cmp.Or(o.snapshot.Smoothness, 1/o.Step) / f.tolerance()
+		return bound / cmp.Or(o.Snapshot.Smoothness, 1/o.Step) / f.tolerance()
 	}
 }
 
@@ -45,26 +48,26 @@ func (f *fit) remaining() float64 {
 // reached its ε, the next begins afresh with half of it. R-SGD's step follows ε².
 func (f *fit) advanceStage() {
 	o, reached := f.opt, f.bound()
-	if o.Algorithm == SGD { // its small snapshot cannot tell
-		o.gradient(o.v, o.x, f.all)
-		reached = norm(o.manifold, o.x, o.v)
+	if f.Algorithm == SGD { // its small snapshot cannot tell
+		o.Gradient(o.V, o.X, f.whole())
+		reached = o.Norm(o.V)
 	}
 	if reached <= f.stage {
-		f.stage, o.beta = cmp.Or(finiteOrZero(f.stage), reached)/2, unknownBeta
+		f.stage, o.Beta = cmp.Or(linalg.FiniteOrZero(f.stage), reached)/2, optimize.UnknownBeta
 		for f.stage >= reached && reached > 0 { // stages already met take no steps
 			f.stage /= 2
 		}
 		if f.descent != nil {
-			f.descent.restart()
+			f.descent.Restart()
 		}
 	}
-	o.epoch.Epsilon, o.stageEpsilon = f.stage, f.stage
+	o.Epoch.Epsilon, o.StageEpsilon = f.stage, f.stage
 }
 
 // stalled reports that many passes have gained too little for the algorithm to finish the job.
 func (f *fit) stalled() bool {
 	const passes, gain = 30, 10
-	ifo := f.opt.epoch.IFO
+	ifo := f.opt.Epoch.IFO
 	if f.Plain || f.finishFrom > 0 || f.Algorithm == SGD {
 		return false
 	}
@@ -81,9 +84,9 @@ func (f *fit) nextPhase() (converged bool) {
 	switch c := f.cost; {
 	case c == nil:
 		return true
-	case !f.Plain && c.scaling != nil && f.opt.scaling == nil && f.Epsilon == 0:
+	case !f.Plain && c.batch.ExactScaling.Applies() && !f.opt.Scaling.Applies() && f.Epsilon == 0:
 		f.finish()
-	case f.drifts() && c.epoch != f.opt.epoch.Epoch:
+	case f.drifts() && c.epoch != f.opt.Epoch.Epoch:
 		f.refresh()
 	default:
 		// A challenge that fails may lead back to a descent that had not converged.
@@ -94,39 +97,44 @@ func (f *fit) nextPhase() (converged bool) {
 
 // finish hands over to preconditioned conjugate gradient.
 func (f *fit) finish() {
-	f.finishFrom, f.descent, f.Restart = cmp.Or(f.finishFrom, f.opt.epoch.IFO), newDescent(f.opt, true), false
+	f.finishFrom, f.descent, f.Restart = cmp.Or(f.finishFrom, f.opt.Epoch.IFO), optimize.NewDescent(f.opt, true), false
 	if f.cost != nil {
 		f.refresh()
 	}
 }
 
 // drifts reports whether the cost or its preconditioner follow x.
-func (f *fit) drifts() bool { return f.cost.provisional || stochasticScaling(f.opt, !f.Plain) != nil }
+func (f *fit) drifts() bool {
+	return f.cost.batch.Provisional || !f.Plain && f.cost.batch.Scaling.Applies()
+}
 
 // stale reports that enough has been done since the last refresh to pay for another.
 func (f *fit) stale() bool {
 	if f.cost == nil {
 		return false
 	}
-	passes := float64(f.opt.epoch.IFO-f.cost.ifo) / float64(len(f.all))
+	passes := float64(f.opt.Epoch.IFO-f.cost.ifo) / float64(len(f.all))
 	switch {
 	case f.finishFrom == 0:
 		return f.drifts() && passes >= 1
 	case f.drifts():
 		return passes >= 10
 	default:
-		return f.cost.scaling != nil && passes >= 100
+		return f.cost.batch.ExactScaling.Applies() && passes >= 100
 	}
 }
 
 // refresh derives the cost and the preconditioner from a summary at x.
 func (f *fit) refresh() {
 	o := f.opt
-	f.cost.refresh(o.x, o.epoch, f.Plain)
-	if o.scaling, f.known = stochasticScaling(o, !f.Plain), nil; f.finishFrom > 0 {
-		o.scaling = f.cost.scaling
+	f.cost.refresh(o.X, o.Epoch, f.Plain)
+	f.known = nil
+	if f.finishFrom > 0 {
+		o.Scaling = f.cost.batch.ExactScaling
+	} else if !f.Plain {
+		o.Scaling = f.cost.batch.Scaling
 	}
 	if f.descent != nil {
-		f.descent.restart()
+		f.descent.Restart()
 	}
 }

@@ -40,16 +40,16 @@ func (f *fit) challenge() bool {
 	if c.completer == nil || f.Plain || f.Epsilon > 0 {
 		return false
 	}
-	f.contest.ifo = o.epoch.IFO
+	f.contest.ifo = o.Epoch.IFO
 	if f.fallBack() || c.completer.SamplingError() < certain || f.contest.defended > 0 && c.noise() >= clearGain*f.contest.defended {
 		return false
 	}
-	rival := make([]float64, len(o.x))
-	if !c.completer.Rival(rival, o.x, c.samples, o.rng) {
+	rival := make([]float64, len(o.X))
+	if !c.completer.Rival(rival, o.X, o.Rand) {
 		return false
 	}
-	f.contest.best = &minimum{slices.Clone(o.x), c.summary.Clone(), c.noise(), f.result.Remaining, o.epoch.Loss, o.epoch.GradNorm}
-	copy(o.x, rival)
+	f.contest.best = &minimum{slices.Clone(o.X), c.summary.Clone(), c.noise(), f.result.Remaining, o.Epoch.Loss, o.Epoch.GradNorm}
+	copy(o.X, rival)
 	f.finish()
 	return true
 }
@@ -58,7 +58,7 @@ func (f *fit) challenge() bool {
 func (f *fit) overdue() bool {
 	const passes = 400
 	c := f.cost
-	return f.finishFrom > 0 && c != nil && c.completer != nil && f.opt.epoch.IFO-f.contest.ifo > passes*uint64(len(f.all))
+	return f.finishFrom > 0 && c != nil && c.completer != nil && f.opt.Epoch.IFO-f.contest.ifo > passes*uint64(len(f.all))
 }
 
 // fallBack returns to the minimum last challenged unless the fit has clearly improved on it, and reports whether it did.
@@ -69,12 +69,12 @@ func (f *fit) fallBack() bool {
 		return false
 	}
 	f.contest.defended = best.noise
-	copy(o.x, best.x)
+	copy(o.X, best.x)
 	c.summary.Set(&best.summary)
 	c.prepare()
 	f.known = nil
-	f.descent.restart()
-	f.result.Remaining, o.epoch.Loss, o.epoch.GradNorm = best.remaining, best.loss, best.gradNorm
+	f.descent.Restart()
+	f.result.Remaining, o.Epoch.Loss, o.Epoch.GradNorm = best.remaining, best.loss, best.gradNorm
 	return true
 }
 

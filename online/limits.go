@@ -9,13 +9,10 @@ import (
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
-	"github.com/streamopt/streamopt/problem"
 )
 
-const (
-	keptScores  = 4096
-	leastScores = 16
-)
+// leastScores is the number from which limits are set. With fewer they would be mostly chance.
+const leastScores = 16
 
 // Limit describes a statistic over ordinary samples.
 type Limit struct {
@@ -32,42 +29,6 @@ type Limits struct {
 	Residual Limit
 	// T2 is for Hotelling's statistic. It is zero for a Karcher mean.
 	T2 Limit
-}
-
-// scoreLog is a ring of the latest scores.
-type scoreLog struct {
-	scores []summary.Score
-	next   int
-}
-
-func (l *scoreLog) add(scores []summary.Score) {
-	for _, s := range scores {
-		switch {
-		case !linalg.Finite(s.Loss, s.T2):
-		case len(l.scores) < keptScores:
-			l.scores = append(l.scores, s)
-		default:
-			l.scores[l.next] = s
-			l.next = (l.next + 1) % keptScores
-		}
-	}
-}
-
-// mature leaves out the scores of a model that had seen few samples, until they have passed anyway.
-func (l *scoreLog) mature() []summary.Score {
-	n := len(l.scores)
-	return l.scores[min(n/3, keptScores-n):]
-}
-
-// scoreAll returns the finite scores of samples under s.
-func scoreAll(p summarizer, s *summary.Summary, samples []problem.Sample) []summary.Score {
-	scores := make([]summary.Score, len(samples))
-	p.Score(scores, s, s, samples)
-	return finiteScores(scores)
-}
-
-func finiteScores(scores []summary.Score) []summary.Score {
-	return slices.DeleteFunc(scores, func(s summary.Score) bool { return !linalg.Finite(s.Loss, s.T2) })
 }
 
 // limitsOf returns the limits that some scores give, or nil if they are too few.
@@ -94,13 +55,13 @@ func limitOf(values []float64, falseAlarmRate float64) Limit {
 		ordinary = ordinary[:len(ordinary)-1] // one spike must not set the moments
 	}
 	mean, std := stat.MeanStdDev(ordinary, nil)
-	limit := Limit{Mean: finiteOrZero(mean), Std: finiteOrZero(std)}
+	limit := Limit{Mean: linalg.FiniteOrZero(mean), Std: linalg.FiniteOrZero(std)}
 	if falseAlarmRate*float64(len(values)) >= 10 {
 		limit.Upper = stat.Quantile(1-falseAlarmRate, stat.Empirical, values, nil)
 	} else if limit.Mean > 0 {
 		spread := min(limit.Std/limit.Mean/3, 1)
 		root := max(1-spread*spread-spread*distuv.UnitNormal.Quantile(falseAlarmRate), 0)
-		limit.Upper = finiteOrZero(limit.Mean * root * root * root)
+		limit.Upper = linalg.FiniteOrZero(limit.Mean * root * root * root)
 	}
 	return limit
 }

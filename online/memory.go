@@ -2,8 +2,9 @@ package online
 
 import (
 	"fmt"
-	"math"
 	"strconv"
+
+	"github.com/streamopt/streamopt/online/internal/memory"
 )
 
 // Memory says what a tracker's estimate remembers. A value of 1 or more is a
@@ -12,11 +13,11 @@ type Memory float64
 
 const (
 	// MemoryAuto uses whichever half-life has lately predicted the stream best.
-	MemoryAuto Memory = 0
+	MemoryAuto = Memory(memory.Auto)
 	// MemoryAll forgets nothing.
-	MemoryAll Memory = -1
+	MemoryAll = Memory(memory.All)
 	// MemoryNone gives the optimiser's own last iterate.
-	MemoryNone Memory = -2
+	MemoryNone = Memory(memory.None)
 )
 
 // ParseMemory is the inverse of String.
@@ -47,21 +48,4 @@ func (m Memory) String() string {
 	}
 }
 
-func (m Memory) isHalfLife() bool { return m >= 1 && m <= math.MaxFloat64 }
-
-// mostRungs is the length of the longest list that halfLives returns.
-const mostRungs = 12
-
-// halfLives lists the summaries to keep, shortest memory first.
-func (m Memory) halfLives() []float64 {
-	switch m {
-	case MemoryAuto:
-		return []float64{25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, math.Inf(1)}
-	case MemoryAll:
-		return []float64{math.Inf(1)}
-	case MemoryNone:
-		return []float64{256} // for the mean, the scale and the variances only
-	default:
-		return []float64{float64(m)}
-	}
-}
+func (m Memory) isHalfLife() bool { return memory.Kind(m).IsHalfLife() }

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+
+	"github.com/streamopt/streamopt/online/internal/optimize"
 )
 
 const (
@@ -55,6 +57,13 @@ func nonNegative(name string, value float64) error {
 func (p *Parameters) fillDefaults() {
 	p.Alpha1, p.Alpha2 = cmp.Or(p.Alpha1, defaultAlpha), cmp.Or(p.Alpha2, defaultAlpha)
 	p.MinBatch = cmp.Or(p.MinBatch, defaultMinBatch)
+}
+
+func (p *Parameters) forOptimizer() optimize.Parameters {
+	return optimize.Parameters{
+		Method: p.Algorithm.method(), Adaptive: p.Algorithm.adaptive(), Alpha1: p.Alpha1, Alpha2: p.Alpha2, Epsilon: p.Epsilon,
+		Sigma2: p.Sigma2, Step: p.Step, Inner: p.Inner, MiniBatch: p.MiniBatch, MinBatch: p.MinBatch, Seed: p.Seed,
+	}
 }
 
 // Options configures a Tracker. The zero value needs no tuning.

@@ -4,6 +4,9 @@ import (
 	"math"
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/optimize"
 	"github.com/streamopt/streamopt/problem"
 )
 
@@ -12,35 +15,34 @@ import (
 // enters exactly one. A Tracker serves one goroutine; hand others a Clone.
 type Tracker struct {
 	options Options
-	door    door
-	opt     *optimizer
+	intake  intake
+	opt     *optimize.Optimizer
 	buffer  buffer
 	// history is nil for a problem that has no summary.
-	history *history
+	history *memory.History
 
 	samples uint64
 	// due is the next epoch's batch.
-	due     sizing
-	batch   []problem.Sample
+	due     optimize.Sizing
 	onEpoch func(Epoch)
 }
 
 // NewTracker returns a tracker that has seen nothing. It takes p over.
 func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
-	door := doorOf(p)
-	if err := checkWrapper(door.hidden, options.Memory); err != nil {
+	intake := intakeOf(p)
+	if err := checkWrapper(intake.hidden, options.Memory); err != nil {
 		return nil, err
 	}
-	if door.builtIn == nil {
+	if intake.builtIn == nil {
 		options.Memory = MemoryNone
 	}
 	options, err := options.complete()
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, door: door, opt: newOptimizer(p, options.Parameters), buffer: newBuffer(options.Buffer)}
-	if door.builtIn != nil {
-		t.history = newHistory(door.builtIn, options)
+	t := &Tracker{options: options, intake: intake, opt: optimize.New(p, options.forOptimizer()), buffer: newBuffer(options.Buffer)}
+	if intake.builtIn != nil {
+		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit)
 	}
 	t.plan()
 	return t, nil
@@ -53,26 +55,26 @@ func (t *Tracker) OnEpoch(observe func(Epoch)) { t.onEpoch = observe }
 func (t *Tracker) Samples() uint64 { return t.samples }
 
 // LastEpoch describes the latest epoch. It is zero before the first.
-func (t *Tracker) LastEpoch() Epoch { return t.opt.epoch }
+func (t *Tracker) LastEpoch() Epoch { return Epoch(t.opt.Epoch) }
 
 // Add copies a sample in, and runs an epoch if one is due. An error refuses the
 // sample and leaves the tracker as it was.
 func (t *Tracker) Add(sample problem.Sample) error {
-	if h := t.history; h == nil || !h.staging.admit(&t.buffer, sample, &h.ladder.current().Summary) {
-		if err := t.door.admit(t.buffer.spare(), sample); err != nil {
+	if h := t.history; h == nil || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.waiting()) {
+		if err := t.intake.admit(t.buffer.spare(), sample); err != nil {
 			return err
 		}
 	}
 	t.buffer.commit()
 	t.samples++
-	if t.options.Memory == MemoryAuto && t.history.look(&t.buffer, t.samples, t.buffer.pending >= t.due.batch) {
+	if t.options.Memory == MemoryAuto && t.history.Observe(t.buffer.waiting(), t.samples, t.buffer.pending >= t.due.Batch) {
 		t.plan()
 	}
-	for t.buffer.pending >= t.due.batch {
-		t.runEpoch(t.due.batch)
+	for t.buffer.pending >= t.due.Batch {
+		t.runEpoch(t.due.Batch)
 		t.plan()
 		if t.onEpoch != nil {
-			t.onEpoch(t.opt.epoch)
+			t.onEpoch(t.LastEpoch())
 		}
 	}
 	return nil
@@ -82,17 +84,17 @@ func (t *Tracker) Add(sample problem.Sample) error {
 func (t *Tracker) plan() {
 	o := t.opt
 	epsilon := t.epsilon()
-	ceiling := o.Alpha2 * o.variance() / (epsilon * epsilon)
+	ceiling := o.Alpha2 * o.Variance() / (epsilon * epsilon)
 	switch {
-	case !o.Algorithm.adaptive() && (o.Epsilon == 0 || o.Sigma2 == 0):
+	case !o.Adaptive && (o.Epsilon == 0 || o.Sigma2 == 0):
 		ceiling = float64(t.options.Buffer)
 	case o.Epsilon == 0 && !linalg.Finite(ceiling): // σ is 0, and cancels
 		ceiling = t.worthwhile() * o.Alpha2 / defaultAlpha
 	case math.IsNaN(ceiling):
 		ceiling = 0
 	}
-	t.due = o.batchRule(ceiling, t.options.Buffer)
-	t.due.epsilon = epsilon
+	t.due = o.BatchRule(ceiling, t.options.Buffer)
+	t.due.Epsilon = epsilon
 }
 
 // epsilon is ε. Unless given, it is the accuracy of a batch of worthwhile
@@ -101,7 +103,7 @@ func (t *Tracker) epsilon() float64 {
 	if t.opt.Epsilon > 0 {
 		return t.opt.Epsilon
 	}
-	return math.Sqrt(defaultAlpha * t.opt.variance() / t.worthwhile())
+	return math.Sqrt(defaultAlpha * t.opt.Variance() / t.worthwhile())
 }
 
 // worthwhile is the largest batch that would not blur the memory in use.
@@ -109,15 +111,8 @@ func (t *Tracker) worthwhile() float64 {
 	if t.options.Memory == MemoryNone {
 		return 16384
 	}
-	learned := t.samples - uint64(t.buffer.pending)
-	calm := float64(learned - min(learned, t.history.watch.since))
-	// A summary that only fades keeps less than it has seen, and must not be swamped either.
-	current := t.history.ladder.current()
-	if t.options.Memory == MemoryAll {
-		calm = min(calm, current.Weight)
-	}
 	// Half a sample less keeps rounding from raising the rule's ceiling by one.
-	return max(math.Floor(min(current.halfLife/4, calm/2)), 1) - 0.5
+	return t.history.LargestBatch(t.samples-uint64(t.buffer.pending)) - 0.5
 }
 
 // runEpoch learns the n oldest pending samples.
@@ -125,52 +120,63 @@ func (t *Tracker) runEpoch(n int) {
 	o, h := t.opt, t.history
 	remembers, window := t.options.Memory != MemoryNone, math.Inf(1)
 	if remembers {
-		window = h.window(o.epoch.Samples + uint64(n))
+		window = h.Window(o.Epoch.Samples + uint64(n))
 	}
-	batch, pool := t.buffer.take(n, window)
-	t.batch = batch
-	o.scaling, o.stager = nil, nil
+	samples, pool := t.buffer.take(n, window)
+	var batch memory.Batch
+	var judge optimize.Judge = h
 	if h != nil {
-		if h.prepare(batch, o.epoch.Samples); len(pool) == n {
-			o.stager = h.staging.stager
-		}
-	}
-	switch {
-	case h != nil && h.ladder.current().Weight == 0, h == nil && o.epoch.Epoch == 0:
-		o.problem.Start(o.x, batch, o.rng)
-	case remembers, o.epoch.Epoch == 0:
-		h.problem.Point(o.x, &h.ladder.current().Summary)
-		o.scaling = stochasticScaling(o, remembers)
-	}
-	o.takeSnapshot(batch)
-	if remembers { // on exact data σ falls with the gradient, and batches would stay small for nothing
-		least := 1e-5 * o.snapshot.Smoothness
-		o.sigma2 = max(o.sigma2, finiteOrZero(least*least))
-	}
-	if t.due.beta == unknownBeta {
-		t.due.epsilon = t.epsilon()
-	}
-	o.record(t.due)
-	if remembers { // the summary does the averaging, so a short loop will do
-		o.shapeLoop(max(float64(n)/8, min(float64(n), 16)), 4)
+		batch = h.Prepare(samples, o.Epoch.Samples)
 	} else {
-		o.shapeLoop(float64(n), math.Inf(1))
+		judge = gradientJudge{o, samples}
 	}
-	if judged := o.innerLoop(pool, t); h != nil {
-		if !judged {
-			t.lossAt(o.x)
+	o.Cost, o.Scaling = t.intake.cost(batch), summary.Scaling{}
+	switch {
+	case h != nil && h.Current().Weight == 0, h == nil && o.Epoch.Epoch == 0:
+		o.Problem.Start(o.X, samples, o.Rand)
+	case remembers, o.Epoch.Epoch == 0:
+		h.Problem.Point(o.X, h.Current())
+		if remembers && o.Step == 0 {
+			o.Scaling = batch.Scaling
 		}
-		h.learn(batch, o.x, o.epoch.Samples)
 	}
-	o.epoch.Samples += uint64(n)
+	o.TakeSnapshot(optimize.Selection{Samples: samples})
+	t.shapeEpoch(float64(n), remembers)
+	if judged := o.InnerLoop(pool, len(pool)-n, judge); h != nil {
+		if !judged {
+			h.LossAt(o.X)
+		}
+		h.Learn(o.X, o.Epoch.Samples)
+	}
+	o.Epoch.Samples += uint64(n)
 }
 
-// lossAt also summarises the batch from x, since one pass gives both.
-func (t *Tracker) lossAt(x []float64) float64 {
-	if t.history == nil {
-		return t.opt.gradient(t.opt.v, x, t.batch).Loss
+// shapeEpoch follows a snapshot of n samples.
+func (t *Tracker) shapeEpoch(n float64, remembers bool) {
+	o := t.opt
+	if remembers { // on exact data σ falls with the gradient, and batches would stay small for nothing
+		least := 1e-5 * o.Snapshot.Smoothness
+		o.MeasuredVariance = max(o.MeasuredVariance, linalg.FiniteOrZero(least*least))
 	}
-	return t.history.summarize(x, t.batch)
+	if t.due.Beta == optimize.UnknownBeta {
+		t.due.Epsilon = t.epsilon()
+	}
+	o.Record(t.due)
+	if remembers { // the summary does the averaging, so a short loop will do
+		o.ShapeLoop(max(n/8, min(n, 16)), 4)
+	} else {
+		o.ShapeLoop(n, math.Inf(1))
+	}
+}
+
+// gradientJudge finds a batch's loss for a problem that has no summary.
+type gradientJudge struct {
+	opt     *optimize.Optimizer
+	samples []problem.Sample
+}
+
+func (j gradientJudge) LossAt(x []float64) float64 {
+	return j.opt.Gradient(j.opt.V, x, optimize.Selection{Samples: j.samples}).Loss
 }
 
 // Clone returns an independent copy. With a problem from outside package
@@ -183,16 +189,16 @@ func (t *Tracker) Clone() *Tracker {
 
 // fork copies all but the samples, which it shares.
 func (t *Tracker) fork() *Tracker {
-	c := &Tracker{options: t.options, door: t.door, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
-	p := t.opt.problem
+	c := &Tracker{options: t.options, intake: t.intake, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
+	p := t.opt.Problem
 	if t.history != nil {
-		c.history = t.history.clone()
-		c.door.builtIn = c.history.problem
-		p, _ = c.history.problem.(problem.Problem)
+		c.history = t.history.Clone()
+		c.intake.builtIn = c.history.Problem
+		p, _ = c.history.Problem.(problem.Problem)
 	}
-	c.opt = newOptimizer(p, t.options.Parameters)
-	c.opt.progress = t.opt.progress
-	copy(c.opt.x, t.opt.x)
+	c.opt = optimize.New(p, t.options.forOptimizer())
+	c.opt.Progress = t.opt.Progress
+	copy(c.opt.X, t.opt.X)
 	return c
 }
 
@@ -200,21 +206,21 @@ func (t *Tracker) fork() *Tracker {
 // borrows t's samples until it may have to fill or move one. The bare iterate
 // moves at the end of a real epoch only, once there has been one.
 func (t *Tracker) settled() *Tracker {
-	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.epoch.Epoch > 0 {
+	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.Epoch.Epoch > 0 {
 		return t
 	}
 	const shortStep = 16
 	c, borrowed := t.fork(), true
-	if t.options.Memory == MemoryAuto && c.history.lookNow(&c.buffer, c.samples) {
+	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
 		c.plan()
 	}
 	for c.buffer.pending > 0 {
-		n := min(c.buffer.pending, c.due.batch)
+		n := min(c.buffer.pending, c.due.Batch)
 		// After an alarm, short steps let the latest samples both teach and judge.
-		if c.options.Memory == MemoryAuto && c.history.watch.onTrial && n >= 2*shortStep && c.buffer.pending <= 2*watchEvery {
+		if c.options.Memory == MemoryAuto && c.history.Alarmed() && n >= 2*shortStep && c.buffer.pending <= 2*memory.CheckEvery {
 			n = shortStep
 		}
-		if borrowed && (c.history == nil || !c.history.leavesAlone(c.buffer.newest(c.buffer.pending)[:n])) {
+		if borrowed && (c.history == nil || !c.history.LeavesAlone(c.buffer.waiting()[:n])) {
 			c.buffer.own(c.buffer.pending)
 			borrowed = false
 		}

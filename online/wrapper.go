@@ -8,15 +8,16 @@ import (
 
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/manifold"
+	"github.com/streamopt/streamopt/online/internal/memory"
 	"github.com/streamopt/streamopt/problem"
 )
 
 // builtIn returns the built-in problem that p is, or that it wraps without
 // changing the cost. It returns nil for any other problem.
-func builtIn(p problem.Problem) summarizer {
+func builtIn(p problem.Problem) memory.Problem {
 	const mostWrappers = 100 // an Unwrap that returns its receiver must not hang
 	for range mostWrappers {
-		if s, summarizes := p.(summarizer); summarizes {
+		if s, summarizes := p.(memory.Problem); summarizes {
 			return s
 		}
 		wrapper, wraps := p.(problem.Wrapper)
@@ -46,8 +47,8 @@ func hiddenIn(p problem.Problem) *summary.Owner {
 // checkWrapper refuses a problem that hides a built-in one, if that would then run
 // without one of its settings, or without the memory that the caller expects.
 // Whoever asks for the paper's plain cost expects none by default.
-func checkWrapper(hidden *summary.Owner, memory Memory) error {
-	if hidden == nil || hidden.Needs == "" && (memory == MemoryNone || memory == MemoryAuto && hidden.Plain) {
+func checkWrapper(hidden *summary.Owner, wanted Memory) error {
+	if hidden == nil || hidden.Needs == "" && (wanted == MemoryNone || wanted == MemoryAuto && hidden.Plain) {
 		return nil
 	}
 	lost := hidden.Needs
@@ -58,24 +59,37 @@ func checkWrapper(hidden *summary.Owner, memory Memory) error {
 		"(see problem.Wrapper); if it is a cost of its own, return a manifold made with package manifold", hidden.Name, lost)
 }
 
-// A door copies samples in for a problem, and refuses those that it cannot use.
-type door struct {
+// An intake copies samples in for a problem, and refuses those that it cannot use.
+type intake struct {
 	// At most one of these is set.
-	builtIn summarizer
+	builtIn memory.Problem
 	hidden  *summary.Owner
+	// wrapped means that builtIn is behind a wrapper, which must see every gradient.
+	wrapped bool
 }
 
-func doorOf(p problem.Problem) door { return door{builtIn(p), hiddenIn(p)} }
+func intakeOf(p problem.Problem) intake {
+	_, bare := p.(memory.Problem)
+	return intake{builtIn(p), hiddenIn(p), !bare}
+}
 
-func (d door) admit(dst *problem.Sample, sample problem.Sample) error {
-	if d.builtIn != nil {
-		return d.builtIn.Admit(dst, sample)
+// cost returns what the optimiser may use of a batch in place of the problem's own Gradient.
+func (in intake) cost(batch memory.Batch) summary.Cost[problem.Sample, problem.Evaluation] {
+	if in.wrapped {
+		return nil
+	}
+	return batch.Cost
+}
+
+func (in intake) admit(dst *problem.Sample, sample problem.Sample) error {
+	if in.builtIn != nil {
+		return in.builtIn.Admit(dst, sample)
 	}
 	if slices.ContainsFunc(sample.Values, func(v float64) bool { return math.IsInf(v, 0) }) {
 		return errors.Join(problem.ErrValue, errors.New("a value is infinite"))
 	}
-	if d.hidden != nil {
-		if err := checkForGradient(d.hidden, sample); err != nil {
+	if in.hidden != nil {
+		if err := checkForGradient(in.hidden, sample); err != nil {
 			return err
 		}
 	}

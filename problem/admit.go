@@ -105,6 +105,3 @@ func (s Sample) index(i int) int32 {
 	}
 	return s.Indices[i]
 }
-
-// sameSlice reports whether a and b are one batch in memory, and not merely equal.
-func sameSlice(a, b []Sample) bool { return len(a) > 0 && len(a) == len(b) && &a[0] == &b[0] }

@@ -42,6 +42,7 @@ type completion struct {
 	exposure, ridge []float64
 
 	// Scratch.
+	cost                  completionCost
 	energy, pull, exposed []float64
 	uncertainty           uncertainty
 }
@@ -72,7 +73,7 @@ func newCompletion(o SubspaceOptions) *completion {
 	return p
 }
 
-func (p *completion) Clone() summary.Summarizer[Sample] { return newCompletion(p.SubspaceOptions) }
+func (p *completion) Clone() builtIn { return newCompletion(p.SubspaceOptions) }
 
 func (p *completion) Admit(dst *Sample, s Sample) error { return admitSparse(dst, s, p.Dim) }
 
@@ -92,6 +93,16 @@ func (p *completion) Start(dst []float64, batch []Sample, rng *rand.Rand) {
 		dst[i] *= math.Hypot(math.Sqrt(own.variance[j]), own.mean[j]-p.center[j]) * p.inverse[j]
 	}
 	p.makeBasis(dst)
+}
+
+// completionCost is the cost of a prepared batch.
+type completionCost struct {
+	*completion
+	samples []Sample
+}
+
+func (p *completionCost) Gradient(dst, x []float64, part selection) Evaluation {
+	return p.completion.Gradient(dst, x, part.Samples)
 }
 
 // Gradient is, in row k, the tangent part of −2·wₖ·residual + 2·pullₖ·seen∘Uₖ, where
@@ -189,8 +200,6 @@ func (p *completion) Precondition(dst, x, v []float64) {
 	p.divideByCurvature(dst, x, v, p.pull, weakestForMiniBatches, p.density*p.weight)
 }
 
-func (p *completion) ScaledSampleSmoothness() float64 { return math.Sqrt(float64(p.Rank) / p.density) }
-
 // divideByCurvature takes the weights' mean squares. Steps are bounded by taking none
 // of those as less than weakest times the largest, and no count as less than leastCount.
 func (p *completion) divideByCurvature(dst, x, v, energy []float64, weakest, leastCount float64) {
@@ -208,9 +217,7 @@ func (p *completion) divideByCurvature(dst, x, v, energy []float64, weakest, lea
 	p.grassmann.Project(dst, x, dst)
 }
 
-// ForExactGradients returns a scaling that gives rare features their full step.
-func (p *completion) ForExactGradients() summary.Preconditioner { return exactScaling{p} }
-
+// exactScaling gives rare features their full step.
 type exactScaling struct{ *completion }
 
 func (p exactScaling) Precondition(dst, x, v []float64) {
@@ -219,8 +226,6 @@ func (p exactScaling) Precondition(dst, x, v []float64) {
 	}
 	p.divideByCurvature(dst, x, v, p.pull, weakestForExactGradients, 1)
 }
-
-func (exactScaling) ScaledSampleSmoothness() float64 { return 0 }
 
 // SamplingError is about the angle by which noise leaves the subspace
 // uncertain, in the features that have gaps. It is 0 on exact data.

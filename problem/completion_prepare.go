@@ -30,7 +30,7 @@ func (p *prior) energy(k int) float64 {
 	return p.variance[k] * p.exposure[k] / (p.exposure[k] + p.ridge[k])
 }
 
-func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) summary.Preparation {
+func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) prepared {
 	p.batch.Count(len(batch))
 	before, own := p.view(past), p.view(&p.batch)
 	p.reference(own.seen, before, batch)
@@ -66,7 +66,12 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 		p.setRidges(before, noise)
 		p.poolMeans(before, noise)
 	}
-	return summary.Preparation{Spikes: spikes, Provisional: !p.Plain, Bootstrapped: true}
+	p.cost = completionCost{p, batch}
+	return prepared{
+		Cost: &p.cost, Observed: own.observed(), Spikes: spikes, Provisional: !p.Plain, Bootstrapped: true,
+		Scaling:      summary.Scaling{Preconditioner: p, SampleSmoothness: math.Sqrt(float64(p.Rank) / p.density)},
+		ExactScaling: summary.Scaling{Preconditioner: exactScaling{p}},
+	}
 }
 
 // setScale standardises by the past, and by the batch where the past knows too little of a feature.

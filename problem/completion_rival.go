@@ -18,7 +18,8 @@ import (
 // residual can show them wrong, and the row that does least to relate features
 // to each other. That row becomes the strongest direction in what is then left
 // unexplained, and those features are fitted to weights that they had no part in.
-func (p *completion) Rival(dst, x []float64, batch []Sample, rng *rand.Rand) (found bool) {
+func (p *completionCost) Rival(dst, x []float64, rng *rand.Rand) (found bool) {
+	batch := p.samples
 	f, _ := p.fittingAt(x)
 	weakest, decisive := p.leastShared(x), p.decisiveFeatures(x)
 	copy(dst, x)

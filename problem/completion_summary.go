@@ -26,7 +26,8 @@ type fitSums struct {
 // Summarize takes one Gauss–Newton step from x in each feature's loadings and
 // mean, and pairs the loadings with an estimate of the weights' true covariance.
 // The step is zero where the gradient is.
-func (p *completion) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
+func (p *completionCost) Summarize(dst *summary.Summary, x []float64) float64 {
+	batch := p.samples
 	m, d, n := p.view(dst), p.Dim, float64(len(batch))
 	sums := p.sumFits(x, batch)
 	dst.Count(len(batch))

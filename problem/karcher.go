@@ -31,13 +31,14 @@ type karcher struct {
 	KarcherOptions
 	spd, geodesics *manifold.SPD
 
-	// The pass under way: its batch, and L and L⁻¹ of its point L·Lᵀ.
-	batch         []Sample
+	// The pass under way: its samples and their batch's warm starts, and L and L⁻¹ of its point L·Lᵀ.
+	part          selection
+	starts        []float64
 	lower, whiten []float64
 	count         int
 	shards        [parallel.MaxShards]karcherShard
 
-	hints hints
+	cost karcherCost
 
 	scratch, step []float64
 }
@@ -124,9 +125,13 @@ func (p *karcher) positive(x []float64) bool {
 
 // Gradient is −2·L·mean(log(L⁻¹·X·L⁻ᵀ))·Lᵀ, and ‖grad fᵢ‖² = 4·fᵢ.
 func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
-	order, n := p.Order, float64(len(batch))
+	return p.gradient(dst, x, selection{Samples: batch}, nil)
+}
+
+func (p *karcher) gradient(dst, x []float64, part selection, starts []float64) Evaluation {
+	order, n := p.Order, float64(len(part.Samples))
 	linalg.Whiten(p.lower, p.whiten, x, order)
-	p.batch, p.count = batch, parallel.Shards(len(batch), 500*order*order)
+	p.part, p.starts, p.count = part, starts, parallel.Shards(len(part.Samples), 500*order*order)
 	parallel.Run(p, p.count)
 	total := &p.shards[0]
 	for i := 1; i < p.count; i++ {
@@ -145,14 +150,14 @@ func (p *karcher) Gradient(dst, x []float64, batch []Sample) Evaluation {
 
 func (p *karcher) RunShard(shard int) {
 	s, n := &p.shards[shard], p.Order
-	from, to := parallel.Bounds(len(p.batch), shard, p.count)
+	from, to := parallel.Bounds(len(p.part.Samples), shard, p.count)
 	var lower []float64
-	if sameSlice(p.batch, p.hints.batch) { // no other batch is sure to hold a sample only once, so none stores hints
+	if p.part.Places == nil { // only the whole batch is sure to hold a sample just once, and may store its start
 		lower = p.lower
 	}
 	s.logs.Reset(p.whiten, lower, n)
-	for _, sample := range p.batch[from:to] {
-		s.logs.Add(sample.Values, p.hints.of[&sample.Values[0]])
+	for i := from; i < to; i++ {
+		s.logs.Add(p.part.Samples[i].Values, p.warmStart(i))
 	}
 	s.logs.Flush()
 	var loss, curvature, squaring float64

@@ -12,10 +12,10 @@ import (
 
 // A Karcher summary's values are the mean itself.
 
-func (p *karcher) Clone() summary.Summarizer[Sample] { return newKarcher(p.KarcherOptions) }
+func (p *karcher) Clone() builtIn { return newKarcher(p.KarcherOptions) }
 
 func (p *karcher) Shape() summary.Shape {
-	return summary.Shape{Problem: "karcher", Dim: p.Order, Rank: p.Order}
+	return summary.Shape{Problem: "karcher", Dim: p.Order, Rank: p.Order, Shrinkage: p.Shrinkage}
 }
 
 func (p *karcher) NewSummary() summary.Summary {
@@ -25,23 +25,6 @@ func (p *karcher) NewSummary() summary.Summary {
 func (p *karcher) Holds(s *summary.Summary) bool { return len(s.Values) == p.Order*p.Order }
 
 func (p *karcher) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Order*p.Order) }
-
-// Prepare only forgets the last batch's hints: the logarithm already tames a spike.
-func (p *karcher) Prepare(batch []Sample, _ *summary.Summary, _, _ float64) summary.Preparation {
-	if linalg.UsesHints(p.Order) {
-		p.hints.reset(batch, p.Order*p.Order)
-	}
-	return summary.Preparation{}
-}
-
-// Summarize takes an approximate Newton step from x to the batch's mean.
-func (p *karcher) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
-	e := p.Gradient(p.step, x, batch)
-	floats.Scale(-1/e.Smoothness, p.step)
-	p.geodesics.Retract(dst.Values, x, p.step)
-	dst.Count(len(batch))
-	return e.Loss
-}
 
 // Merge moves along the geodesic between the two means.
 func (p *karcher) Merge(dst, src *summary.Summary) {
@@ -87,7 +70,6 @@ func (p *karcher) Point(dst []float64, s *summary.Summary) { copy(dst, s.Values)
 func (p *karcher) Score(dst []summary.Score, s, _ *summary.Summary, batch []Sample) {
 	n, logs := p.Order, &p.shards[0].logs
 	linalg.Whiten(p.lower, p.whiten, s.Values, n)
-	// The hints are those of the batch before, whose memory these samples may have taken.
 	logs.Reset(p.whiten, nil, n)
 	for _, sample := range batch {
 		logs.Add(sample.Values, nil)

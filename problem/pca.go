@@ -32,6 +32,7 @@ type pca struct {
 	basis, shift []float64
 	pass         pcaPass
 	stage        stage
+	cost         pcaCost
 }
 
 // NewPCA returns principal component analysis. Unless it is Plain, its points
@@ -56,7 +57,7 @@ func newPCA(o SubspaceOptions) *pca {
 	return p
 }
 
-func (p *pca) Clone() summary.Summarizer[Sample] { return newPCA(p.SubspaceOptions) }
+func (p *pca) Clone() builtIn { return newPCA(p.SubspaceOptions) }
 
 func (p *pca) Admit(dst *Sample, s Sample) error {
 	missing, err := admitDense(dst, s, p.Dim)
@@ -68,15 +69,29 @@ func (p *pca) Admit(dst *Sample, s Sample) error {
 
 func (p *pca) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Dim) }
 
+// pcaCost is the cost of a prepared batch.
+type pcaCost struct {
+	pca     *pca
+	samples []Sample
+	// staged means that the stage holds the samples, centred and scaled as the cost has them.
+	staged bool
+}
+
+func (c *pcaCost) Gradient(dst, x []float64, part selection) Evaluation {
+	if p := c.pca; c.staged && part.Earlier == 0 {
+		return p.finishGradient(dst, x, p.sweepStaged(scatterStaged, dst, x, p.stage.at(part.Places)), len(part.Samples))
+	}
+	return c.pca.Gradient(dst, x, part.Samples)
+}
+
 // Gradient is −2·U·C·(I − UᵀU), and ‖grad fᵢ‖² = 4‖Uz‖²(‖z‖² − ‖Uz‖²).
 func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
-	n := float64(len(batch))
-	var sums *pcaShard
-	if staged := p.stage.find(batch); staged != nil {
-		sums = p.sweepStaged(scatterStaged, dst, x, staged)
-	} else {
-		sums = p.sweep(scatter, dst, x, batch)
-	}
+	return p.finishGradient(dst, x, p.sweep(scatter, dst, x, batch), len(batch))
+}
+
+// finishGradient turns Σ (U·z)·zᵀ over some samples, in dst, into their gradient.
+func (p *pca) finishGradient(dst, x []float64, sums *pcaShard, samples int) Evaluation {
+	n := float64(samples)
 	// ‖Cu‖²/uᵀCu is at most λ₁, and nearer to it than uᵀCu is.
 	uncertainty := p.uncertainty()
 	trace := sums.size/n + uncertainty
@@ -98,9 +113,10 @@ func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
 
 // Summarize projects the batch Z onto the span of its own coordinates Z·Uᵀ.
 // That is the Nyström factor (U·C·Uᵀ)^(−½)·U·C, whose span is one power step beyond U.
-func (p *pca) Summarize(dst *summary.Summary, x []float64, batch []Sample) float64 {
+func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
+	p, batch := c.pca, c.samples
 	factor, explained, done := p.view(dst).factor, 0.0, false
-	if p.stage.find(batch) == &p.stage.whole {
+	if c.staged {
 		explained, done = p.summarizeStaged(factor, x)
 	}
 	if !done {
@@ -133,6 +149,7 @@ func (p *pca) summarizeExactly(factor, x []float64, batch []Sample) (explained f
 }
 
 // Precondition divides by the Hessian's scale 2λⱼ, which makes a unit step a power step.
+// On mini-batches it would blow up a strong component's noise in a weak one.
 func (p *pca) Precondition(dst, _, v []float64) {
 	for j, strength := range p.strength {
 		scale := 0.0
@@ -142,6 +159,3 @@ func (p *pca) Precondition(dst, _, v []float64) {
 		floats.ScaleTo(linalg.Row(dst, j, p.Dim), scale, linalg.Row(v, j, p.Dim))
 	}
 }
-
-// ScaledSampleSmoothness is 0: scaling would blow up a strong component's noise in a weak one.
-func (p *pca) ScaledSampleSmoothness() float64 { return 0 }

@@ -26,7 +26,7 @@ const (
 	// noise below settledNoise of what it was.
 	mostRounds   = 100
 	settledNoise = 0.97
-	// mostRepetition bounds [summary.Preparation.Repetition]. A higher bound
+	// mostRepetition bounds a batch's Repetition. A higher bound
 	// forgets a wrong start sooner, and makes the estimate noisier.
 	mostRepetition = 0.9
 )
@@ -116,7 +116,7 @@ func (p *pca) refill(batch []Sample, past *summary.Summary, keep float64) {
 		copy(f.center, observed.mean)
 		f.measureFilled(batch)
 		f.fixCost(len(batch), &prior, 1)
-		f.Summarize(&block, x, batch)
+		(&pcaCost{pca: f, samples: batch}).Summarize(&block, x)
 		if !linalg.Finite(block.Values...) {
 			return
 		}

@@ -30,7 +30,7 @@ type pcaPass struct {
 	work pcaWork
 	// The samples are in staged if the work is, and otherwise in rowsOf.
 	rowsOf         [][]float64
-	staged         *stagedSamples
+	staged         stagedSamples
 	n, size, count int // of the samples, the product and the shards
 	shards         [parallel.MaxShards]pcaShard
 }

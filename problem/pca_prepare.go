@@ -7,13 +7,9 @@ import (
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
-func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) (report summary.Preparation) {
+func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit float64) prepared {
 	before, own := p.view(past), p.view(&p.batch)
-	p.measureStrength(before)
-	p.gaps.reset()
-	if p.prepareStaged(batch, past, keep) {
-		return report
-	}
+	report := p.begin(batch, before)
 	p.reference(own.seen, before, batch)
 	p.measure(batch)
 	gappy := !linalg.Finite(own.mean...)
@@ -21,17 +17,26 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 		p.gaps.find(batch, p.sizes, p.center)
 		p.measure(batch)
 	}
-	if report.Spikes = p.pullInSpikes(batch, p.sizes, before, spikeLimit); report.Spikes > 0 {
+	report.Spikes = p.pullInSpikes(batch, p.sizes, before, spikeLimit)
+	if report.Spikes > 0 {
 		p.measure(batch)
 	}
 	if gappy {
 		p.measureObserved(len(batch))
 		p.fillGaps(batch, past, keep)
 		p.measureFilled(batch)
-		report.Repetition = p.gaps.repetition(len(batch), p.Dim, p.Rank)
+		report.Repetition, report.Observed = p.gaps.repetition(len(batch), p.Dim, p.Rank), p.view(&p.observed).observed()
 	}
 	p.fixCost(len(batch), past, keep)
 	return report
+}
+
+// begin returns the batch as it is if it has no gap and no spike.
+func (p *pca) begin(batch []Sample, past moments) prepared {
+	p.measureStrength(past)
+	p.gaps.reset()
+	p.cost = pcaCost{pca: p, samples: batch}
+	return prepared{Cost: &p.cost, ExactScaling: summary.Scaling{Preconditioner: p}, Observed: p.view(&p.batch).observed()}
 }
 
 // measureObserved takes the moments of the observed values from those of a batch of n with center in its gaps.

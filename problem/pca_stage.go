@@ -26,8 +26,10 @@ const (
 
 // stage holds rows[i] = (xᵢ − center)∘inverse/unit for a batch.
 type stage struct {
-	// begun means that the past allows staging, and odd that a sample does not.
-	begun, odd bool
+	pca  *pca
+	past *summary.Summary
+	// odd means that a sample is out of the ordinary.
+	odd bool
 	// usual and residual are the past's mean size, and what its factor leaves of that.
 	// A sample beyond largest, or with a gap, is odd.
 	usual, residual, largest float64
@@ -40,58 +42,51 @@ type stage struct {
 	sizes []float64
 	// sums holds Σ (x − center), then the sum of its squares.
 	sums []float64
-	// whole is the batch, once the rows stand for it in the cost that Prepare fixed. part is the samples last selected.
-	whole, part stagedSamples
 
-	basis, coords []float32 // scratch
+	part          stagedSamples // scratch
+	basis, coords []float32     // scratch
 }
 
-// stagedSamples pairs samples with their rows and sizes.
+// stagedSamples is the rows and sizes of some samples.
 type stagedSamples struct {
-	samples []Sample
-	rows    [][]float32
-	sizes   []float64
+	rows  [][]float32
+	sizes []float64
 }
 
-func (p *pca) BeginStage(past *summary.Summary, spikeLimit float64) bool {
+func (p *pca) Stage(past *summary.Summary, spikeLimit float64) summary.Stage[Sample, Evaluation] {
 	s, m := &p.stage, p.view(past)
-	s.end()
+	s.pca, s.past = p, past
 	if p.Dim < fewestStagedFeatures || p.Uncentered || slices.Contains(m.seen, 0) {
-		return false
+		return nil
 	}
 	p.reference(p.view(&p.batch).seen, m, nil)
 	s.center, s.inverse = append(s.center[:0], m.mean...), append(s.inverse[:0], p.inverseScale(m)...)
 	factor := p.standardizedFactor(m, p.rows, s.inverse)
 	s.usual = p.usualSize(m)
 	s.residual = s.usual - floats.Dot(factor, factor)
-	if s.largest = mostSampleSize * s.usual; spikeLimit > 0 {
+	s.largest = mostSampleSize * s.usual
+	if spikeLimit > 0 {
 		s.largest = min(s.largest, 0.99*spikeLimit*spikeLimit*s.usual)
 	}
 	// No ordinary sample may be one that Admit refuses.
 	reach := floats.Norm(s.center, math.Inf(1)) + math.Sqrt(s.largest)/floats.Min(s.inverse)
-	if s.begun = s.usual > 1e-100 && reach < maxMagnitude/2 && s.residual >= leastResidual*s.usual; !s.begun {
-		return false
+	if suits := s.usual > 1e-100 && reach < maxMagnitude/2 && s.residual >= leastResidual*s.usual; !suits {
+		return nil
 	}
 	s.unit = math.Ldexp(1, math.Ilogb(s.usual)/2)
 	s.scale = floats.ScaleTo(linalg.Resize(s.scale, p.Dim), 1/s.unit, s.inverse)
 	s.sums = linalg.Resize(s.sums, 2*p.Dim)
 	s.empty()
-	return true
+	return s
 }
-
-// end forgets the past and every batch.
-func (s *stage) end() { s.begun, s.whole.samples, s.part.samples = false, nil, nil }
-
-func (s *stage) prepared() bool { return s.whole.samples != nil }
 
 func (s *stage) empty() {
 	clear(s.sums)
 	s.sizes, s.odd = s.sizes[:0], false
 }
 
-func (p *pca) Stage(batch []Sample) bool {
-	s := &p.stage
-	if s.part.samples = nil; len(batch) < len(s.sizes) {
+func (s *stage) Takes(batch []Sample) bool {
+	if len(batch) < len(s.sizes) {
 		s.empty()
 	}
 	for len(s.sizes) < len(batch) && !s.odd {
@@ -101,8 +96,8 @@ func (p *pca) Stage(batch []Sample) bool {
 	return !s.odd
 }
 
-func (p *pca) AdmitStaged(dst *Sample, sample Sample, place int) bool {
-	s := &p.stage
+func (s *stage) Admit(dst *Sample, sample Sample, place int) bool {
+	p := s.pca
 	if s.odd || len(s.sizes) != place || sample.Indices != nil || len(sample.Values) != p.Dim {
 		return false
 	}
@@ -134,25 +129,14 @@ func (s *stage) reserve(n int) {
 	}
 }
 
-func (p *pca) Select(part []Sample, places []int) {
-	s := &p.stage
-	if !s.begun && !s.prepared() {
-		return
+// at returns the samples at some places, or for nil all of them, until the next call.
+func (s *stage) at(places []int) stagedSamples {
+	if places == nil {
+		return stagedSamples{s.rows[:len(s.sizes)], s.sizes}
 	}
-	s.part = stagedSamples{part, s.part.rows[:0], s.part.sizes[:0]}
+	s.part = stagedSamples{s.part.rows[:0], s.part.sizes[:0]}
 	for _, place := range places {
 		s.part.rows, s.part.sizes = append(s.part.rows, s.rows[place]), append(s.part.sizes, s.sizes[place])
 	}
-}
-
-// find returns the rows that stand for batch in the prepared cost, or nil.
-func (s *stage) find(batch []Sample) *stagedSamples {
-	switch {
-	case sameSlice(batch, s.whole.samples):
-		return &s.whole
-	case s.prepared() && sameSlice(batch, s.part.samples):
-		return &s.part
-	default:
-		return nil
-	}
+	return s.part
 }

@@ -24,9 +24,9 @@ func learned(p *pca, rows [][]float64) (past summary.Summary, x []float64) {
 	batch, block := samplesOf(rows), p.NewSummary()
 	past, x = p.NewSummary(), make([]float64, p.grassmann.Size())
 	p.Start(x, batch, synth.NewRand(1))
-	p.Prepare(batch, &past, 1, 0)
+	cost := p.Prepare(batch, &past, 1, 0)
 	for range 5 {
-		p.Summarize(&block, x, batch)
+		cost.Summarize(&block, x)
 		p.Point(x, &block)
 	}
 	p.Merge(&past, &block)
@@ -57,38 +57,38 @@ func TestAStageGivesWhatDoublePrecisionDoes(t *testing.T) {
 			for i, place := range places {
 				part[i] = batch[place]
 			}
-			// A copy of a slice is not staged, and takes the other path.
-			agree := func(what string, samples []Sample, compute func([]Sample) []float64) {
-				single, double := compute(samples), compute(slices.Clone(samples))
+			agree := func(what string, compute func(single bool) []float64) {
+				single, double := compute(true), compute(false)
 				if apart := floats.Distance(single, double, 2) / floats.Norm(double, 2); apart > 1e-5 || apart < 1e-10 || math.IsNaN(apart) {
 					t.Errorf("%s differs by %.1e, which is not the rounding of a float32", what, apart)
 				}
 			}
-			if !p.BeginStage(&past, 100) || !p.Stage(batch) {
-				t.Fatal("not staged")
-			}
-			p.Select(part, places)
-			agree("a score", part, func(samples []Sample) (all []float64) {
-				scores := make([]summary.Score, len(samples))
-				p.Score(scores, &other, &past, samples)
+			stage := p.Stage(&past, 100)
+			agree("a score", func(single bool) (all []float64) {
+				scores := make([]summary.Score, len(part))
+				if !single {
+					p.Score(scores, &other, &past, part)
+				} else if !stage.Score(scores, &other, batch, places) {
+					t.Fatal("not staged")
+				}
 				for _, s := range scores {
 					all = append(all, s.Loss, s.T2)
 				}
 				return all
 			})
-			p.Prepare(batch, &past, 1, 100)
-			p.Select(part, places)
-			for _, samples := range [][]Sample{batch, part} {
+			staged, _ := stage.Prepare(batch, 1)
+			costs := map[bool]summary.Cost[Sample, Evaluation]{true: staged, false: &pcaCost{pca: p, samples: batch}}
+			for _, samples := range []selection{{Samples: batch}, {Samples: part, Places: places}} {
 				dst := make([]float64, len(x))
-				agree("a gradient", samples, func(samples []Sample) []float64 { p.Gradient(dst, x, samples); return slices.Clone(dst) })
-				agree("an evaluation", samples, func(samples []Sample) []float64 {
-					e := p.Gradient(dst, x, samples)
+				agree("a gradient", func(single bool) []float64 { costs[single].Gradient(dst, x, samples); return slices.Clone(dst) })
+				agree("an evaluation", func(single bool) []float64 {
+					e := costs[single].Gradient(dst, x, samples)
 					return []float64{e.Loss, math.Sqrt(e.MeanSquare), e.Smoothness}
 				})
 			}
-			agree("a summary", batch, func(samples []Sample) []float64 {
+			agree("a summary", func(single bool) []float64 {
 				block := p.NewSummary()
-				loss := p.Summarize(&block, x, samples)
+				loss := costs[single].Summarize(&block, x)
 				return append(p.view(&block).factor, loss)
 			})
 		})
@@ -126,11 +126,11 @@ func TestOnlyAnOrdinaryBatchOfNoisySamplesIsStaged(t *testing.T) {
 		if c.change != nil {
 			c.change(rows)
 		}
-		batch := samplesOf(rows)
-		if p.BeginStage(&past, 100) {
-			p.Stage(batch)
+		staged := false
+		if stage := p.Stage(&past, 100); stage != nil {
+			_, staged = stage.Prepare(samplesOf(rows), 1)
 		}
-		if p.Prepare(batch, &past, 1, 100); (p.stage.find(batch) != nil) != c.staged {
+		if staged != c.staged {
 			t.Errorf("%s: staged is %v", name, !c.staged)
 		}
 	}
@@ -141,13 +141,12 @@ func TestABatchOfAlmostNoRankIsSummarisedInDoublePrecision(t *testing.T) {
 	past, x := learned(p, stream.Take(300))
 	stream.Noise = 1e-4
 	batch, got, want := samplesOf(stream.Take(300)), p.NewSummary(), p.NewSummary()
-	p.BeginStage(&past, 100)
-	p.Stage(batch)
-	if p.Prepare(batch, &past, 1, 100); p.stage.find(batch) == nil {
+	cost, staged := p.Stage(&past, 100).Prepare(batch, 1)
+	if !staged {
 		t.Fatal("not staged")
 	}
-	p.Summarize(&got, x, batch)
-	if p.Summarize(&want, x, slices.Clone(batch)); !slices.Equal(got.Values, want.Values) {
+	cost.Summarize(&got, x)
+	if (&pcaCost{pca: p, samples: batch}).Summarize(&want, x); !slices.Equal(got.Values, want.Values) {
 		t.Error("the summary shows single precision")
 	}
 }

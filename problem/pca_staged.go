@@ -12,17 +12,17 @@ import (
 
 // This file is what PCA computes from a stage.
 
-// prepareStaged is Prepare for a staged batch, which the past's moments centre
-// and scale. It reports false if the batch differs from them by too much.
-func (p *pca) prepareStaged(batch []Sample, past *summary.Summary, keep float64) bool {
-	s, own := &p.stage, p.view(&p.batch)
-	staged := s.begun && !s.odd && len(s.sizes) == len(batch)
-	if s.end(); !staged {
-		return false
+// Prepare leaves the batch centred and scaled by the past's moments. It reports
+// false if the batch's own differ from those by too much.
+func (s *stage) Prepare(batch []Sample, keep float64) (prepared, bool) {
+	p, past := s.pca, s.past
+	own, report := p.view(&p.batch), p.begin(batch, p.view(past))
+	if !s.Takes(batch) {
+		return report, false
 	}
 	size := floats.Sum(s.sizes) / float64(len(batch))
 	if max(size/s.usual, s.usual/size) > mostBatchChange || s.residual < leastResidual*size {
-		return false
+		return report, false
 	}
 	copy(p.batch.Values, s.sums)
 	own.fromSums(s.center, len(batch))
@@ -32,18 +32,18 @@ func (p *pca) prepareStaged(batch []Sample, past *summary.Summary, keep float64)
 		case inverse == was:
 		case inverse == 0 && s.sums[p.Dim+j] == 0: // a constant feature, whose copies are zero
 		case inverse < was/2 || inverse > 2*was:
-			return false
+			return report, false
 		default:
 			p.inverse[j], p.rescales = was, true
 		}
 	}
 	copy(p.center, s.center)
-	p.size, s.whole = size, stagedSamples{batch, s.rows[:len(batch)], s.sizes}
-	return true
+	p.size, p.cost.staged = size, true
+	return report, true
 }
 
 // sweepStaged is sweep for staged samples. It leaves the coordinates in coords, under a spare row.
-func (p *pca) sweepStaged(work pcaWork, dst, x []float64, staged *stagedSamples) *pcaShard {
+func (p *pca) sweepStaged(work pcaWork, dst, x []float64, staged stagedSamples) *pcaShard {
 	p.stage.narrowBasis(x, p.Dim, func(int) float64 { return 1 })
 	p.coords = linalg.Resize(p.coords, (p.rows+1)*len(staged.rows))
 	p.pass.staged = staged
@@ -82,7 +82,7 @@ func (p *pca) summarizeStaged(factor, x []float64) (explained float64, done bool
 	const leastPivot = 1e-3
 	s, n, k, d := &p.stage, len(p.stage.sizes), p.rows, p.Dim
 	p.stack = linalg.Resize(p.stack, (k+1)*d)
-	p.sweepStaged(condense, p.stack[d:], x, &s.whole)
+	p.sweepStaged(condense, p.stack[d:], x, s.at(nil))
 	floats.MulTo(p.stack[:d], s.sums[:d], s.inverse)
 	linalg.Fill(p.coords[:n], 1)
 
@@ -102,16 +102,16 @@ func (p *pca) summarizeStaged(factor, x []float64) (explained float64, done bool
 	return explained, true
 }
 
-func (p *pca) Score(dst []summary.Score, s, judge *summary.Summary, batch []Sample) {
-	if p.stage.begun && sameSlice(batch, p.stage.part.samples) {
-		p.scoreStaged(dst, p.view(s), &p.stage.part)
-	} else {
-		p.subspace.Score(dst, s, judge, batch)
+func (s *stage) Score(dst []summary.Score, of *summary.Summary, batch []Sample, places []int) bool {
+	if !s.Takes(batch) {
+		return false
 	}
+	s.pca.scoreStaged(dst, s.pca.view(of), s.at(places))
+	return true
 }
 
 // scoreStaged takes m's origin δ as one more row, since ‖z − δ‖² = ‖z‖² − 2δ·z + ‖δ‖².
-func (p *pca) scoreStaged(dst []summary.Score, m moments, part *stagedSamples) {
+func (p *pca) scoreStaged(dst []summary.Score, m moments, part stagedSamples) {
 	s, r, d, n := &p.stage, p.Rank, p.Dim, len(part.rows)
 	p.stack = append(append(p.stack[:0], p.scoringRows(m, s.inverse)...), m.mean...)
 	origin := p.stack[r*d:]

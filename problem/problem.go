@@ -9,6 +9,7 @@ package problem
 import (
 	"math/rand/v2"
 
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/manifold"
 )
 
@@ -32,10 +33,18 @@ type Problem interface {
 	Gradient(dst, x []float64, batch []Sample) Evaluation
 }
 
+// The built-in problems also keep the contract of package summary.
+type (
+	builtIn   = summary.Problem[Sample, Evaluation]
+	prepared  = summary.Batch[Sample, Evaluation]
+	selection = summary.Selection[Sample]
+)
+
 // Wrapper is a Problem that passes its calls on to another and leaves the cost
 // as it is, as one that counts or times them does. Package online then treats
 // it as the problem inside, and calls the wrapper for every start and gradient
 // of its epochs. Estimates and clones work on copies of the inner problem.
+// Results can differ from the inner problem's by rounding.
 //
 // A built-in problem does much that Problem's methods do not show: it centres,
 // scales, fills gaps and remembers. So one that is wrapped without Unwrap is

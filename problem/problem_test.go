@@ -16,8 +16,10 @@ import (
 
 type builtIn interface {
 	problem.Problem
-	summary.Summarizer[problem.Sample]
+	summary.Problem[problem.Sample, problem.Evaluation]
 }
+
+type cost = summary.Cost[problem.Sample, problem.Evaluation]
 
 func must(p problem.Problem, err error) builtIn {
 	if err != nil {
@@ -27,7 +29,7 @@ func must(p problem.Problem, err error) builtIn {
 }
 
 // eachProblem runs check on every problem, prepared for a batch from that batch's own summary.
-func eachProblem(t *testing.T, check func(t *testing.T, p builtIn, x []float64, batch []problem.Sample)) {
+func eachProblem(t *testing.T, check func(t *testing.T, p builtIn, cost cost, x []float64, batch []problem.Sample)) {
 	t.Helper()
 	rows := synth.NewDrift(13, 2, 1).Take(90)
 	for _, row := range rows {
@@ -60,11 +62,9 @@ func eachProblem(t *testing.T, check func(t *testing.T, p builtIn, x []float64, 
 			}
 			x, past, block := make([]float64, p.Manifold().Size()), p.NewSummary(), p.NewSummary()
 			p.Start(x, batch, synth.NewRand(2))
-			p.Prepare(batch, &past, 1, 0)
-			p.Summarize(&block, x, batch)
+			p.Prepare(batch, &past, 1, 0).Summarize(&block, x)
 			p.Merge(&past, &block)
-			p.Prepare(batch, &past, 1, 0)
-			check(t, p, x, batch)
+			check(t, p, p.Prepare(batch, &past, 1, 0), x, batch)
 		})
 	}
 }
@@ -77,7 +77,7 @@ func gradient(p problem.Problem, x []float64, batch []problem.Sample) ([]float64
 func near(got, want, tolerance float64) bool { return math.Abs(got-want) <= tolerance*math.Abs(want) }
 
 func TestGradientMatchesFiniteDifferences(t *testing.T) {
-	eachProblem(t, func(t *testing.T, p builtIn, x []float64, batch []problem.Sample) {
+	eachProblem(t, func(t *testing.T, p builtIn, _ cost, x []float64, batch []problem.Sample) {
 		m := p.Manifold()
 		g, _ := gradient(p, x, batch)
 		for i := range 5 {
@@ -98,7 +98,7 @@ func TestGradientMatchesFiniteDifferences(t *testing.T) {
 }
 
 func TestABatchIsTheMeanOfItsSamples(t *testing.T) {
-	eachProblem(t, func(t *testing.T, p builtIn, x []float64, batch []problem.Sample) {
+	eachProblem(t, func(t *testing.T, p builtIn, cost cost, x []float64, batch []problem.Sample) {
 		n, mean := float64(len(batch)), make([]float64, len(x))
 		var loss, meanSquare float64
 		for i := range batch {
@@ -111,7 +111,7 @@ func TestABatchIsTheMeanOfItsSamples(t *testing.T) {
 			t.Errorf("got %+v, want loss %g and mean square %g", e, loss, meanSquare)
 		}
 		block := p.NewSummary()
-		if got := p.Summarize(&block, x, batch); !near(got, loss, 1e-9) {
+		if got := cost.Summarize(&block, x); !near(got, loss, 1e-9) {
 			t.Errorf("Summarize gives loss %g, want %g", got, loss)
 		}
 	})

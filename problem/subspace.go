@@ -117,6 +117,10 @@ func (p *subspace) view(s *summary.Summary) moments {
 	return moments{s.Values[:d], s.Values[d : 2*d], s.Values[2*d : 3*d], s.Values[3*d : last], &s.Values[last], s.EffectiveSamples()}
 }
 
+func (m moments) observed() summary.Observed {
+	return summary.Observed{Mean: m.mean, Variance: m.variance, Seen: m.seen}
+}
+
 func (p *subspace) summaryOf(rows int) summary.Summary {
 	return summary.Summary{Values: make([]float64, (3+rows)*p.Dim+1)}
 }

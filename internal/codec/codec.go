@@ -120,6 +120,16 @@ func (c *Codec) Length(n, itemSize int) int {
 	return n
 }
 
+// List passes a list whose items take at least 16 bytes each.
+func List[T any](c *Codec, list *[]T, pass func(*T)) {
+	if n := c.Length(len(*list), 16); c.reading {
+		*list = make([]T, n)
+	}
+	for i := range *list {
+		pass(&(*list)[i])
+	}
+}
+
 // Floats passes a list of numbers.
 func (c *Codec) Floats(values *[]float64) {
 	n := c.Length(len(*values), 8)

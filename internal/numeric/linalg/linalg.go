@@ -32,6 +32,14 @@ func Finite(values ...float64) bool {
 	return true
 }
 
+// FiniteOrZero returns v, or 0 if that is infinite or NaN.
+func FiniteOrZero(v float64) float64 {
+	if Finite(v) {
+		return v
+	}
+	return 0
+}
+
 // Fill sets every value of a to v.
 func Fill(a []float64, v float64) {
 	for i := range a {

@@ -88,12 +88,12 @@ func TestLogSumAgreesWithOneDecompositionAtATime(t *testing.T) {
 	}
 }
 
-func TestHintsChangeNoSumEvenAfterAWildPoint(t *testing.T) {
+func TestWarmStartsChangeNoSumEvenAfterAWildPoint(t *testing.T) {
 	const n, count = 6, 21
 	rng := rand.New(rand.NewPCG(6, 6))
-	var matrices, hints [count][]float64
+	var matrices, starts [count][]float64
 	for i := range count {
-		matrices[i], hints[i] = gram(rng, n, 12, 1), slices.Repeat([]float64{math.NaN()}, n*n)
+		matrices[i], starts[i] = gram(rng, n, 12, 1), slices.Repeat([]float64{math.NaN()}, n*n)
 	}
 	lower, w := make([]float64, n*n), make([]float64, n*n)
 	for round := range 12 {
@@ -102,20 +102,20 @@ func TestHintsChangeNoSumEvenAfterAWildPoint(t *testing.T) {
 			lower[n+1] = 1e-9
 			InvertLower(w, lower, n)
 		}
-		var hinted, plain LogSum
-		hinted.Reset(w, lower, n)
+		var warm, plain LogSum
+		warm.Reset(w, lower, n)
 		plain.Reset(w, nil, n)
 		for i, a := range matrices {
-			hinted.Add(a, hints[i])
+			warm.Add(a, starts[i])
 			plain.Add(a, nil)
 		}
-		hinted.Flush()
-		if plain.Flush(); !wild && !floats.EqualApprox(hinted.Sum, plain.Sum, 1e-11) {
-			t.Fatalf("round %d: the sums are %g apart", round, floats.Distance(hinted.Sum, plain.Sum, 2))
+		warm.Flush()
+		if plain.Flush(); !wild && !floats.EqualApprox(warm.Sum, plain.Sum, 1e-11) {
+			t.Fatalf("round %d: the sums are %g apart", round, floats.Distance(warm.Sum, plain.Sum, 2))
 		}
 	}
-	if kernel.Lanes() > 1 && !Finite(slices.Concat(hints[:]...)...) {
-		t.Error("a hint was not stored")
+	if kernel.Lanes() > 1 && !Finite(slices.Concat(starts[:]...)...) {
+		t.Error("a start was not stored")
 	}
 }
 

@@ -20,10 +20,10 @@ type LogSum struct {
 	// factors interleaves W·L of each waiting matrix L·Lᵀ.
 	factors, scaled, weights  []float64
 	w, lower, square, scratch []float64
-	// hints holds the hint, or nil, of each waiting matrix.
-	hints [][]float64
-	pairs [][2]int
-	eigen Eigen
+	// starts holds the warm start, or nil, of each waiting matrix.
+	starts [][]float64
+	pairs  [][2]int
+	eigen  Eigen
 }
 
 func lanesFor(n int) int {
@@ -34,10 +34,10 @@ func lanesFor(n int) int {
 	return kernel.Lanes()
 }
 
-// UsesHints reports whether a LogSum of n×n matrices has any use for hints.
-func UsesHints(n int) bool { return lanesFor(n) > 1 }
+// UsesWarmStarts reports whether a LogSum of n×n matrices has any use for warm starts.
+func UsesWarmStarts(n int) bool { return lanesFor(n) > 1 }
 
-// Reset begins a sum of n×n matrices. lower is the inverse of w, or nil to store no hints.
+// Reset begins a sum of n×n matrices. lower is the inverse of w, or nil to store no warm starts.
 func (l *LogSum) Reset(w, lower []float64, n int) {
 	l.lanes = lanesFor(n)
 	if n != l.n {
@@ -49,7 +49,7 @@ func (l *LogSum) Reset(w, lower []float64, n int) {
 		}
 	}
 	l.w, l.lower, l.n, l.waiting, l.Spectra = w, lower, n, 0, l.Spectra[:0]
-	l.hints = Resize(l.hints, l.lanes)
+	l.starts = Resize(l.starts, l.lanes)
 	l.Sum, l.square, l.factors = Resize(l.Sum, n*n), Resize(l.square, n*n), Resize(l.factors, n*n*l.lanes)
 	l.scratch = Resize(l.scratch, n*n)
 	clear(l.Sum)
@@ -57,14 +57,14 @@ func (l *LogSum) Reset(w, lower []float64, n int) {
 
 // Add takes a matrix. One that is not finite makes the sum NaN.
 //
-// hint is nil, or room for a matrix that begins with NaN until LogSum has stored in it
+// start is nil, or room for a matrix that begins with NaN until LogSum has stored in it
 // a factor B of a = B·Bᵀ. That one is already rotated, so under a similar W few sweeps remain.
-func (l *LogSum) Add(a, hint []float64) {
+func (l *LogSum) Add(a, start []float64) {
 	const ordinary = 1e-50 // the fourth powers of the factors must stay in range
-	if factor := l.factor(a, hint); factor != nil {
+	if factor := l.factor(a, start); factor != nil {
 		kernel.Product(l.square, l.w, factor, l.n)
 		if size := kernel.CopySquares(l.square, l.square); size > ordinary && size < 1/ordinary {
-			l.hints[l.waiting] = hint
+			l.starts[l.waiting] = start
 			l.enqueue()
 			return
 		}
@@ -82,12 +82,12 @@ func (l *LogSum) Add(a, hint []float64) {
 }
 
 // factor returns nil if a is not for the lanes.
-func (l *LogSum) factor(a, hint []float64) []float64 {
+func (l *LogSum) factor(a, start []float64) []float64 {
 	if l.lanes == 1 {
 		return nil
 	}
-	if hint != nil && !math.IsNaN(hint[0]) {
-		return hint
+	if start != nil && !math.IsNaN(start[0]) {
+		return start
 	}
 	if copy(l.scratch, a); !Cholesky(l.scratch, l.n, 0) {
 		return nil
@@ -131,8 +131,8 @@ func (l *LogSum) Flush() {
 			log := math.Log(l.weights[i])
 			l.Spectra, l.weights[i] = append(l.Spectra, log), log/l.weights[i]
 		}
-		if l.lower != nil && l.hints[lane] != nil && sweeps > fewSweeps {
-			l.storeHint(lane, l.Spectra[len(l.Spectra)-n:])
+		if l.lower != nil && l.starts[lane] != nil && sweeps > fewSweeps {
+			l.storeWarmStart(lane, l.Spectra[len(l.Spectra)-n:])
 		}
 	}
 	ScaleColumns(l.scaled, l.factors, l.weights)
@@ -141,8 +141,8 @@ func (l *LogSum) Flush() {
 	l.waiting = 0
 }
 
-// storeHint keeps a lane's rotated factor, unless W is so far from the matrix that undoing it would lose digits.
-func (l *LogSum) storeHint(lane int, logs []float64) {
+// storeWarmStart keeps a lane's rotated factor, unless W is so far from the matrix that undoing it would lose digits.
+func (l *LogSum) storeWarmStart(lane int, logs []float64) {
 	const widestSpread = 10
 	if near := slices.Max(logs)-slices.Min(logs) < widestSpread; !near {
 		return
@@ -150,5 +150,5 @@ func (l *LogSum) storeHint(lane int, logs []float64) {
 	for i := range l.scratch {
 		l.scratch[i] = l.factors[i*l.lanes+lane]
 	}
-	kernel.Product(l.hints[lane], l.lower, l.scratch, l.n)
+	kernel.Product(l.starts[lane], l.lower, l.scratch, l.n)
 }

@@ -3,7 +3,13 @@
 // can be discounted, merged and scored.
 package summary
 
-import "slices"
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+)
 
 // Summary stands for a weighted set of samples. Its problem gives Values their meaning.
 type Summary struct {
@@ -35,6 +41,9 @@ func (s *Summary) Discount(keep float64) {
 	s.SquaredWeight *= keep * keep
 }
 
+// Keep is the factor by which n samples discount what came before them.
+func Keep(n int, halfLife float64) float64 { return math.Exp2(-float64(n) / halfLife) }
+
 // Absorb adds the weights of other, and returns the share that was there before.
 func (s *Summary) Absorb(other *Summary) (share float64) {
 	before := s.Weight
@@ -55,6 +64,13 @@ func (s *Summary) EffectiveSamples() float64 {
 		return 0
 	}
 	return s.Weight * s.Weight / s.SquaredWeight
+}
+
+// Pass stores or loads s.
+func (s *Summary) Pass(c *codec.Codec) {
+	c.Float(&s.Weight, &s.SquaredWeight)
+	c.Floats(&s.Values)
+	c.Require(min(s.Weight, s.SquaredWeight) >= 0 && s.Weight+s.SquaredWeight <= math.MaxFloat64 && linalg.Finite(s.Values...))
 }
 
 // Score says how badly a summary explains a sample. Both are NaN for a sample that says nothing.
@@ -82,105 +98,4 @@ func (e *Estimate) Clone() Estimate {
 		*values = slices.Clone(*values)
 	}
 	return c
-}
-
-// Preparation reports on Prepare.
-type Preparation struct {
-	// Spikes is the number of samples that were pulled in.
-	Spikes int
-	// Provisional means that the cost depends on the past summary, through
-	// a ridge, and would change with a better one.
-	Provisional bool
-	// Bootstrapped means that a summary is only as good as the estimate it was
-	// made from, so early ones must not count in full for ever.
-	Bootstrapped bool
-	// Repetition, below 1, is the share of the batch's summary that only repeats
-	// the past, from which its gaps were filled.
-	Repetition float64
-}
-
-// Summarizer is a problem over samples of type S that keeps summaries. All of
-// its lasting state is in those: Prepare derives the rest anew for each batch.
-type Summarizer[S any] interface {
-	// Clone returns the same problem with scratch space of its own.
-	Clone() Summarizer[S]
-	// Shape describes the settings that a stored summary depends on.
-	Shape() Shape
-	// Admit checks a sample and copies it to dst, reusing dst's memory.
-	Admit(dst *S, sample S) error
-	// NewSummary returns a summary of no samples.
-	NewSummary() Summary
-	// Admitted and Holds check what was stored: that Admit could have made a
-	// sample, and that a summary has a size that Merge takes.
-	Admitted(sample S) bool
-	Holds(s *Summary) bool
-
-	// Prepare fixes the cost for a new batch: centre, scale and ridge follow from
-	// the batch and from past, discounted by keep. It fills gaps in place, and
-	// pulls in samples beyond spikeLimit times the usual size, unless that is 0.
-	Prepare(batch []S, past *Summary, keep, spikeLimit float64) Preparation
-	// Summarize condenses the prepared batch, seen from the point x, and returns the loss at x.
-	Summarize(dst *Summary, x []float64, batch []S) float64
-	// Merge adds src to dst.
-	Merge(dst, src *Summary)
-	// Pool merges the summaries of several streams at once.
-	Pool(parts []Summary) Summary
-	// Confine makes s's estimate the point x. It may choose another basis for x.
-	Confine(s *Summary, x []float64)
-	// Point sets dst to s's estimate as a point of the manifold.
-	Point(dst []float64, s *Summary)
-
-	// Score rates s on samples it has not seen, in the units of judge.
-	Score(dst []Score, s, judge *Summary, batch []S)
-	// Mismatch, from 0 to 1, says how far the spread of s is from that of other.
-	Mismatch(s, other *Summary) float64
-
-	// Estimate describes s, continuing the signs and order of dst's components.
-	Estimate(dst *Estimate, s *Summary)
-	// Adopt is the inverse of Estimate. It leaves dst's weights alone.
-	Adopt(dst *Summary, from *Estimate) error
-}
-
-// Stager is a Summarizer that works faster on a batch that it has been shown
-// beforehand, best as the samples arrive and are still in cache. Its results
-// depend on the past and the samples alone, not on when it was shown them.
-type Stager[S any] interface {
-	// BeginStage starts a batch that follows past, and reports whether past allows staging.
-	BeginStage(past *Summary, spikeLimit float64) bool
-	// Stage is shown the batch so far, which may have grown or been cut short since the
-	// last call. It reports whether all of it is staged; Prepare then alters none of it.
-	Stage(batch []S) bool
-	// AdmitStaged is Admit and Stage in one pass, for the sample at the given place
-	// in the batch. If it reports false, the sample is left to those two.
-	AdmitStaged(dst *S, sample S, place int) bool
-	// Select says that part, until the next call, holds the staged samples at the given places.
-	// Before Prepare, Score then reads the stage for it, taking past as the judge; after, Gradient does.
-	Select(part []S, places []int)
-}
-
-// Preconditioner is a Summarizer that can rescale gradients so that a step of
-// 1 is about a Newton step. The scaling comes from the summary last given to
-// Prepare, and holds near that summary's Point.
-type Preconditioner interface {
-	// Rescale takes the scaling from s instead, and leaves the cost as it is.
-	Rescale(s *Summary)
-	// Precondition applies a positive semi-definite map to v, tangent at x.
-	Precondition(dst, x, v []float64)
-	// ScaledSampleSmoothness is Lₗ after scaling, where L is 1. It is 0 if the
-	// scaling is safe for exact gradients only.
-	ScaledSampleSmoothness() float64
-}
-
-// Observer is a Summarizer whose features can be missing.
-type Observer interface {
-	// Observed returns the moments of the values that the prepared batch came
-	// with, and the share of its samples that had each. They are for reading, until the next Prepare.
-	Observed() (mean, variance, seen []float64)
-}
-
-// Shape names a problem and the settings that cannot change under a model.
-type Shape struct {
-	Problem             string
-	Dim, Rank           int
-	Center, Standardize bool
 }

@@ -2,6 +2,7 @@ package model
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
@@ -42,7 +43,10 @@ func (f *Finite) Fit(ctx context.Context, options online.FitOptions) (*iterate.I
 	if err != nil {
 		return nil, nil, err
 	}
-	it := f.spec.iterateOf(&result.Estimate, nil)
+	it, err := f.spec.iterateOf(&result.Estimate, nil)
+	if err != nil {
+		return nil, nil, fmt.Errorf("nothing was written, since %w", err)
+	}
 	it.Samples = max(it.Samples, f.window.accepted)
 	return it, result, nil
 }

@@ -2,54 +2,20 @@ package model
 
 import (
 	"errors"
-	"math"
 	"slices"
 
-	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/iterate"
-	"github.com/streamopt/streamopt/manifold"
 	"github.com/streamopt/streamopt/online"
 )
 
-func (s shaped) iterateOf(e *online.Estimate, previous *iterate.Iterate) *iterate.Iterate {
-	it := &iterate.Iterate{
-		Schema: iterate.Schema, Problem: s.Problem, Algorithm: s.Algorithm.String(), Dim: s.dim, Rank: s.Rank,
-		Samples: e.Samples, Spikes: e.Spikes, Regime: e.Regime,
-		Epoch: e.Epoch.Epoch, IFO: e.Epoch.IFO, Batch: e.Epoch.Batch, GradNorm: e.Epoch.GradNorm, Loss: e.Epoch.Loss, Retries: e.Epoch.Retries,
-		Mean: e.Mean, Scale: e.Scale, Components: e.Components, ExplainedVariance: e.Variances, NoiseVariance: e.NoiseVariance,
+// iterateOf fails for a model that has left the range of its data.
+func (s shaped) iterateOf(e *online.Estimate, previous *iterate.Iterate) (*iterate.Iterate, error) {
+	it, err := e.Iterate(online.IterateOptions{FalseAlarmRate: s.FalseAlarmRate, Previous: previous})
+	if err != nil {
+		return nil, err
 	}
-	if !math.IsInf(e.HalfLife, 1) {
-		it.HalfLife = &e.HalfLife
-	}
-	for _, variance := range e.Variances {
-		it.ExplainedVarianceRatio = append(it.ExplainedVarianceRatio, variance/max(e.TotalVariance, math.SmallestNonzeroFloat64))
-	}
-	if s.Problem == iterate.Karcher {
-		it.Matrix, it.Shrinkage, it.CovarianceWindow = e.Matrix, s.Shrinkage, s.CovarianceWindow
-		it.Mean, it.Scale = make([]float64, s.dim), slices.Repeat([]float64{1}, s.dim)
-	}
-	if l := e.Limits(s.FalseAlarmRate); l != nil {
-		it.Limits = &iterate.Limits{
-			FalseAlarmRate: s.FalseAlarmRate, Residual: l.Residual.Upper, ResidualMean: l.Residual.Mean, ResidualStd: l.Residual.Std, T2: l.T2.Upper,
-		}
-	}
-	if previous != nil && previous.Problem == it.Problem && previous.Dim == it.Dim && previous.Rank == it.Rank {
-		it.Movement, it.RegimeChange = movement(previous, it), it.Regime > previous.Regime
-	}
-	return it
-}
-
-func movement(from, to *iterate.Iterate) float64 {
-	moved := make([]float64, to.Rank)
-	if to.Problem == iterate.Karcher {
-		moved[0] = manifold.NewSPD(to.Dim, manifold.Retraction).Distance(slices.Concat(from.Matrix...), slices.Concat(to.Matrix...))
-	} else {
-		manifold.NewGrassmann(to.Dim, to.Rank, manifold.Retraction).Angles(moved, slices.Concat(from.Components...), slices.Concat(to.Components...))
-	}
-	if !linalg.Finite(moved[0]) {
-		return 0
-	}
-	return moved[0]
+	it.Algorithm, it.CovarianceWindow = s.Algorithm.String(), s.CovarianceWindow
+	return it, nil
 }
 
 func estimateOf(it *iterate.Iterate) *online.Estimate {

@@ -26,5 +26,5 @@ func Merge(merger *online.Merger, spec Spec, width int, parts map[int]online.Par
 	if err != nil {
 		return nil, err
 	}
-	return s.iterateOf(e, previous), nil
+	return s.iterateOf(e, previous)
 }

@@ -86,9 +86,12 @@ func (m *Model) Iterate(previous *iterate.Iterate) *iterate.Iterate {
 func (m *Model) CheckedIterate(previous *iterate.Iterate) (*iterate.Iterate, error) {
 	e := m.tracker.Estimate()
 	e.Regime += m.earlierRegimes
-	it := m.spec.iterateOf(e, previous)
+	it, err := m.spec.iterateOf(e, previous)
+	if err != nil {
+		return nil, err
+	}
 	it.Samples = m.Samples()
-	return it, e.Validate()
+	return it, nil
 }
 
 // CountRegimesFrom makes a restored model's count of regimes go on from that of

@@ -14,9 +14,8 @@ import (
 )
 
 const (
-	defaultRank           = 5
-	defaultFalseAlarmRate = 0.01
-	defaultBuffer         = 1024
+	defaultRank   = 5
+	defaultBuffer = 1024
 
 	// These limits refuse at the start what would exhaust memory or never finish.
 	maxRank        = 1024
@@ -71,7 +70,7 @@ type shaped struct {
 }
 
 func (s Spec) shape(width int) (shaped, error) {
-	s.Problem, s.FalseAlarmRate = cmp.Or(s.Problem, iterate.PCA), cmp.Or(s.FalseAlarmRate, defaultFalseAlarmRate)
+	s.Problem = cmp.Or(s.Problem, iterate.PCA)
 	m := shaped{Spec: s, width: width, dim: width}
 	if s.Problem != iterate.Karcher {
 		m.Rank = cmp.Or(s.Rank, max(min(defaultRank, width-1), 1))

@@ -56,9 +56,6 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 		return err
 	}
 	report(ctx, result, n, log)
-	if err := result.Validate(); err != nil {
-		return fmt.Errorf("nothing was written, since %w", err)
-	}
 	it.Name, it.Time, it.Sequence, it.Rejected, it.Features = c.Name, time.Now().UTC(), 1, loaded.Rejected, loaded.Features
 	return errors.Join(out.Publish(context.WithoutCancel(ctx), it), traceErr)
 }

@@ -1,0 +1,256 @@
+// Package memory is what a tracker remembers beyond the optimiser's iterate.
+//
+// Each batch is condensed into a summary, which is merged into a bank of
+// candidates that forget at different rates. The candidate that has lately
+// predicted best is the model. A cumulative-sum test watches for a change of regime.
+//
+// An epoch calls [History.Prepare], then [History.LossAt] for the point that the
+// optimiser reached, and then [History.Learn].
+package memory
+
+import (
+	"iter"
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// Problem and Batch are those of package summary, for package problem's types.
+type (
+	Problem = summary.Problem[problem.Sample, problem.Evaluation]
+	Batch   = summary.Batch[problem.Sample, problem.Evaluation]
+)
+
+// Kind is online.Memory: one of these constants, or a half-life.
+type Kind float64
+
+// The kinds without a fixed half-life.
+const (
+	Auto Kind = 0
+	All  Kind = -1
+	None Kind = -2
+)
+
+// IsHalfLife reports whether k is one.
+func (k Kind) IsHalfLife() bool { return k >= 1 && k <= math.MaxFloat64 }
+
+// halfLives lists the candidates to keep, shortest memory first.
+func (k Kind) halfLives() []float64 {
+	switch k {
+	case Auto:
+		return []float64{25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, math.Inf(1)}
+	case All:
+		return []float64{math.Inf(1)}
+	case None:
+		return []float64{256} // for the mean, the scale and the variances only
+	default:
+		return []float64{float64(k)}
+	}
+}
+
+// mostScored is how many samples of a batch the candidates are scored on. More choose better, and cost time.
+const mostScored = 128
+
+// History is the memory of one stream.
+type History struct {
+	Problem Problem
+	Kind    Kind
+	// SpikeLimit is 0 if no sample is pulled in, and Spikes counts those that were.
+	SpikeLimit float64
+	Spikes     uint64
+	// RegimeFrom is the number of samples before the present regime.
+	RegimeFrom uint64
+
+	bank     bank
+	detector detector
+	log      ScoreLog
+	extent   extent
+	// estimate follows the chosen candidate from epoch to epoch, which keeps the
+	// components' signs and order independent of when anyone asks.
+	estimate summary.Estimate
+
+	// The rest is no part of the state. stage, once asked for, is nil if the next batch has none.
+	stage      summary.Stage[problem.Sample, problem.Evaluation]
+	stageAsked bool
+	condenser  condenser
+	// scores has a row for each candidate, then for the challenger and the summary before it, on part of a batch.
+	scores    [][]summary.Score
+	part      summary.Selection[problem.Sample]
+	penalties []float64
+	update    update
+}
+
+// New returns a history of no samples. It takes p over.
+func New(p Problem, kind Kind, spikeLimit float64) *History {
+	h := &History{Problem: p, Kind: kind, bank: newBank(p, kind.halfLives())}
+	if kind != None && !math.IsInf(spikeLimit, 1) {
+		h.SpikeLimit = spikeLimit
+	}
+	h.detector.challenger, h.detector.before = p.NewSummary(), p.NewSummary()
+	h.allocate()
+	return h
+}
+
+func (h *History) allocate() {
+	h.condenser = newCondenser(h.Problem)
+	h.scores, h.penalties = make([][]summary.Score, len(h.bank.candidates)+2), make([]float64, len(h.bank.candidates))
+}
+
+// Clone returns an independent copy, with a problem of its own.
+func (h *History) Clone() *History {
+	c := &History{
+		Problem: h.Problem.Clone(), Kind: h.Kind, SpikeLimit: h.SpikeLimit, Spikes: h.Spikes, RegimeFrom: h.RegimeFrom,
+		bank: h.bank.clone(), detector: h.detector, log: ScoreLog{slices.Clone(h.log.Scores), h.log.next},
+		extent: h.extent.clone(), estimate: h.estimate.Clone(),
+	}
+	c.detector.challenger, c.detector.before = h.detector.challenger.Clone(), h.detector.before.Clone()
+	c.allocate()
+	return c
+}
+
+// Current is the summary in use.
+func (h *History) Current() *summary.Summary { return &h.bank.current().Summary }
+
+// HalfLife is that of Current, or 0 for the bare iterate.
+func (h *History) HalfLife() float64 {
+	if h.Kind == None {
+		return 0
+	}
+	return h.bank.current().halfLife
+}
+
+// Shorter yields the half-lives below the one in use with their summaries, longest first.
+func (h *History) Shorter() iter.Seq2[float64, *summary.Summary] {
+	return func(yield func(float64, *summary.Summary) bool) {
+		for i, c := range h.bank.waking() {
+			if i < h.bank.chosen && !yield(c.halfLife, &c.Summary) {
+				return
+			}
+		}
+	}
+}
+
+// Window is how far back from the given sample mini-batches may reach: older samples describe another model.
+func (h *History) Window(samples uint64) float64 {
+	return min(h.HalfLife(), float64(samples-min(samples, max(h.RegimeFrom, h.detector.lastAlarm))))
+}
+
+// LargestBatch is the largest that would not blur the memory in use, after the given number of samples.
+func (h *History) LargestBatch(after uint64) float64 {
+	calm := float64(after - min(after, h.detector.lastAlarm))
+	if h.Kind == All { // a summary that only fades keeps less than it has seen, and must not be swamped either
+		calm = min(calm, h.Current().Weight)
+	}
+	return max(math.Floor(min(h.HalfLife()/4, calm/2)), 1)
+}
+
+// staged returns the stage of the next batch, or nil.
+func (h *History) staged() summary.Stage[problem.Sample, problem.Evaluation] {
+	if !h.stageAsked {
+		h.stageAsked = true
+		// The bare iterate is the paper's to the last digits.
+		if stager, stages := h.Problem.(summary.Stager[problem.Sample, problem.Evaluation]); stages && h.Kind != None && h.Current().Weight > 0 {
+			h.stage = stager.Stage(h.Current(), h.SpikeLimit)
+		}
+	}
+	return h.stage
+}
+
+// dropStage is for when the batch is used up, or the summary in use changes.
+func (h *History) dropStage() { h.stage, h.stageAsked = nil, false }
+
+// AdmitStaged copies to dst, and to the stage, a sample that follows those
+// waiting. If it reports false, the sample is left to the problem's Admit.
+func (h *History) AdmitStaged(dst *problem.Sample, sample problem.Sample, waiting []problem.Sample) bool {
+	if !h.stageAsked && h.staged() != nil {
+		h.stage.Takes(waiting)
+	}
+	return h.stage != nil && h.stage.Admit(dst, sample, len(waiting))
+}
+
+// LeavesAlone reports whether Prepare is sure to alter no sample of batch.
+func (h *History) LeavesAlone(batch []problem.Sample) bool {
+	return !h.Alarmed() && h.staged() != nil && h.stage.Takes(batch)
+}
+
+// score rates s on the selected part of batch, in the units of the summary in use, into the given row of scores.
+func (h *History) score(row int, s *summary.Summary, batch []problem.Sample) []summary.Score {
+	scores := linalg.Resize(h.scores[row], len(h.part.Samples))
+	if h.staged() == nil || !h.stage.Score(scores, s, batch, h.part.Places) {
+		h.Problem.Score(scores, s, h.Current(), h.part.Samples)
+	}
+	h.scores[row] = scores
+	return scores
+}
+
+func (h *History) scoreCandidates(batch []problem.Sample) {
+	for i, c := range h.bank.waking() {
+		h.score(i, &c.Summary, batch)
+	}
+}
+
+// Prepare tests every summary on a batch that follows the given number of
+// samples, before any has learned it, and returns it with its cost.
+func (h *History) Prepare(samples []problem.Sample, after uint64) Batch {
+	n := len(samples)
+	h.bank.wake(n)
+	if h.Current().Weight > 0 {
+		h.part.Spread(samples, 0, mostScored)
+		h.scoreCandidates(samples)
+		if h.detector.tries(after) {
+			h.holdTrial(samples, after)
+		}
+		h.log.Add(h.scores[h.bank.chosen])
+	}
+	var batch Batch
+	keep, done := summary.Keep(n, h.bank.current().halfLife), false
+	if h.staged() != nil {
+		batch, done = h.stage.Prepare(samples, keep)
+	}
+	if !done {
+		batch = h.Problem.Prepare(samples, h.Current(), keep, h.SpikeLimit)
+	}
+	h.dropStage()
+	h.extent.addBatch(batch.Observed, n)
+	h.Spikes, h.condenser.batch = h.Spikes+uint64(batch.Spikes), batch
+	if batch.Bootstrapped && h.Kind == All && after > 0 { // sample t weighs t³
+		h.Current().Discount(math.Pow(float64(after)/float64(after+uint64(n)), 3))
+	}
+	return batch
+}
+
+// LossAt returns the prepared batch's loss at x. It also summarises the batch from there, since one pass gives both.
+func (h *History) LossAt(x []float64) float64 { return h.condenser.summarize(x) }
+
+// Learn merges that summary into the bank. The optimiser ended at x, and the batch follows the given number of samples.
+func (h *History) Learn(x []float64, after uint64) {
+	b, d, batch := &h.bank, &h.detector, &h.condenser.result
+	n, first := int(batch.Weight), h.Current().Weight == 0
+	justAlarmed := h.Alarmed() && after+CheckEvery+uint64(n) > d.trialFrom && d.challenger.Weight < 2*CheckEvery
+	if h.Kind != None && (first || justAlarmed) {
+		h.condenser.refine(h.Problem, len(x))
+	}
+	if !linalg.Finite(batch.Values...) { // only rounding at the edge of the allowed range can do this
+		return
+	}
+	if !first {
+		for i, c := range b.waking() {
+			h.penalties[i] = spreadWeight * h.Problem.Mismatch(&c.Summary, batch)
+		}
+		b.weigh(h.scores, h.penalties, n)
+		b.choose(h.Alarmed())
+		b.rescue(h.scores)
+	}
+	h.update.run(h.Problem, b, batch, h.condenser.batch.Repetition, float64(after-min(after, h.RegimeFrom)))
+	if d.tries(after) {
+		h.Problem.Merge(&d.challenger, batch)
+		d.phase = onTrial
+	}
+	if h.Kind == None {
+		h.Problem.Confine(h.Current(), x)
+	}
+	h.Problem.Estimate(&h.estimate, h.Current())
+}

@@ -1,0 +1,129 @@
+package memory
+
+import (
+	"math"
+
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+const (
+	// TrialSamples is how long a challenger has to prove a change of regime.
+	TrialSamples = 512
+	// leastJump is the factor by which the loss must rise at once to count as a jump of a moving stream.
+	leastJump = 1.5
+	// leastAbruptness is the share of the rise in loss that must have come at once. After a jump
+	// that is all of it, and under a steady turn or a random walk at most a half.
+	leastAbruptness = 0.6
+)
+
+// phase is where the search for a change of regime stands.
+type phase int
+
+const (
+	// steady: the loss is in its usual range. An alarm leads to alarmed.
+	steady phase = iota
+	// alarmed: batches are short, and the challenger waits for the first one that
+	// lies wholly after the alarm. Learning that leads to onTrial.
+	alarmed
+	// onTrial: each batch is scored by the challenger and by the summary in use at
+	// the alarm. A clear win is a new regime. That, or TrialSamples without one,
+	// leads to steady, so a false alarm costs only time. A sudden alarm leads to alarmed.
+	onTrial
+)
+
+// detector is the state of that search.
+type detector struct {
+	phase phase
+	cusum cusum
+	// unchecked counts the samples since the last check.
+	unchecked int
+	// lastAlarm and trialFrom are the numbers of samples at the last alarm, and at the one that began the trial.
+	lastAlarm, trialFrom uint64
+	regimes              uint64
+
+	// incumbent is the candidate that was in use at the alarm, and challenger knows only what came after.
+	incumbent  int
+	challenger summary.Summary
+	// before is the incumbent as it was at the alarm. An incumbent with a short
+	// memory learns a jump as fast as the challenger does, and so cannot show it.
+	before summary.Summary
+	// lossBefore was the usual loss at the alarm, and lossAfter is that of
+	// before on the first batch that followed, or 0 until then.
+	lossBefore, lossAfter float64
+}
+
+// Regimes counts the changes of regime.
+func (h *History) Regimes() uint64 { return h.detector.regimes }
+
+// Alarmed reports whether an alarm has yet to be settled.
+func (h *History) Alarmed() bool { return h.detector.phase != steady }
+
+// Observe follows each new sample, the last of those waiting, and calls Check when it is time.
+func (h *History) Observe(waiting []problem.Sample, samples uint64, epochDue bool) (alarm bool) {
+	h.detector.unchecked++
+	return (h.detector.unchecked >= CheckEvery || epochDue) && h.Check(waiting, samples)
+}
+
+// Check scores some of the samples that have come since the last check, and reports an alarm.
+func (h *History) Check(waiting []problem.Sample, samples uint64) (alarm bool) {
+	d := &h.detector
+	unchecked := min(d.unchecked, len(waiting))
+	d.unchecked = 0
+	if unchecked < checkSamples || h.Current().Weight == 0 {
+		return false
+	}
+	h.part.Spread(waiting, len(waiting)-unchecked, checkSamples)
+	usualLoss := math.Exp(d.cusum.level)
+	found := d.cusum.check(h.score(0, h.Current(), waiting))
+	if found == noAlarm {
+		return false
+	}
+	// One change raises alarms for several checks. A sudden one after a calm is another change.
+	if d.phase == steady || found == suddenAlarm && samples > d.lastAlarm+CheckEvery {
+		d.phase, d.trialFrom, d.incumbent = alarmed, samples, h.bank.chosen
+		d.challenger.Reset()
+		d.before.Set(h.Current())
+		d.lossBefore, d.lossAfter = usualLoss, 0
+	}
+	d.lastAlarm = samples
+	return true
+}
+
+// tries reports whether a batch that follows the given number of samples belongs to a trial.
+func (d *detector) tries(after uint64) bool { return d.phase != steady && after >= d.trialFrom }
+
+// holdTrial scores such a batch, and begins a new regime if the challenger wins.
+func (h *History) holdTrial(batch []problem.Sample, after uint64) {
+	b, d := &h.bank, &h.detector
+	before := h.score(len(b.candidates)+1, &d.before, batch)
+	if d.phase == alarmed {
+		d.lossAfter = linalg.FiniteOrZero(MeanLoss(before))
+		return
+	}
+	scores := h.score(len(b.candidates), &d.challenger, batch)
+	incumbent, handicap := b.standIn(d.incumbent), 0.0
+	if c := &b.candidates[incumbent]; c.Weight >= slow {
+		handicap = Handicap(h.Problem, &c.Summary, &d.challenger)
+	}
+	if !Beats(scores, h.scores[incumbent], handicap) && !d.stepped(scores, before) {
+		if d.challenger.Weight >= TrialSamples {
+			d.phase = steady
+		}
+		return
+	}
+	b.newRegime(&d.challenger, incumbent)
+	h.dropStage()
+	h.scoreCandidates(batch)
+	h.RegimeFrom, h.log = after-uint64(d.challenger.Weight), ScoreLog{Scores: h.log.Scores[:0]}
+	d.phase, d.regimes = steady, d.regimes+1
+	d.cusum.restart(h.score(len(b.candidates), &d.challenger, batch))
+}
+
+// stepped reports whether the summary from before the alarm failed at once, and still does.
+func (d *detector) stepped(challenger, before []summary.Score) bool {
+	rise := d.lossAfter - d.lossBefore
+	return d.challenger.Weight >= 2*CheckEvery && d.lossAfter >= leastJump*d.lossBefore &&
+		rise >= leastAbruptness*(MeanLoss(before)-d.lossBefore) && Beats(challenger, before, 0)
+}

@@ -1,0 +1,104 @@
+package memory
+
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// KeptScores is the number of scores from which control limits are set. More
+// make the limits steadier, and slower to follow the stream.
+const KeptScores = 4096
+
+// ScoreLog is a ring of the latest scores.
+type ScoreLog struct {
+	Scores []summary.Score
+	next   int
+}
+
+// Add leaves out the scores that are not finite.
+func (l *ScoreLog) Add(scores []summary.Score) {
+	for _, s := range scores {
+		switch {
+		case !linalg.Finite(s.Loss, s.T2):
+		case len(l.Scores) < KeptScores:
+			l.Scores = append(l.Scores, s)
+		default:
+			l.Scores[l.next] = s
+			l.next = (l.next + 1) % KeptScores
+		}
+	}
+}
+
+// Mature leaves out the scores of a model that had seen few samples, until they have passed anyway.
+func (l *ScoreLog) Mature() []summary.Score {
+	n := len(l.Scores)
+	return l.Scores[min(n/3, KeptScores-n):]
+}
+
+// InOrder returns a copy of the scores, oldest first.
+func (l *ScoreLog) InOrder() []summary.Score {
+	return slices.Concat(l.Scores[l.next:], l.Scores[:l.next])
+}
+
+// Pass stores or loads l.
+func (l *ScoreLog) Pass(c *codec.Codec) {
+	codec.List(c, &l.Scores, func(s *summary.Score) { c.Float(&s.Loss, &s.T2) })
+	c.Int(&l.next)
+	c.Require(l.next <= len(l.Scores) && l.next < KeptScores && len(l.Scores) <= KeptScores)
+}
+
+// FiniteScores deletes the others.
+func FiniteScores(scores []summary.Score) []summary.Score {
+	return slices.DeleteFunc(scores, func(s summary.Score) bool { return !linalg.Finite(s.Loss, s.T2) })
+}
+
+// MeanLoss is NaN if no score is finite.
+func MeanLoss(scores []summary.Score) float64 {
+	sum, count := 0.0, 0.0
+	for _, s := range scores {
+		if linalg.Finite(s.Loss) {
+			sum, count = sum+s.Loss, count+1
+		}
+	}
+	return sum / count
+}
+
+// evidence holds sums of a per-sample difference in loss, and of its square.
+type evidence struct{ sum, squares float64 }
+
+// compare sums the differences of two sets of weighted losses, relative to their mean.
+func compare(a, b []summary.Score, weightA, weightB float64) (e evidence) {
+	level, count := 0.0, 0.0
+	for i := range a {
+		// The conversions forbid fused arithmetic, under which equal summaries would not tie.
+		if lossA, lossB := float64(weightA*a[i].Loss), float64(weightB*b[i].Loss); linalg.Finite(lossA, lossB) {
+			level, count = level+(lossA+lossB)/2, count+1
+			e.sum, e.squares = e.sum+lossA-lossB, e.squares+(lossA-lossB)*(lossA-lossB)
+		}
+	}
+	scale := count / level
+	e.sum, e.squares = e.sum*scale, e.squares*scale*scale
+	if !linalg.Finite(e.sum, e.squares) {
+		return evidence{}
+	}
+	return e
+}
+
+// Beats reports whether the challenger's losses are lower beyond doubt, and by
+// enough to matter, once the incumbent's are raised by the share handicap.
+func Beats(challenger, incumbent []summary.Score, handicap float64) bool {
+	const standardErrors, margin = 3.5, 0.02
+	e := compare(challenger, incumbent, 1, 1+handicap)
+	return e.sum < -standardErrors*math.Sqrt(e.squares) && e.sum < -margin*float64(len(challenger))
+}
+
+// Handicap charges an incumbent for a spread unlike the challenger's. A change
+// of amplitude hardly shows in the residual, and a long memory is slow to follow it.
+func Handicap(p summary.Scorer[problem.Sample], incumbent, challenger *summary.Summary) float64 {
+	return 5 * spreadWeight * p.Mismatch(incumbent, challenger)
+}

@@ -1,0 +1,101 @@
+package memory
+
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// StoredSize is about the number of bytes that Pass writes.
+func (h *History) StoredSize() int {
+	return 16*KeptScores + 8*(len(h.bank.candidates)+5)*(len(h.Current().Values)+16)
+}
+
+// Pass stores or loads the history of a model of dim features. A loaded one is good only for Fits and Restore.
+func (h *History) Pass(c *codec.Codec, dim int) {
+	b, d, e := &h.bank, &h.detector, &h.estimate
+	c.Float((*float64)(&h.Kind))
+	c.Uint(&h.Spikes, &h.RegimeFrom)
+
+	codec.List(c, &b.candidates, func(r *candidate) {
+		r.Pass(c)
+		c.Bool(&r.asleep)
+		for i := range r.excess {
+			c.Float(&r.excess[i].sum, &r.excess[i].squares)
+		}
+	})
+	c.Int(&b.chosen)
+	c.Float(&b.usualLoss)
+	for i := range horizons {
+		c.Int(&b.picks[i])
+		c.Float(&b.regret[i])
+	}
+
+	unsettled := h.Alarmed()
+	c.Float(&d.cusum.level, &d.cusum.variance, &d.cusum.checks, &d.cusum.sum)
+	c.Int(&d.unchecked, &d.incumbent)
+	c.Uint(&d.lastAlarm, &d.regimes, &d.trialFrom)
+	c.Bool(&unsettled)
+	d.challenger.Pass(c)
+	if unsettled && d.challenger.Weight > 0 {
+		d.phase = onTrial
+	} else if unsettled {
+		d.phase = alarmed
+	}
+
+	h.log.Pass(c)
+	for _, values := range []*[]float64{&e.Mean, &e.Scale, &e.Components, &e.Variance, &e.Matrix} {
+		c.Floats(values)
+	}
+	c.Float(&e.TotalVariance, &e.NoiseVariance)
+
+	if c.Before(2) { // a trial under way goes on against its incumbent alone
+		d.before, d.lossBefore = d.challenger.Clone(), math.MaxFloat64
+		return
+	}
+	d.before.Pass(c)
+	c.Float(&d.lossBefore, &d.lossAfter)
+	h.extent.pass(c, dim)
+}
+
+// PassSamples stores or loads samples.
+func PassSamples(c *codec.Codec, samples *[]problem.Sample) {
+	codec.List(c, samples, func(s *problem.Sample) {
+		c.Floats(&s.Values)
+		c.Indices(&s.Indices)
+	})
+}
+
+// Fits reports whether p can run on a loaded history without indexing out of range.
+func (h *History) Fits(p Problem) bool {
+	b, d, empty := &h.bank, &h.detector, p.NewSummary()
+	holds := func(s *summary.Summary) bool { return len(s.Values) == len(d.challenger.Values) && p.Holds(s) }
+	return !slices.ContainsFunc(b.candidates, func(c candidate) bool { return !holds(&c.Summary) }) && holds(&d.challenger) && holds(&d.before) &&
+		max(b.chosen, slices.Max(b.picks[:]), d.incumbent) < len(b.candidates) && !b.current().asleep && !b.candidates[len(b.candidates)-1].asleep &&
+		(b.current().Weight == 0 || p.Adopt(&empty, &h.estimate) == nil)
+}
+
+// Restore takes over a loaded history, and reports whether it was of the same
+// kind. If not, every candidate starts from the summary that was in use.
+func (h *History) Restore(from *History) (same bool) {
+	h.dropStage()
+	h.log, h.Spikes, h.RegimeFrom, h.estimate, h.extent = from.log, from.Spikes, from.RegimeFrom, from.estimate, from.extent
+	if len(h.extent.low) == 0 && from.Current().Weight > 0 { // version 1 kept none
+		h.extent.addEstimate(&h.estimate)
+	}
+	if from.Kind == h.Kind && len(from.bank.candidates) == len(h.bank.candidates) && len(from.Current().Values) == len(h.Current().Values) {
+		for i := range from.bank.candidates {
+			from.bank.candidates[i].halfLife = h.bank.candidates[i].halfLife
+		}
+		h.bank, h.detector = from.bank, from.detector
+		return true
+	}
+	converted := h.Problem.NewSummary()
+	h.Problem.Merge(&converted, from.Current())
+	h.bank.restart(&converted)
+	h.detector.regimes = from.detector.regimes
+	return false
+}
