@@ -77,7 +77,8 @@ func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, n int) *pcaShard {
 	pass.pca, pass.work, pass.n, pass.size = p, work, n, len(dst)
 	// A batch that one core has in its cache costs more to move to a distant core than a few rows cost to apply.
 	const cachedValues, fewRows = 1 << 20, 12
-	if pass.count = 1; n*p.Dim > cachedValues || p.rows > fewRows {
+	pass.count = 1
+	if n*p.Dim > cachedValues || p.rows > fewRows {
 		cost := 4 * len(p.basis)
 		if work.staged() { // the products cost half, and a shard's own sums more
 			cost /= 4

@@ -54,7 +54,8 @@ func (r *regression) solve(f fitting, batch []Sample) []fit {
 		entries += len(batch[i].Values)
 	}
 	// Vector instructions over all features beat gathering once a sixth are observed.
-	if r.pairs = r.pairs[:0]; 6*entries >= len(batch)*dim && len(batch) >= 4 && rank*len(f.basis) <= 2*mostPairValues {
+	r.pairs = r.pairs[:0]
+	if 6*entries >= len(batch)*dim && len(batch) >= 4 && rank*len(f.basis) <= 2*mostPairValues {
 		r.multiplyPairs(f.basis, dim)
 	}
 	r.count = parallel.Shards(len(batch), overhead+4*rank*rank*entries/max(len(batch), 1))

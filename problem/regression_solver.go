@@ -25,7 +25,8 @@ type solver struct {
 // begin takes up a fitting, with sums of its own if it must.
 func (s *solver) begin(f fitting, ownSums bool) {
 	s.fitting, s.dim, s.rank = f, len(f.center), len(f.basis)/len(f.center)
-	if s.normal = linalg.Resize(s.normal, s.rank*s.rank); ownSums {
+	s.normal = linalg.Resize(s.normal, s.rank*s.rank)
+	if ownSums {
 		s.sums = linalg.Resize(s.sums, len(f.products)+len(f.residuals))
 		clear(s.sums)
 		s.products, s.residuals = s.sums[:len(f.products)], s.sums[len(f.products):]
@@ -50,7 +51,8 @@ func (s *solver) solveGathered(f *fit, sample Sample) {
 		}
 	}
 	n := len(z)
-	if f.observed = n; n == 0 {
+	f.observed = n
+	if n == 0 {
 		clear(f.weights)
 		clear(f.probed)
 		return

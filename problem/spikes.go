@@ -20,7 +20,8 @@ func (p *subspace) reference(seen []float64, past moments, batch []Sample) {
 			if unseen == nil {
 				unseen = p.firstValues(past, batch)
 			}
-			if p.center[j], variance = robustMoments(unseen[j]); len(unseen[j]) == 0 {
+			p.center[j], variance = robustMoments(unseen[j])
+			if len(unseen[j]) == 0 {
 				seen[j] = 0
 			}
 		}

@@ -48,7 +48,8 @@ func (b *bench) withLive(ctx context.Context, partitions int, flags []string, us
 	if _, err := b.client.EnsureTopic(ctx, sinkTopic, kafkaconn.TopicSpec{Compacted: true}); err != nil {
 		return nil, err
 	}
-	if l.subscriber, err = sink.Subscribe(ctx, b.cluster(), sinkTopic, sink.SubscribeOptions{OnIterate: l.note}); err != nil {
+	l.subscriber, err = sink.Subscribe(ctx, b.cluster(), sinkTopic, sink.SubscribeOptions{OnIterate: l.note})
+	if err != nil {
 		return nil, err
 	}
 	l.writer, l.command = writer, b.daemon(ctx, topic, sinkTopic, flags...)

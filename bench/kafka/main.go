@@ -59,11 +59,13 @@ func (b *bench) run(ctx context.Context) (err error) {
 	if b.records < 1 || b.repeats < 1 {
 		return errors.New("--records and --repeats must be positive")
 	}
-	if b.dir, err = os.MkdirTemp("", "bench-"); err != nil {
+	b.dir, err = os.MkdirTemp("", "bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)
-	if b.client, err = kafkaconn.Connect(ctx, b.cluster(), nil); err != nil {
+	b.client, err = kafkaconn.Connect(ctx, b.cluster(), nil)
+	if err != nil {
 		return err
 	}
 	defer b.client.Close()

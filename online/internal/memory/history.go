@@ -18,10 +18,11 @@ import (
 	"github.com/streamopt/streamopt/problem"
 )
 
-// Problem and Batch are those of package summary, for package problem's types.
 type (
+	// Problem is a built-in problem.
 	Problem = summary.Problem[problem.Sample, problem.Evaluation]
-	Batch   = summary.Batch[problem.Sample, problem.Evaluation]
+	// Batch is one that it has prepared.
+	Batch = summary.Batch[problem.Sample, problem.Evaluation]
 )
 
 // Kind is online.Memory: one of these constants, or a half-life.

@@ -80,13 +80,15 @@ func (s Spec) shape(width int) (shaped, error) {
 		return m, nil
 	}
 	if s.CovarianceWindow == 0 {
-		if m.dim = int(math.Sqrt(float64(width))); m.dim*m.dim != width {
+		m.dim = int(math.Sqrt(float64(width)))
+		if m.dim*m.dim != width {
 			return m, fmt.Errorf("a sample of %d values is no square matrix; for raw channels, give --covariance-window", width)
 		}
 	} else if s.CovarianceWindow < 2 || s.CovarianceWindow <= width && s.Shrinkage == 0 {
 		return m, fmt.Errorf("a window of %d samples gives a singular covariance of %d channels: lengthen --covariance-window or give --shrinkage", s.CovarianceWindow, width)
 	}
-	if m.Rank = m.dim; m.dim > maxOrder {
+	m.Rank = m.dim
+	if m.dim > maxOrder {
 		return m, fmt.Errorf("matrices of order %d are beyond the limit of %d", m.dim, maxOrder)
 	}
 	return m, nil
