@@ -109,7 +109,7 @@ func (h *host) FindFeatures(ctx context.Context, from ingest.State) (*group.Feat
 	}
 	start := &group.Start{State: source.StateAt(l.used), Rejected: l.observer.rejected}
 	start.State.Schema = source.Schema()
-	return &group.Features{Partition: l.items[l.used].Record.Place.Partition, Rank: trial.Iterate(nil).Rank, Start: start}, nil
+	return &group.Features{Partition: l.items[l.used].Record.Place.Partition, Rank: trial.Rank(), Start: start}, nil
 }
 
 func (h *host) LastSequence(ctx context.Context) uint64 { return h.daemon.outputs.lastSequence(ctx) }

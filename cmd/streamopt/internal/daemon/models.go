@@ -94,7 +94,10 @@ func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema, offsets map[in
 	if d.outputs.topic == nil {
 		return nil
 	}
-	shape := m.Iterate(nil)
+	shape, err := m.Iterate(nil)
+	if err != nil {
+		return nil //nolint:nilerr // the first snapshot reports it, and the model may recover
+	}
 	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, offsets
 	return d.outputs.topic.Check(shape)
 }

@@ -79,12 +79,15 @@ func (s *Save) Encode(now time.Time) (c *checkpoint.Checkpoint, err error) {
 }
 
 func (s *Save) iterate(now time.Time) (*iterate.Iterate, error) {
-	it, err := s.state.Model.CheckedIterate(s.previous)
+	it, err := s.state.Model.Iterate(s.previous)
+	if err != nil {
+		return nil, err
+	}
 	it.Name, it.Sequence, it.Time = s.options.Name, s.sequence, now.UTC()
 	it.Rejected, it.Offsets = s.state.Rejected, s.state.Place.Offsets
 	// The names of a matrix's entries are not those of its rows.
 	if features := s.state.Place.Schema.Features; len(features) == it.Dim {
 		it.Features = features
 	}
-	return it, err
+	return it, nil
 }

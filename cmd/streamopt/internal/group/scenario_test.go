@@ -69,7 +69,7 @@ func (c scenario) run(t *testing.T) (single, merged record) {
 		for _, values := range samples[n-c.mergeEvery : n] {
 			must(t, daemon.Add(problem.Sample{Values: values}))
 		}
-		previous = daemon.Iterate(previous)
+		previous = iterateOf(t, daemon, previous)
 		note(&single, previous, n)
 		for p := range queues {
 			end := n
@@ -173,4 +173,13 @@ func (c scenario) drawMatrices() (samples [][]float64, errorAt func(*iterate.Ite
 		kernel.Gram(mean, root, order)
 		return math.Pow(manifold.NewSPD(order, manifold.Retraction).Distance(mean, slices.Concat(it.Matrix...)), 2)
 	}
+}
+
+func iterateOf(t *testing.T, m *model.Model, previous *iterate.Iterate) *iterate.Iterate {
+	t.Helper()
+	it, err := m.Iterate(previous)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return it
 }

@@ -41,7 +41,7 @@ func (s *simulation) merge() *iterate.Iterate {
 			continue
 		}
 		r.Samples, r.Digest, r.HalfLife = m.Samples(), m.Digest(), nil
-		if it := m.Iterate(nil); it.HalfLife != nil {
+		if it := iterateOf(s.t, m, nil); it.HalfLife != nil {
 			r.HalfLife = new(max(*it.HalfLife, float64(it.Batch)))
 		}
 	}

@@ -64,6 +64,9 @@ func (m *Model) Samples() uint64 {
 // Width is the number of values in a sample.
 func (m *Model) Width() int { return m.spec.width }
 
+// Rank is the number of components, or the order of the matrices.
+func (m *Model) Rank() int { return m.spec.Rank }
+
 // BufferSize is the cap on the batch size, whose default shrinks for wide samples.
 func (m *Model) BufferSize() int { return m.spec.BufferSize() }
 
@@ -77,13 +80,8 @@ func (m *Model) Clone() *Model {
 
 // Iterate describes the model, and changes nothing. previous, which may be nil,
 // gives the movement. Name, time, sequence, rejected, offsets and features are the caller's to fill.
-func (m *Model) Iterate(previous *iterate.Iterate) *iterate.Iterate {
-	it, _ := m.CheckedIterate(previous)
-	return it
-}
-
-// CheckedIterate is Iterate, with an error if the model has left the range of its data.
-func (m *Model) CheckedIterate(previous *iterate.Iterate) (*iterate.Iterate, error) {
+// It fails if the model has left the range of its data.
+func (m *Model) Iterate(previous *iterate.Iterate) (*iterate.Iterate, error) {
 	e := m.tracker.Estimate()
 	e.Regime += m.earlierRegimes
 	it, err := m.spec.iterateOf(e, previous)

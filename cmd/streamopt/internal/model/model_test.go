@@ -35,7 +35,7 @@ func TestAWindowIsTheCovarianceOfItsSamples(t *testing.T) {
 	m := fed(t, Spec{Problem: iterate.Karcher, CovarianceWindow: 10}, rows)
 	var want mat.SymDense
 	stat.CovarianceMatrix(&want, mat.NewDense(10, 4, slices.Concat(rows[:10]...)), nil)
-	it := m.Iterate(nil)
+	it := iterateOf(t, m, nil)
 	if it.Samples != 13 || !floats.EqualApprox(slices.Concat(it.Matrix...), mat.DenseCopyOf(&want).RawMatrix().Data, 1e-12) {
 		t.Errorf("%d samples gave %v", it.Samples, it.Matrix)
 	}
@@ -47,8 +47,8 @@ func TestAWindowIsTheCovarianceOfItsSamples(t *testing.T) {
 func TestIteratesReportMovementAndMarkAChangeOnce(t *testing.T) {
 	stream := synth.NewDrift(20, 2, 1)
 	m := fed(t, Spec{Rank: 2, Center: true}, stream.Take(3000))
-	previous, marks, largest := m.Iterate(nil), 0, 0.0
-	if again := m.Iterate(previous); again.Movement > 1e-14 {
+	previous, marks, largest := iterateOf(t, m, nil), 0, 0.0
+	if again := iterateOf(t, m, previous); again.Movement > 1e-14 {
 		t.Errorf("no samples moved it by %g", again.Movement)
 	}
 	stream.Jump()
@@ -56,7 +56,7 @@ func TestIteratesReportMovementAndMarkAChangeOnce(t *testing.T) {
 		if err := m.Add(problem.Sample{Values: row}); err != nil {
 			t.Fatal(err)
 		}
-		it := m.Iterate(previous)
+		it := iterateOf(t, m, previous)
 		if err := it.Validate(); err != nil {
 			t.Fatal(err)
 		}
@@ -82,7 +82,7 @@ func TestASavedIterateThatCountedTooManyRegimesHidesNoJump(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		return m.Clone().Iterate(previous)
+		return iterateOf(t, m.Clone(), previous)
 	}
 	saved := after(2000, nil)
 	saved.Regime++
@@ -110,4 +110,13 @@ func TestLimitsRefuseAtTheStart(t *testing.T) {
 			t.Errorf("%+v: got %v, want %q", c.spec, err, c.says)
 		}
 	}
+}
+
+func iterateOf(t *testing.T, m *Model, previous *iterate.Iterate) *iterate.Iterate {
+	t.Helper()
+	it, err := m.Iterate(previous)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return it
 }
