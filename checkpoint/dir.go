@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	keep = 3
+	keptCheckpoints = 3
 	// A file's name carries its mark, which thus outlives damage to its bytes.
 	namePattern   = "%012d-%d.ckpt"
 	temporaryName = "next.tmp"
@@ -49,11 +49,11 @@ func OpenDir(path string) (*Dir, error) {
 // ReadDir loads from a directory without locking it, so a daemon may be
 // saving there meanwhile.
 func ReadDir(path string) (Loaded, error) {
-	const attempts = 10
+	const maxAttempts = 10
 	d := &Dir{path: path, fs: disk{}}
 	for attempt := 1; ; attempt++ {
 		// The daemon may remove a file between the listing and the reading.
-		if loaded, err := d.load(); attempt == attempts || !errors.Is(err, fs.ErrNotExist) {
+		if loaded, err := d.load(); attempt == maxAttempts || !errors.Is(err, fs.ErrNotExist) {
 			return loaded, err
 		}
 	}
@@ -137,7 +137,7 @@ func (d *Dir) prune() error {
 	}
 	sound := 0
 	for _, mark := range marks {
-		if sound == keep {
+		if sound == keptCheckpoints {
 			if err := d.fs.Remove(d.file(mark)); err != nil {
 				return err
 			}

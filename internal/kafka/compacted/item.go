@@ -24,7 +24,8 @@ func (it *item) add(k key, piece []byte) {
 		pieces[k.piece] = nil
 		return
 	}
-	if pieces[k.piece] = append([]byte{}, piece...); len(pieces) < k.pieces {
+	pieces[k.piece] = append([]byte{}, piece...)
+	if len(pieces) < k.pieces {
 		return
 	}
 	ordered := make([][]byte, k.pieces)

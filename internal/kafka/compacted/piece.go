@@ -61,10 +61,12 @@ func parseKey(raw []byte) (k key, ok bool) {
 // topic's max.message.bytes, or 0.
 func cut(k *key, value []byte, follows bool, limit int) ([]kafkaconn.Message, error) {
 	size := pieceBytes
-	if k.piece, k.pieces = maxPieces, maxPieces; limit > 0 {
+	if limit > 0 {
+		k.piece, k.pieces = maxPieces, maxPieces // the longest key that it can come to
 		size = max(min(size, limit-kafkaconn.Message{Key: k.bytes()}.Size()-headerBytes), 1)
 	}
-	if k.pieces = max((len(value)+size-1)/size, 1); k.pieces > maxPieces {
+	k.pieces = max((len(value)+size-1)/size, 1)
+	if k.pieces > maxPieces {
 		return nil, fmt.Errorf("%d bytes would take more than %d records: raise the checkpoint topic's max.message.bytes", len(value), maxPieces)
 	}
 	header := [headerBytes]byte{format, 0}

@@ -26,8 +26,8 @@ import (
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
-// A reader goes through all that compaction has not yet reached, and that
-// never includes the newest segment.
+// Compaction never reaches the newest segment, so resuming reads all of that. A new
+// topic gets segments of segmentBytes, and larger ones than largeSegmentBytes a warning.
 const (
 	segmentBytes      = 16 << 20
 	largeSegmentBytes = 128 << 20

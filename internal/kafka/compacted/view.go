@@ -51,8 +51,8 @@ func (t *Topic) View(partition int32, model string, wanted func(item string) boo
 func (v *View) Refresh(ctx context.Context) error {
 	// During a long pass compaction may remove a save whose successor lies
 	// beyond the end that the pass began with. The next pass finds that one.
-	const passes = 3
-	for range passes {
+	const maxPasses = 3
+	for range maxPasses {
 		span, err := v.topic.span(ctx, v.partition)
 		if err != nil {
 			return err

@@ -13,16 +13,18 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/group"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
 )
 
@@ -65,13 +67,17 @@ type Daemon struct {
 	// init and trace are nil without --init and --trace.
 	init  *iterate.Iterate
 	trace *trace
-	// transfers holds a token for each model that is being loaded or saved.
-	transfers chan struct{}
-	// One of these is set: member in a group, and otherwise single.
-	single *loop
-	member *group.Member
+	// transfers counts the models that are being loaded or saved.
+	transfers *semaphore.Weighted
 	// closers are called in reverse order.
 	closers []func() error
+
+	// single is the loop of a daemon without a group. The rest is for a group's member.
+	single *loop
+	member *group.Member
+	client *kafkaconn.Client
+	mu     sync.Mutex
+	loops  map[*loop]bool
 }
 
 // Open takes the checkpoint, checks it against the settings and the source,
@@ -85,11 +91,13 @@ func Open(ctx context.Context, c *config.Run, log *zap.Logger) (*Daemon, error) 
 }
 
 func newDaemon(c *config.Run, log *zap.Logger) *Daemon {
-	board := monitor.NewBoard(monitor.Info{
+	d := &Daemon{config: c, log: log, transfers: semaphore.NewWeighted(transfersAtOnce), loops: map[*loop]bool{}}
+	d.board = monitor.NewBoard(monitor.Info{
 		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
 		Source: describeSource(c), Sink: describeSinks(c), Version: monitor.Version(),
-	})
-	return &Daemon{config: c, log: log, board: board, outputs: &outputs{config: c, board: board, log: log}, transfers: make(chan struct{}, transfersAtOnce)}
+	}, d.probe)
+	d.outputs = &outputs{config: c, board: d.board, log: log}
+	return d
 }
 
 func (d *Daemon) open(ctx context.Context) (err error) {
@@ -115,13 +123,24 @@ func (d *Daemon) serve() error {
 	if d.config.HTTP.Addr == "" {
 		return nil
 	}
-	server, err := monitor.Serve(d.board, monitor.Options{Address: d.config.HTTP.Addr, Pprof: d.config.HTTP.Pprof, Logger: d.log})
+	server, err := monitor.Serve(d.board, d.config.HTTP, d.log)
 	if err != nil {
 		return err
 	}
 	d.url, d.closers = server.URL(), append(d.closers, server.Close)
 	d.log.Info("serving the dashboard", zap.String("url", d.url))
 	return nil
+}
+
+// probe finds the lag and the faults of a daemon that is open. Any goroutine may call it.
+func (d *Daemon) probe() (p monitor.Probe) {
+	if d.member != nil {
+		p = d.probeMember()
+	} else {
+		p.Lag, p.Faults = d.single.lag(), map[monitor.Part]error{monitor.Source: d.single.source.Health()}
+	}
+	p.Faults[monitor.Sink] = d.outputs.health()
+	return p
 }
 
 // Board returns what the daemon says about itself.
@@ -140,30 +159,30 @@ func (d *Daemon) Run(ctx context.Context) error {
 
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	cleanup, cancel := outlive(ctx, cleanupTimeout)
+	cleanup, cancel := cleanupContext(ctx)
 	defer cancel()
 	context.AfterFunc(ctx, func() { d.board.SetPhase(monitor.Stopping) })
 
-	end, err := d.work(ctx, cleanup, stop)
+	samples, rejected, err := d.work(ctx, cleanup, stop)
 	if err = errors.Join(adviseOnRemoval(err), d.close(cleanup)); err != nil {
 		return err
 	}
-	d.log.Info("stopped", zap.Uint64("samples", end.Samples), zap.Uint64("rejected", end.Rejected),
+	d.log.Info("stopped", zap.Uint64("samples", samples), zap.Uint64("rejected", rejected),
 		zap.Duration("after", time.Since(started).Round(time.Millisecond)))
 	return nil
 }
 
 // work returns the counts at its end; in a group, those of the last merge seen.
-func (d *Daemon) work(ctx, cleanup context.Context, stop func()) (engine.Progress, error) {
+func (d *Daemon) work(ctx, cleanup context.Context, stop func()) (samples, rejected uint64, err error) {
 	if d.member != nil {
-		err := d.member.Run(ctx, stop)
-		return d.member.Progress(), err
+		err = d.member.Run(ctx, stop)
+		return d.member.Merged().Samples, d.member.Merged().Rejected, err
 	}
-	err := d.single.run(ctx, cleanup, stop)
-	if err == nil {
-		err = d.single.shard.CheckInput()
+	if err = d.single.run(ctx, cleanup, stop); err != nil {
+		return 0, 0, err
 	}
-	return d.single.shard.Progress(), err
+	end := d.single.shard.Progress()
+	return end.Samples, end.Rejected, d.single.shard.CheckInput()
 }
 
 func (d *Daemon) close(ctx context.Context) error {
@@ -172,6 +191,10 @@ func (d *Daemon) close(ctx context.Context) error {
 		err = errors.Join(err, closer())
 	}
 	return err
+}
+
+func cleanupContext(ctx context.Context) (context.Context, context.CancelFunc) {
+	return outlive(ctx, cleanupTimeout)
 }
 
 // outlive returns a context that ends some time after ctx does.

@@ -45,9 +45,9 @@ type wiring struct {
 // beside the reading.
 type loop struct {
 	wiring
-	daemon   *Daemon
-	shard    *engine.Shard
-	observer *observer
+	daemon *Daemon
+	shard  *engine.Shard
+	shown  shown
 
 	// items is the latest block, of which the shard has had the first used.
 	items    []ingest.Item
@@ -67,7 +67,9 @@ func (d *Daemon) newLoop(start engine.Start, w wiring) *loop {
 		StopAtRefusal: c.OnBadRecord == config.FailOnBadRecord, KeepRefused: c.DeadLetterTopic != "",
 	}, start, w.source)
 	const tasksAtOnce = 2 // a write and a publication
-	return &loop{wiring: w, daemon: d, shard: shard, observer: d.newObserver(w, start.Model), results: make(chan result, tasksAtOnce)}
+	l := &loop{wiring: w, daemon: d, shard: shard, results: make(chan result, tasksAtOnce)}
+	l.showStart(start)
+	return l
 }
 
 // run reads until the source ends or fails, or ctx ends, and then finishes the
@@ -76,7 +78,7 @@ func (d *Daemon) newLoop(start engine.Start, w wiring) *loop {
 func (l *loop) run(ctx, cleanup context.Context, stop func()) error {
 	l.scheduleTick()
 	defer l.writing.Wait() // a publication is not waited for, since a pipe may block it for good
-	defer l.observer.logUnlogged()
+	defer l.logUnlogged()
 
 	var readErr, taskErr error
 	for taskErr == nil {
@@ -128,7 +130,7 @@ func (l *loop) read(ctx context.Context) error {
 	}
 	step, err := l.shard.Step(l.items, l.used)
 	l.used = step.Used
-	l.observer.stepped(step)
+	l.showStep(step)
 	if errors.As(err, new(engine.Refusal)) {
 		return fmt.Errorf("%w (stopped before it, as --on-bad-record fail asks)", err)
 	}
@@ -139,7 +141,6 @@ func (l *loop) tickIfDue() (err error) {
 	if time.Now().Before(l.nextTick) {
 		return nil
 	}
-	l.daemon.trace.flush()
 	if l.partition != nil {
 		err = l.partition.Retune(l.shard)
 	}

@@ -64,7 +64,6 @@ func (o *outputs) open(ctx context.Context) error {
 		o.sinks = append(o.sinks, file)
 	}
 	o.logged = time.Now()
-	o.board.Probe(monitor.Sink, o.health)
 	return nil
 }
 
@@ -155,7 +154,7 @@ func (o *outputs) writeLetters(ctx context.Context, refused []engine.Letter) err
 	for i, r := range refused {
 		letters[i] = kafkaconn.DeadLetter{
 			Key: r.Key, Value: r.Value, Headers: r.Headers,
-			Reason: string(r.Reason), Error: r.Message, Source: describeSource(o.config) + " " + r.Place.String(),
+			Reason: string(r.Refusal.Reason), Error: r.Refusal.Message, Source: describeSource(o.config) + " " + r.Refusal.Place.String(),
 		}
 	}
 	if err := o.letters.Write(ctx, letters...); err != nil {

@@ -8,7 +8,6 @@ import (
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
@@ -38,7 +37,6 @@ func (d *Daemon) openSingle(ctx context.Context) error {
 		return err
 	}
 	d.closers = append(d.closers, source.Close)
-	d.board.Probe(monitor.Source, source.Health)
 	if err := d.outputs.open(ctx); err != nil {
 		return err
 	}
@@ -63,14 +61,10 @@ func (d *Daemon) connectSingle(ctx context.Context, start engine.Start, store ch
 		newModel: func(*ingest.Schema) (*model.Model, error) { return d.newWholeModel(source) },
 		publish:  func(ctx context.Context, p *engine.Publish) error { return d.outputs.publish(ctx, p.Iterate) },
 	})
-	input := d.config.Input
-	if input.Topic != "" {
-		d.board.TrackLag(d.single.observer.lag)
-	}
 	switch {
 	case start.Model != nil:
 		return d.checkSize(start.Model, start.Place.Schema, source.State().Offsets)
-	case input.Topic != "" && input.Start == config.Latest:
+	case d.config.Input.Topic != "" && d.config.Input.Start == config.Latest:
 		// The place is saved before the daemon says that it is ready.
 		d.single.shard.Pin()
 		save := d.single.shard.Ready()

@@ -50,7 +50,7 @@ func (l *loop) advance(ctx context.Context) error {
 	case r := <-l.results:
 		if r.err == nil {
 			l.shard.Advance(r.task)
-			l.observer.noteRange(l.shard.OutOfRange())
+			l.showRange(l.shard.OutOfRange())
 		}
 		return r.err
 	case <-ctx.Done():
@@ -103,12 +103,10 @@ func (l *loop) save(ctx context.Context, task *engine.Save) error {
 // beginTransfer waits for room to load or save a model. The transfer counts until
 // release is called or longestTransfer has passed.
 func (d *Daemon) beginTransfer(ctx context.Context) (release func(), err error) {
-	select {
-	case d.transfers <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
+	if err := d.transfers.Acquire(ctx, 1); err != nil {
+		return nil, err
 	}
-	end := sync.OnceFunc(func() { <-d.transfers })
+	end := sync.OnceFunc(func() { d.transfers.Release(1) })
 	expiry := time.AfterFunc(longestTransfer, end)
 	return func() {
 		expiry.Stop()

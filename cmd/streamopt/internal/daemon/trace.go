@@ -1,7 +1,8 @@
 package daemon
 
 import (
-	"bufio"
+	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -17,11 +18,10 @@ import (
 // is logged and stops nothing; the run then ends with the error. A nil trace
 // discards.
 type trace struct {
-	file    *os.File
-	buffer  *bufio.Writer
-	encoder *json.Encoder
-	log     *zap.Logger
-	err     error
+	file  *os.File
+	lines bytes.Buffer
+	log   *zap.Logger
+	err   error
 }
 
 // checkTracePath guards the user's files, since the trace is truncated.
@@ -51,38 +51,25 @@ func (d *Daemon) openTrace(resumed bool) error {
 	if err != nil {
 		return fmt.Errorf("--trace: %w", err)
 	}
-	buffer := bufio.NewWriterSize(file, 64<<10)
-	d.trace = &trace{file: file, buffer: buffer, encoder: json.NewEncoder(buffer), log: d.log}
+	d.trace = &trace{file: file, log: d.log}
 	d.closers = append(d.closers, d.trace.close)
 	return nil
 }
 
-func (t *trace) write(epoch online.Epoch) {
-	// Flushing between lines means that a kill leaves only whole ones.
-	const longestLine = 1024
+// write adds its lines in one system call, so that a kill leaves only whole ones.
+func (t *trace) write(epochs []online.Epoch) {
 	if t == nil || t.err != nil {
 		return
 	}
-	if t.buffer.Available() < longestLine {
-		t.flush()
+	var err error
+	for i := 0; i < len(epochs) && err == nil; i++ {
+		err = json.NewEncoder(&t.lines).Encode(epochs[i])
 	}
-	t.note(t.encoder.Encode(epoch))
-}
-
-func (t *trace) flush() {
-	if t != nil {
-		t.note(t.buffer.Flush())
-	}
-}
-
-func (t *trace) note(err error) {
-	if err != nil && t.err == nil {
+	_, writeErr := t.lines.WriteTo(t.file)
+	if err = cmp.Or(err, writeErr); err != nil {
 		t.err = fmt.Errorf("--trace is incomplete: %w", err)
 		t.log.Error("cannot write the trace; going on without it", zap.Error(err))
 	}
 }
 
-func (t *trace) close() error {
-	t.flush()
-	return errors.Join(t.err, t.file.Close())
-}
+func (t *trace) close() error { return errors.Join(t.err, t.file.Close()) }

@@ -25,7 +25,7 @@ func (r Refusal) Error() string { return r.Place.String() + ": " + r.Message }
 
 // A Letter is a copy of a refused record.
 type Letter struct {
-	Refusal
+	Refusal    Refusal
 	Key, Value []byte
 	Headers    []ingest.RecordHeader
 }

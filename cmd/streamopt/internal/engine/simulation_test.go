@@ -109,7 +109,7 @@ func (w *world) apply(r *running) error {
 	switch task := r.task.(type) {
 	case *DeadLetters:
 		for _, letter := range task.Letters {
-			w.letters[letter.Place.Offset] = true
+			w.letters[letter.Refusal.Place.Offset] = true
 		}
 	case *Save:
 		return w.save(r.checkpoint, task.state.Place.Offsets[0])

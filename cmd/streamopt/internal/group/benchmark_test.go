@@ -5,8 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"go.uber.org/zap"
-
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
@@ -34,7 +32,7 @@ func BenchmarkMerge(b *testing.B) {
 			client, err := kafkaconn.Connect(ctx, kafka.Config(), nil)
 			must(b, err)
 			b.Cleanup(client.Close)
-			store, err := Open(ctx, client, Options{Model: "m", Topic: "t", CheckpointTopic: kafka.Name("checkpoints")}, zap.NewNop())
+			store, err := openStore(ctx, storeOptions(client, kafka.Name("checkpoints")), 0)
 			must(b, err)
 			_, err = store.Features(ctx, &Features{Width: dim, Rank: rank})
 			must(b, err)

@@ -1,9 +1,11 @@
-// Package group holds what the instances of a consumer group share through
-// their checkpoint topic, and merges their partitions' models into one.
+// Package group makes a daemon a member of a consumer group. In each generation it
+// says which partitions the process has, each a shard with a model of its own, and
+// the owner of partition 0 merges these into one iterate. The members share this
+// through their checkpoint topic:
 //
 //	partition of the
 //	checkpoint topic  item      written by               read by
-//	0                 metadata   the first instance       all
+//	0                 charter   the first member         all (the metadata)
 //	0                 features  partition 0's owner      all
 //	0                 merged    the merger               all
 //	1                 report-N  partition N's owner      the merger

@@ -37,7 +37,7 @@ type Start struct {
 	Rejected map[int32]uint64 `json:"rejected,omitempty"`
 }
 
-// settleFeatures has the host read the whole topic up to its first sample, as one
+// settleFeatures has the daemon read the whole topic up to its first sample, as one
 // daemon does, and tells the group what it found and where it stopped. So records
 // of all partitions decide on the features together, and every partition is then
 // decoded alike. The owner of partition 0 calls it.
@@ -45,7 +45,7 @@ func (m *Member) settleFeatures(ctx context.Context) error {
 	if known, err := m.store.Features(ctx, nil); known != nil || err != nil {
 		return err
 	}
-	features, err := m.options.Host.FindFeatures(ctx, ingest.State{Offsets: m.store.metadata.Start})
+	features, err := m.options.FindFeatures(ctx, ingest.State{Offsets: m.store.metadata.Start})
 	if err != nil {
 		return err
 	}

@@ -44,7 +44,7 @@ func (m *Member) runGeneration(ctx context.Context, a *kafkaconn.Assignment, sto
 	defer m.assignment.Store(nil)
 	ctx, end := context.WithCancel(ctx)
 	defer end()
-	cleanup, cancel := m.options.Host.Cleanup(ctx)
+	cleanup, cancel := m.options.Cleanup(ctx)
 	defer cancel()
 	g := &generation{member: m, assignment: a, cleanup: cleanup, saved: kafkaconn.Offsets{}}
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 	"github.com/streamopt/streamopt/internal/numeric/synth"
@@ -27,13 +28,17 @@ func must(tb testing.TB, err error) {
 	}
 }
 
+func storeOptions(client *kafkaconn.Client, checkpoints string) Options {
+	return Options{Client: client, Log: zap.NewNop(), Config: &config.Run{Name: "m", Input: config.Input{Topic: "t"}, CheckpointTopic: checkpoints}}
+}
+
 // newInstances returns a function that opens the same group's store once more.
 func newInstances(t *testing.T, kafka *kafkatest.Cluster, checkpoints string) func() *Store {
 	client, err := kafkaconn.Connect(t.Context(), kafka.Config(), nil)
 	must(t, err)
 	t.Cleanup(client.Close)
 	return func() *Store {
-		s, err := Open(t.Context(), client, Options{Model: "m", Topic: "t", CheckpointTopic: checkpoints, Partitions: 2}, zap.NewNop())
+		s, err := openStore(t.Context(), storeOptions(client, checkpoints), 2)
 		must(t, err)
 		_, err = s.Features(t.Context(), &Features{Width: testDim, Rank: testSpec.Rank})
 		must(t, err)

@@ -29,9 +29,9 @@ func Read(ctx context.Context, client *kafkaconn.Client, name, model string) (*S
 	default:
 		return nil, fmt.Errorf("topic %q holds the checkpoints of %q: choose one with --name", name, models)
 	}
-	founded, err := agree[metadata](ctx, s, metadataItem, nil)
-	if founded != nil {
-		s.metadata = *founded
+	agreed, err := agree[metadata](ctx, s, metadataItem, nil)
+	if agreed != nil {
+		s.metadata = *agreed
 	}
 	return s, err
 }

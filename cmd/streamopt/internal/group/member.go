@@ -10,7 +10,6 @@ import (
 
 	"go.uber.org/zap"
 
-	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/config"
@@ -24,47 +23,46 @@ const leaveTimeout = time.Second
 
 var errEndReached = errors.New("the group has read to the end")
 
-// A Host is the process around a member. It reads the topic and writes to the sink.
-type Host interface {
-	// RunShard reads a partition until ctx ends, and then has until cleanup ends to save it.
-	RunShard(ctx, cleanup context.Context, shard *Shard) error
-	// FindFeatures reads up to the topic's first sample, and sets Partition, Rank and Start.
-	FindFeatures(ctx context.Context, from ingest.State) (*Features, error)
-	// LastSequence returns the highest sequence in the sink, or 0.
-	LastSequence(ctx context.Context) uint64
-	Publish(ctx context.Context, it *iterate.Iterate) error
-	// Cleanup returns a context for the last writes, which ends a little after ctx does.
-	Cleanup(ctx context.Context) (context.Context, context.CancelFunc)
-}
+// Options connect a member to the process around it, which reads the topic
+// and writes to the sink. All are required.
+type Options struct {
+	Config *config.Run
+	Spec   model.Spec
+	Client *kafkaconn.Client
+	Board  *monitor.Board
+	Log    *zap.Logger
 
-// MemberOptions are all required. CheckNew is as in [Options].
-type MemberOptions struct {
-	Config   *config.Run
-	Spec     model.Spec
-	Client   *kafkaconn.Client
-	Host     Host
-	Board    *monitor.Board
-	Log      *zap.Logger
+	// RunShard reads a partition until ctx ends, and then has until cleanup ends to save it.
+	RunShard func(ctx, cleanup context.Context, shard *Shard) error
+	// FindFeatures reads up to the topic's first sample, and sets Partition, Rank and Start.
+	FindFeatures func(ctx context.Context, from ingest.State) (*Features, error)
+	// LastSequence returns the highest sequence in the sink, or 0.
+	LastSequence func(context.Context) uint64
+	Publish      func(context.Context, *iterate.Iterate) error
+	// Cleanup returns a context for the last writes, which ends a little after the given one.
+	Cleanup func(context.Context) (context.Context, context.CancelFunc)
+	// CheckNew may refuse to begin the model. It is asked when the checkpoint topic
+	// holds nothing of it and has lost records; emptied says that it lost all.
 	CheckNew func(ctx context.Context, emptied bool) error
 }
 
 // A Member is a daemon's part in a consumer group. It serves one generation after
 // another, with a rebalance between them.
 type Member struct {
-	options    MemberOptions
+	options    Options
 	store      *Store
 	membership *kafkaconn.Member
 	// ends is, under --stop-at-end, what the topic of endsID held at the start.
 	ends   map[int32]kafkaconn.Span
 	endsID kafkaconn.TopicID
 
-	// assignment is nil during a rebalance, and merged until there has been a merge.
+	// assignment is nil during a rebalance, and merged is empty until there has been a merge.
 	assignment atomic.Pointer[kafkaconn.Assignment]
 	merged     atomic.Pointer[Merged]
 }
 
 // NewMember opens the group's store and checks the settings against its model. It does not join yet.
-func NewMember(ctx context.Context, topic kafkaconn.Topic, o MemberOptions) (*Member, error) {
+func NewMember(ctx context.Context, topic kafkaconn.Topic, o Options) (*Member, error) {
 	c := o.Config
 	settings, err := json.Marshal(memberSettings(c, o.Spec))
 	if err != nil {
@@ -73,17 +71,14 @@ func NewMember(ctx context.Context, topic kafkaconn.Topic, o MemberOptions) (*Me
 	m := &Member{options: o, membership: o.Client.NewMember(kafkaconn.MemberOptions{
 		Group: c.Group, Topic: topic.Name, SessionTimeout: c.SessionTimeout, Terms: settings, SkipLost: c.Input.OnDataLoss == config.ContinueOnDataLoss,
 	})}
+	m.merged.Store(new(Merged))
 	if err := m.findEnds(ctx, topic); err != nil {
 		return nil, err
 	}
-	m.store, err = Open(ctx, o.Client, Options{
-		Model: c.Name, Topic: topic.Name, CheckpointTopic: c.CheckpointTopic, Partitions: topic.Partitions(),
-		Latest: c.Input.Start == config.Latest, CheckNew: o.CheckNew,
-	}, o.Log)
+	m.store, err = openStore(ctx, o, topic.Partitions())
 	if err != nil {
 		return nil, err
 	}
-	o.Board.Probe(monitor.Checkpoint, m.store.topic.Health)
 	features, err := m.store.Features(ctx, nil)
 	if features != nil {
 		err = checkModelSettings(c, features)
@@ -128,7 +123,7 @@ func (m *Member) Run(ctx context.Context, stop func()) (err error) {
 			err = assignment.Hold(ctx, func(held context.Context) error { return m.runGeneration(held, assignment, ctx.Err) })
 		}
 	}
-	switch end := m.Progress(); {
+	switch end := m.Merged(); {
 	case !errors.Is(err, errEndReached):
 		return explainMismatch(unlessEnded(ctx, err), memberSettings(m.options.Config, m.options.Spec))
 	case end.Samples > 0:
@@ -140,24 +135,22 @@ func (m *Member) Run(ctx context.Context, stop func()) (err error) {
 	}
 }
 
-// Progress returns the counts of the last merge seen.
-func (m *Member) Progress() engine.Progress {
-	if merged := m.merged.Load(); merged != nil {
-		return engine.Progress{Samples: merged.Samples, Rejected: merged.Rejected}
-	}
-	return engine.Progress{}
-}
+// Merged returns the last merged state seen, or an empty one.
+func (m *Member) Merged() *Merged { return m.merged.Load() }
 
-// Partitions returns those that the member owns just now. Any goroutine may call it.
-func (m *Member) Partitions() []int32 {
+// Probe returns the member's faults, and a lag of 0 for each partition that it
+// owns just now. Any goroutine may call it.
+func (m *Member) Probe() monitor.Probe {
+	p := monitor.Probe{
+		Lag: map[int32]int64{}, Faults: map[monitor.Part]error{monitor.Source: m.membership.Health(), monitor.Checkpoint: m.store.topic.Health()},
+	}
 	if assignment := m.assignment.Load(); assignment != nil {
-		return assignment.Partitions
+		for _, partition := range assignment.Partitions {
+			p.Lag[partition] = 0
+		}
 	}
-	return nil
+	return p
 }
-
-// Health returns why the topic or the group cannot be reached, or nil. Any goroutine may call it.
-func (m *Member) Health() error { return m.membership.Health() }
 
 // unlessEnded drops an error that only says that ctx has ended.
 func unlessEnded(ctx context.Context, err error) error {

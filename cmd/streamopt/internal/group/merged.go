@@ -68,12 +68,14 @@ func (l Ledger) Reaches(spans map[int32]kafkaconn.Span) bool {
 	return true
 }
 
-// encode also completes the checkpoint.
+// encode fills in the checkpoint's Source and Model, and returns it as stored.
 func (m *Merged) encode(topic string) (_ []byte, err error) {
-	if m.Source, err = json.Marshal(mergedSource{ingest.State{Topic: topic, Offsets: m.Ledger.Offsets()}, m.history}); err != nil {
+	m.Source, err = json.Marshal(mergedSource{ingest.State{Topic: topic, Offsets: m.Ledger.Offsets()}, m.history})
+	if err != nil {
 		return nil, err
 	}
-	if m.Model, err = json.Marshal(m.Ledger); err != nil {
+	m.Model, err = json.Marshal(m.Ledger)
+	if err != nil {
 		return nil, err
 	}
 	return encode(&m.Checkpoint)

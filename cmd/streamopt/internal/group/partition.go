@@ -95,7 +95,8 @@ func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 		}
 		source.DigestPrefix, c.Model = splitDigest(digest)
 	}
-	if c.Source, err = json.Marshal(source); err != nil {
+	c.Source, err = json.Marshal(source)
+	if err != nil {
 		return err
 	}
 	data, err := encode(c)

@@ -33,14 +33,14 @@ type publisher struct {
 func (p *publisher) run(ctx context.Context, merges bool, drained <-chan struct{}) error {
 	m, o := p.member, p.member.options
 	if merges {
-		p.merger = m.store.NewMerger(o.Spec, o.Host.LastSequence(ctx))
+		p.merger = m.store.NewMerger(o.Spec, o.LastSequence(ctx))
 	}
 	pause := min(max(o.Config.PublishInterval/5, quickestPoll), slowestPoll)
 	for ending := false; ctx.Err() == nil; {
 		if err := p.poll(ctx, ending); err != nil {
 			return err
 		}
-		if merged := m.merged.Load(); ending && merged != nil && merged.Ledger.Reaches(m.ends) {
+		if ending && m.Merged().Ledger.Reaches(m.ends) {
 			return errEndReached
 		}
 		select {
@@ -109,7 +109,7 @@ func (p *publisher) publish(merged *Merged) error {
 		return nil
 	}
 	p.sent = merged
-	return p.member.options.Host.Publish(p.cleanup, merged.Iterate)
+	return p.member.options.Publish(p.cleanup, merged.Iterate)
 }
 
 // finish publishes what the partitions saved last, when the merger's member is ending.

@@ -8,22 +8,22 @@ import (
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 )
 
-// checkNotRemoved keeps a model from being founded a second time after
+// checkNotRemoved keeps a model from being begun a second time after
 // retention has taken its metadata, which is its oldest record.
 func (s *Store) checkNotRemoved(ctx context.Context, checkNew func(ctx context.Context, emptied bool) error) error {
 	removed, emptied := s.common.Removed()
-	if metadata, _, err := s.common.Get(metadataItem); metadata != nil || err != nil || !removed {
+	if stored, _, err := s.common.Get(metadataItem); stored != nil || err != nil || !removed {
 		return err
 	}
 	objection := s.checkNoTrace(ctx)
 	if objection == nil {
 		objection = checkNew(ctx, emptied)
 	}
-	// The traces may be those of an instance that founded the model just now.
+	// The traces may be those of an instance that began the model just now.
 	if err := s.common.Refresh(ctx); err != nil {
 		return err
 	}
-	if metadata, _, err := s.common.Get(metadataItem); metadata != nil || err != nil {
+	if stored, _, err := s.common.Get(metadataItem); stored != nil || err != nil {
 		return err
 	}
 	return objection

@@ -15,7 +15,7 @@ import (
 // its model is rebuilt. A lower one follows the shares more closely, and rebuilds more often.
 const retuneThreshold = 0.25
 
-// A Shard is a partition that the member owns, as the host needs it to run an [engine.Shard].
+// A Shard is a partition that the member owns, as the daemon needs it to run an [engine.Shard].
 type Shard struct {
 	Number int32
 	Store  *Partition
@@ -39,10 +39,8 @@ func (g *generation) runShard(ctx context.Context, number int32) error {
 	}
 	s := &Shard{Number: number, Store: m.store.Partition(number), Spec: m.options.Spec, generation: g, features: features}
 	s.Spec.Memory, s.Spec.Rank = s.memory(), features.Rank
-	if merged := m.merged.Load(); merged != nil {
-		s.merged = merged.Ledger[number].Samples
-	}
-	return m.options.Host.RunShard(ctx, g.cleanup, s)
+	s.merged = m.Merged().Ledger[number].Samples
+	return m.options.RunShard(ctx, g.cleanup, s)
 }
 
 // Begin completes the state of a partition whose store holds no model.
@@ -84,8 +82,8 @@ func (s *Shard) Retune(shard *engine.Shard) error {
 
 func (s *Shard) memory() online.Memory {
 	m, share := s.generation.member, 0.0
-	if merged := m.merged.Load(); merged != nil && m.options.Spec.Memory >= 1 {
-		share = merged.Ledger.Shares()[s.Number]
+	if m.options.Spec.Memory >= 1 {
+		share = m.Merged().Ledger.Shares()[s.Number]
 	}
 	return PartitionMemory(m.options.Spec.Memory, share, s.generation.assignment.Topic.Partitions())
 }

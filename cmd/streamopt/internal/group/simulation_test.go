@@ -37,7 +37,8 @@ func (s *simulation) add(partition, index int, values []float64) {
 func (s *simulation) merge() *iterate.Iterate {
 	for p, m := range s.models {
 		r := &s.reports[p]
-		if r.Partition = int32(p); m.Samples() == r.Samples {
+		r.Partition = int32(p)
+		if m.Samples() == r.Samples {
 			continue
 		}
 		r.Samples, r.Digest, r.HalfLife = m.Samples(), m.Digest(), nil

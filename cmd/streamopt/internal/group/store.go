@@ -7,14 +7,13 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"go.uber.org/zap"
-
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
 const (
-	metadataItem = "charter"
+	metadataItem = "charter" // as stored
 	featuresItem = "features"
 	mergedItem   = "merged"
 	reportPrefix = "report-"
@@ -26,24 +25,13 @@ const (
 	sharedPartitions = 2
 )
 
-// metadata is what the first instance decided for all.
+// metadata is what the group's first member decided for all.
 type metadata struct {
 	Topic string `json:"topic"`
 	// Partitions is the size of the checkpoint topic. Growing it moves nothing.
 	Partitions int32 `json:"partitions"`
 	// Start is where partitions begin under --start latest.
 	Start kafkaconn.Offsets `json:"start,omitempty"`
-}
-
-// Options name a group's model and its topics.
-type Options struct {
-	Model, Topic, CheckpointTopic string
-	// Partitions is the size of Topic, and Latest begins a new model at their ends.
-	Partitions int
-	Latest     bool
-	// CheckNew may refuse to found the model. It is asked when CheckpointTopic
-	// holds nothing of it and has lost records; emptied says that it lost all.
-	CheckNew func(ctx context.Context, emptied bool) error
 }
 
 // Store is a group's checkpoint topic. It is safe for concurrent use.
@@ -61,42 +49,44 @@ type Store struct {
 	mergedRank compacted.Rank
 }
 
-// Open creates the checkpoint topic if need be, and founds the model or joins it.
-func Open(ctx context.Context, client *kafkaconn.Client, o Options, log *zap.Logger) (*Store, error) {
-	topic, err := compacted.Create(ctx, client, o.CheckpointTopic, sharedPartitions+o.Partitions, log)
+// openStore creates the checkpoint topic if need be, and begins the model or joins it.
+// partitions is the size of the source topic.
+func openStore(ctx context.Context, o Options, partitions int) (*Store, error) {
+	c := o.Config
+	topic, err := compacted.Create(ctx, o.Client, c.CheckpointTopic, sharedPartitions+partitions, o.Log)
 	if err != nil {
 		return nil, err
 	}
-	s, err := read(ctx, topic, o.Model)
+	s, err := read(ctx, topic, c.Name)
 	if err != nil {
 		return nil, err
 	}
 	if len(s.common.Items(singleItem)) > 0 {
 		return nil, fmt.Errorf("in topic %q, model %q belongs to a single daemon, and cannot be split into partitions: "+
-			"give the group another --name or --checkpoint-topic", o.CheckpointTopic, o.Model)
+			"give the group another --name or --checkpoint-topic", c.CheckpointTopic, c.Name)
 	}
 	if err := s.checkNotRemoved(ctx, o.CheckNew); err != nil {
 		return nil, err
 	}
 	agreed, err := agree[metadata](ctx, s, metadataItem, nil)
 	if agreed == nil && err == nil {
-		agreed, err = s.found(ctx, client, o)
+		agreed, err = s.proposeMetadata(ctx, o)
 	}
 	if err != nil {
 		return nil, err
 	}
 	s.metadata = *agreed
-	if agreed.Topic != o.Topic {
-		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", o.Model, o.CheckpointTopic, agreed.Topic, o.Topic)
+	if agreed.Topic != c.Input.Topic {
+		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", c.Name, c.CheckpointTopic, agreed.Topic, c.Input.Topic)
 	}
 	return s, nil
 }
 
-// found proposes a metadata, and returns the one that was agreed.
-func (s *Store) found(ctx context.Context, client *kafkaconn.Client, o Options) (*metadata, error) {
-	proposed := metadata{Topic: o.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
-	if o.Latest {
-		spans, err := client.Spans(ctx, o.Topic)
+// proposeMetadata returns what was agreed, which is another member's proposal if that came first.
+func (s *Store) proposeMetadata(ctx context.Context, o Options) (*metadata, error) {
+	proposed := metadata{Topic: o.Config.Input.Topic, Partitions: int32(s.topic.Partitions()), Start: kafkaconn.Offsets{}}
+	if o.Config.Input.Start == config.Latest {
+		spans, err := o.Client.Spans(ctx, proposed.Topic)
 		if err != nil {
 			return nil, err
 		}
@@ -192,11 +182,11 @@ func (s *Store) claim(ctx context.Context, merged *Merged) (bool, error) {
 }
 
 // reportPartition and statePartition make do with a topic of any size.
-func (c metadata) reportPartition() int32 { return min(1, max(c.Partitions-1, 0)) }
+func (m metadata) reportPartition() int32 { return min(1, max(m.Partitions-1, 0)) }
 
-func (c metadata) statePartition(partition int32) int32 {
-	if c.Partitions <= sharedPartitions {
-		return c.reportPartition()
+func (m metadata) statePartition(partition int32) int32 {
+	if m.Partitions <= sharedPartitions {
+		return m.reportPartition()
 	}
-	return sharedPartitions + partition%(c.Partitions-sharedPartitions)
+	return sharedPartitions + partition%(m.Partitions-sharedPartitions)
 }

@@ -9,11 +9,11 @@ import (
 )
 
 const (
-	// leastKept steadies the shares of busy partitions over several merges.
-	// Reports do not come in step, and none come during a takeover.
-	leastKept = 0.8
-	// Records stamped within sameTime of each other are taken as simultaneous.
-	sameTime = time.Second
+	// minKeptWeight is the least part of its weight that a busy partition keeps in a
+	// merge, which steadies the shares. Reports do not come in step, and none come in a takeover.
+	minKeptWeight = 0.8
+	// Records stamped within timestampTolerance of each other are taken as simultaneous.
+	timestampTolerance = time.Second
 )
 
 // weigh returns the ledger that follows this one's, given the reports and what the topic holds now.
@@ -55,7 +55,7 @@ func (w weighing) ledger() Ledger {
 		case w.added(r) == 0 && r.Offset >= w.spans[r.Partition].End:
 			entry.Weight = before.Weight * math.Exp2(-w.arrivedAfter(entry.Latest)/halfLife)
 		default:
-			entry.Weight = before.Weight*max(math.Exp2(-arrived/halfLife), leastKept) + w.added(r)
+			entry.Weight = before.Weight*max(math.Exp2(-arrived/halfLife), minKeptWeight) + w.added(r)
 		}
 		ledger[r.Partition] = entry
 	}
@@ -70,7 +70,7 @@ func (w weighing) arrived() float64 { return w.arrivedAfter(time.Time{}) }
 // time. A partition that is merely the first to clear a backlog does not age by them.
 func (w weighing) arrivedAfter(t time.Time) (samples float64) {
 	for _, r := range w.reports {
-		if t.IsZero() || r.Latest.Sub(t) > sameTime {
+		if t.IsZero() || r.Latest.Sub(t) > timestampTolerance {
 			samples += w.added(r)
 		}
 	}

@@ -40,134 +40,6 @@ type Refusal struct {
 	Message string `json:"message"`
 }
 
-// Board collects a daemon's state. It is safe for concurrent use, its methods
-// never wait for a reader, and its memory is bounded.
-type Board struct {
-	info    Info
-	now     func() time.Time
-	started time.Time
-
-	mu         sync.Mutex
-	phase      Phase
-	accepted   uint64
-	throughput meter
-	progressed time.Time
-	refused    map[string]uint64
-	refusals   []Refusal
-	buffer     int
-	epoch      online.Epoch
-	lag        func() map[int32]int64
-	lagSince   time.Time
-	parts      [partCount]partState
-	latest     *iterate.Iterate
-	history    history
-	saved      time.Time
-	published  time.Time
-	iterates   uint64
-}
-
-// NewBoard returns the board of a daemon that is Starting.
-func NewBoard(info Info) *Board {
-	return newBoard(info, time.Now)
-}
-
-func newBoard(info Info, now func() time.Time) *Board {
-	return &Board{info: info, now: now, started: now(), phase: Starting, refused: map[string]uint64{}}
-}
-
-// SetPhase records where the daemon is in its life. Only Running is ready.
-func (b *Board) SetPhase(phase Phase) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.phase = phase
-}
-
-// Progress records that a block was consumed, and how many of its samples
-// were accepted. Call it for a block without samples too: it shows that the
-// source is moving.
-func (b *Board) Progress(accepted int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.progressed = b.now()
-	b.accepted += uint64(accepted)
-	b.throughput.add(b.progressed, accepted)
-}
-
-// Refuse counts a refused record and keeps it among the latest few.
-func (b *Board) Refuse(reason, place, message string) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.refused[reason]++
-	if len(b.refusals) == keptRefusals {
-		b.refusals = slices.Delete(b.refusals, 0, 1)
-	}
-	b.refusals = append(b.refusals, Refusal{b.now(), reason, shorten(place), shorten(message)})
-}
-
-func shorten(text string) string {
-	if len(text) <= maxRefusalText {
-		return text
-	}
-	return strings.ToValidUTF8(text[:maxRefusalText], "") + "…"
-}
-
-// SetBuffer records the cap on the batch size, which can depend on the data.
-func (b *Board) SetBuffer(samples int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.buffer = samples
-}
-
-// SetEpoch records the latest epoch. Once per block is often enough.
-func (b *Board) SetEpoch(epoch online.Epoch) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.epoch = epoch
-}
-
-// TrackLag registers a function that returns, for each partition that this
-// instance owns, the number of records not yet consumed. It is called from
-// other goroutines, must not wait for the network, and returns a map that it
-// does not change afterwards. A file source registers none.
-func (b *Board) TrackLag(lag func() map[int32]int64) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.lag = lag
-}
-
-// Restored shows the iterate of the checkpoint that the daemon resumed from.
-func (b *Board) Restored(it *iterate.Iterate) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.latest = it
-}
-
-// Followed shows an iterate that another instance of the group published.
-func (b *Board) Followed(it *iterate.Iterate) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.latest, b.published = it, b.now()
-	b.history.add(newPoint(b.published, it))
-}
-
-// Saved records that a checkpoint was written.
-func (b *Board) Saved() {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.saved = b.now()
-}
-
-// Published records that the sink took an iterate, which nobody may change
-// afterwards.
-func (b *Board) Published(it *iterate.Iterate) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.latest = it
-	b.published = b.now()
-	b.iterates++
-	b.history.add(newPoint(b.published, it))
-}
-
 // Snapshot is a copy of a Board at one moment.
 type Snapshot struct {
 	Info
@@ -194,52 +66,127 @@ type Snapshot struct {
 	// Saved and Published are zero until this process has done so, or seen its group publish.
 	Saved     time.Time        `json:"saved,omitzero"`
 	Published time.Time        `json:"published,omitzero"`
-	History   []Point          `json:"history"`
+	History   history          `json:"history"`
 	Latest    *iterate.Iterate `json:"-"`
+}
+
+// Board collects a daemon's state. It is safe for concurrent use, its methods
+// never wait for a reader, and its memory is bounded.
+type Board struct {
+	probe func() Probe
+	now   func() time.Time
+
+	mu sync.Mutex
+	// state lacks what Snapshot works out: Now, Troubles, Rate and Lag.
+	state      Snapshot
+	throughput meter
+	attempts   map[Part]attempt
+	// progressed is the time of the last block, and lagSince when records began to wait.
+	progressed, lagSince time.Time
+}
+
+// NewBoard returns the board of a daemon that is Starting. Once it is past that,
+// every Snapshot calls probe, which must not wait for the network.
+func NewBoard(info Info, probe func() Probe) *Board {
+	return &Board{
+		probe: probe, now: time.Now, attempts: map[Part]attempt{},
+		state: Snapshot{Info: info, Started: time.Now(), Phase: Starting, Refused: map[string]uint64{}},
+	}
+}
+
+// SetPhase records where the daemon is in its life. Only Running is ready.
+func (b *Board) SetPhase(phase Phase) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Phase = phase
+}
+
+// Progress records that a block was consumed, and how many of its samples
+// were accepted. Call it for a block without samples too: it shows that the
+// source is moving.
+func (b *Board) Progress(accepted int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.progressed = b.now()
+	b.state.Accepted += uint64(accepted)
+	b.throughput.add(b.progressed, accepted)
+}
+
+// Refuse counts a refused record and keeps it among the latest few.
+func (b *Board) Refuse(reason, place, message string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Refused[reason]++
+	if len(b.state.Refusals) == keptRefusals {
+		b.state.Refusals = slices.Delete(b.state.Refusals, 0, 1)
+	}
+	b.state.Refusals = append(b.state.Refusals, Refusal{b.now(), reason, shorten(place), shorten(message)})
+}
+
+func shorten(text string) string {
+	if len(text) <= maxRefusalText {
+		return text
+	}
+	return strings.ToValidUTF8(text[:maxRefusalText], "") + "…"
+}
+
+// SetBuffer records the cap on the batch size, which can depend on the data.
+func (b *Board) SetBuffer(samples int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Buffer = samples
+}
+
+// SetEpoch records the latest epoch. Once per block is often enough.
+func (b *Board) SetEpoch(epoch online.Epoch) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Epoch = epoch
+}
+
+// Restored shows the iterate of the checkpoint that the daemon resumed from.
+func (b *Board) Restored(it *iterate.Iterate) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Latest = it
+}
+
+// Saved records that a checkpoint was written.
+func (b *Board) Saved() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Saved = b.now()
+}
+
+// Published records that the sink took an iterate, which nobody may change afterwards.
+func (b *Board) Published(it *iterate.Iterate) { b.show(it, 1) }
+
+// Followed shows an iterate that another member of the group published.
+func (b *Board) Followed(it *iterate.Iterate) { b.show(it, 0) }
+
+func (b *Board) show(it *iterate.Iterate, publishedHere uint64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Latest, b.state.Published = it, b.now()
+	b.state.History.add(newPoint(b.state.Published, it))
+	b.state.Iterates += publishedHere
 }
 
 // Snapshot returns the daemon's state now.
 func (b *Board) Snapshot() Snapshot {
-	lag, probed := b.poll()
+	b.mu.Lock()
+	phase := b.state.Phase
+	b.mu.Unlock()
+	var probed Probe
+	if phase != Starting {
+		probed = b.probe() // outside the lock, since it may take locks under which the daemon writes to the board
+	}
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	now := b.now()
-	return Snapshot{
-		Info:      b.info,
-		Now:       now,
-		Started:   b.started,
-		Phase:     b.phase,
-		Troubles:  b.troubles(now, lag, probed),
-		Accepted:  b.accepted,
-		Refused:   maps.Clone(b.refused),
-		Iterates:  b.iterates,
-		Rate:      b.throughput.rate(now, b.started),
-		Refusals:  slices.Clone(b.refusals),
-		Buffer:    b.buffer,
-		Epoch:     b.epoch,
-		Lag:       lag,
-		Saved:     b.saved,
-		Published: b.published,
-		History:   slices.Clone(b.history),
-		Latest:    b.latest,
-	}
-}
-
-// poll calls the registered functions outside the lock, so that they may take
-// locks under which the daemon writes to the board.
-func (b *Board) poll() (lag map[int32]int64, probed [partCount]error) {
-	b.mu.Lock()
-	trackLag, parts := b.lag, b.parts
-	b.mu.Unlock()
-
-	if trackLag != nil {
-		lag = trackLag()
-	}
-	for part, state := range parts {
-		if state.probe != nil {
-			probed[part] = state.probe()
-		}
-	}
-	return lag, probed
+	s := b.state
+	s.Refused, s.Refusals, s.History = maps.Clone(s.Refused), slices.Clone(s.Refusals), slices.Clone(s.History)
+	s.Now, s.Lag = b.now(), probed.Lag
+	s.Troubles, s.Rate = b.troubles(&s, probed), b.throughput.rate(s.Now, s.Started)
+	return s
 }

@@ -12,14 +12,15 @@ import (
 	"github.com/streamopt/streamopt/iterate"
 )
 
-func runningBoard() (board *Board, wait func(time.Duration)) {
+func runningBoard() (board *probedBoard, wait func(time.Duration)) {
 	now := time.Unix(1e9, 0)
-	board = newBoard(Info{}, func() time.Time { return now })
+	board = newProbedBoard(Info{})
+	board.now, board.state.Started = func() time.Time { return now }, now
 	board.SetPhase(Running)
 	return board, func(d time.Duration) { now = now.Add(d) }
 }
 
-func expectTroubles(t *testing.T, board *Board, want string) {
+func expectTroubles(t *testing.T, board *probedBoard, want string) {
 	t.Helper()
 	snapshot := board.Snapshot()
 	if got := fmt.Sprint(snapshot.Troubles); got != want || snapshot.Ready() != (want == "[]") {
@@ -29,12 +30,11 @@ func expectTroubles(t *testing.T, board *Board, want string) {
 
 func TestStalledSourceIsToldFromIdleAndBusyOnes(t *testing.T) {
 	board, wait := runningBoard()
-	var lag int64
-	board.TrackLag(func() map[int32]int64 { return map[int32]int64{0: lag} })
+	board.setLag(map[int32]int64{0: 0})
 	wait(time.Hour)
 	expectTroubles(t, board, "[]")
 
-	lag = 40
+	board.setLag(map[int32]int64{0: 40})
 	expectTroubles(t, board, "[]")
 	for range 5 {
 		wait(StallAfter)
@@ -59,12 +59,16 @@ func TestSinkThatDoesNotAnswerIsStalled(t *testing.T) {
 	expectTroubles(t, board, "[]")
 }
 
-func TestProbeMayUseTheBoard(t *testing.T) {
-	board, _ := runningBoard()
-	board.Probe(Source, func() error {
+func TestProbeMayUseTheBoardAndIsNotCalledWhileStarting(t *testing.T) {
+	board := new(probedBoard)
+	board.Board = NewBoard(Info{}, func() Probe {
 		board.Progress(0)
-		return errors.New("no leader")
+		return Probe{Faults: map[Part]error{Source: errors.New("no leader")}}
 	})
+	if troubles := board.Snapshot().Troubles; len(troubles) > 0 {
+		t.Errorf("a daemon that is not open yet was probed: %v", troubles)
+	}
+	board.SetPhase(Running)
 	expectTroubles(t, board, "[{source no leader}]")
 }
 
@@ -118,7 +122,7 @@ func TestMemoryIsBounded(t *testing.T) {
 }
 
 func TestConcurrentWritersLoseNothing(t *testing.T) {
-	board := NewBoard(Info{})
+	board := newProbedBoard(Info{})
 	var group sync.WaitGroup
 	for range 4 {
 		group.Go(func() {

@@ -7,8 +7,12 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"sync/atomic"
 	"testing"
 
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/iterate"
 )
 
@@ -35,13 +39,28 @@ func findTool(t *testing.T, names ...string) string {
 	return ""
 }
 
-func serve(t *testing.T, name string, problem iterate.Problem) (*Board, *Server) {
+// A probedBoard is a board whose probe finds what the test last set.
+type probedBoard struct {
+	*Board
+	found atomic.Pointer[Probe]
+}
+
+func newProbedBoard(info Info) *probedBoard {
+	b := new(probedBoard)
+	b.setLag(nil)
+	b.Board = NewBoard(info, func() Probe { return *b.found.Load() })
+	return b
+}
+
+func (b *probedBoard) setLag(lag map[int32]int64) { b.found.Store(&Probe{Lag: lag}) }
+
+func serve(t *testing.T, name string, problem iterate.Problem) (*probedBoard, *Server) {
 	t.Helper()
-	board := NewBoard(Info{
+	board := newProbedBoard(Info{
 		Name: name, Problem: problem, Algorithm: "aba-srg", Source: "topic in", Sink: "topic out", Version: "test",
 	})
 	board.SetBuffer(1024)
-	server, err := Serve(board, Options{Address: ":0"})
+	server, err := Serve(board.Board, config.HTTP{Addr: ":0"}, zap.NewNop())
 	must(t, err)
 	t.Cleanup(func() { must(t, server.Close()) })
 	return board, server

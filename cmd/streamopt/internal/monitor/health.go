@@ -1,6 +1,7 @@
 package monitor
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 )
@@ -20,25 +21,24 @@ const (
 )
 
 // Part is something outside the process on which the daemon depends.
-type Part int
+type Part string
 
 // The parts that readiness covers.
 const (
-	Source Part = iota
-	Checkpoint
-	Sink
-	partCount
+	Source     Part = "source"
+	Checkpoint Part = "checkpoint"
+	Sink       Part = "sink"
 )
 
-// Parts lists every Part.
-func Parts() []Part { return []Part{Source, Checkpoint, Sink} }
+var parts = []Part{Source, Checkpoint, Sink}
 
-func (p Part) String() string {
-	return [...]string{"source", "checkpoint", "sink"}[p]
+// A Probe is what a running daemon finds when it is asked.
+type Probe struct {
+	// Lag counts the records not yet consumed in each partition owned. It is nil for a file.
+	Lag map[int32]int64
+	// Faults says why parts that retry by themselves are held up.
+	Faults map[Part]error
 }
-
-// MarshalText writes the part's name.
-func (p Part) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
 
 // Trouble is a part that is failing or stalled.
 type Trouble struct {
@@ -46,19 +46,11 @@ type Trouble struct {
 	Message string `json:"message"`
 }
 
-type partState struct {
-	probe     func() error
+// An attempt is a part's latest save or publication.
+type attempt struct {
+	// err is how the last one ended, and busySince is zero unless another has begun.
 	err       error
 	busySince time.Time
-}
-
-// Probe registers a function that returns the part's present fault, or nil.
-// It suits a part that retries by itself. The function is called from other
-// goroutines and must not wait for the network.
-func (b *Board) Probe(part Part, fault func() error) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	b.parts[part].probe = fault
 }
 
 // Begin records that a save or a publication has started. Until Report
@@ -66,15 +58,14 @@ func (b *Board) Probe(part Part, fault func() error) {
 func (b *Board) Begin(part Part) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.parts[part].busySince = b.now()
+	b.attempts[part] = attempt{b.attempts[part].err, b.now()}
 }
 
 // Report records the outcome of the part's latest attempt; nil clears a fault.
 func (b *Board) Report(part Part, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.parts[part].err = err
-	b.parts[part].busySince = time.Time{}
+	b.attempts[part] = attempt{err: err}
 }
 
 // Ready reports whether the daemon is running with every part working.
@@ -83,58 +74,41 @@ func (s *Snapshot) Ready() bool {
 }
 
 // TotalLag is the number of records waiting in all the partitions owned.
-func (s *Snapshot) TotalLag() int64 { return sum(s.Lag) }
-
-func sum(lag map[int32]int64) (total int64) {
-	for _, records := range lag {
+func (s *Snapshot) TotalLag() (total int64) {
+	for _, records := range s.Lag {
 		total += records
 	}
 	return total
 }
 
-func (b *Board) troubles(now time.Time, lag map[int32]int64, probed [partCount]error) []Trouble {
-	var troubles []Trouble
-	for _, part := range Parts() {
-		message := b.parts[part].fault(now, probed[part])
-		if part == Source {
-			if stall := b.sourceStall(now, sum(lag)); message == "" {
-				message = stall
-			}
+func (b *Board) troubles(s *Snapshot, probed Probe) (troubles []Trouble) {
+	stalls := map[Part]error{Source: b.sourceStall(s.Now, s.TotalLag())}
+	for _, part := range parts {
+		last := b.attempts[part]
+		if busy := s.Now.Sub(last.busySince); !last.busySince.IsZero() && busy >= StallAfter {
+			stalls[part] = fmt.Errorf("no answer for %s", busy.Round(time.Second))
 		}
-		if message != "" {
-			troubles = append(troubles, Trouble{part, shorten(message)})
+		if fault := cmp.Or(probed.Faults[part], last.err, stalls[part]); fault != nil {
+			troubles = append(troubles, Trouble{part, shorten(fault.Error())})
 		}
 	}
 	return troubles
 }
 
-func (p partState) fault(now time.Time, probed error) string {
-	switch {
-	case probed != nil:
-		return probed.Error()
-	case p.err != nil:
-		return p.err.Error()
-	case !p.busySince.IsZero() && now.Sub(p.busySince) >= StallAfter:
-		return fmt.Sprintf("no answer for %s", now.Sub(p.busySince).Round(time.Second))
-	default:
-		return ""
-	}
-}
-
 // sourceStall tells a stalled source from an idle one, on which nothing waits.
 // The wait counts from when a lag was first seen, so that the first record
 // after a quiet night does not look hours old.
-func (b *Board) sourceStall(now time.Time, waiting int64) string {
+func (b *Board) sourceStall(now time.Time, waiting int64) error {
 	if waiting == 0 {
 		b.lagSince = time.Time{}
-		return ""
+		return nil
 	}
 	if b.lagSince.IsZero() || b.progressed.After(b.lagSince) {
 		b.lagSince = now
 	}
 	stalled := now.Sub(b.lagSince)
 	if stalled < StallAfter {
-		return ""
+		return nil
 	}
-	return fmt.Sprintf("%d records are waiting and none was consumed for %s", waiting, stalled.Round(time.Second))
+	return fmt.Errorf("%d records are waiting and none was consumed for %s", waiting, stalled.Round(time.Second))
 }

@@ -72,10 +72,10 @@ func (s scrape) health(snapshot *Snapshot) {
 	s.gauge("info", "Always 1; the labels say what is running.", 1,
 		label{"problem", string(snapshot.Problem)}, label{"algorithm", snapshot.Algorithm}, label{"version", snapshot.Version})
 	s.gauge("ready", "1 when /readyz answers 200.", oneIf(snapshot.Ready()))
-	for _, part := range Parts() {
+	for _, part := range parts {
 		troubled := slices.ContainsFunc(snapshot.Troubles, func(t Trouble) bool { return t.Part == part })
 		s.gauge("part_healthy", "0 while the source, checkpoint or sink is failing or stalled.",
-			oneIf(!troubled), label{"part", part.String()})
+			oneIf(!troubled), label{"part", string(part)})
 	}
 	s.gauge("checkpoint_age_seconds", "Time since the last checkpoint, or since the start if there was none.",
 		age(snapshot, snapshot.Saved))

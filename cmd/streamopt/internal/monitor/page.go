@@ -26,7 +26,7 @@ const (
 //go:embed page
 var pageFiles embed.FS
 
-func (routes) index(w http.ResponseWriter, request *http.Request) {
+func serveIndex(w http.ResponseWriter, request *http.Request) {
 	http.ServeFileFS(w, request, pageFiles, "page/index.html")
 }
 
@@ -36,8 +36,8 @@ type pageState struct {
 	Model *modelView `json:"model"`
 }
 
-func (r routes) state(w http.ResponseWriter, _ *http.Request) {
-	state := pageState{Snapshot: r.board.Snapshot()}
+func (b *Board) serveState(w http.ResponseWriter, _ *http.Request) {
+	state := pageState{Snapshot: b.Snapshot()}
 	if state.Latest != nil {
 		state.Model = newModelView(state.Latest)
 	}

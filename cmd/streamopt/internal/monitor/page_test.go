@@ -62,7 +62,7 @@ func pageFollowsLife(t *testing.T, b *browser) {
 	it := subspace(6, 2)
 	it.RegimeChange = true
 	board.SetPhase(Running)
-	board.TrackLag(func() map[int32]int64 { return map[int32]int64{0: 0, 1: 0} })
+	board.setLag(map[int32]int64{0: 0, 1: 0})
 	board.Published(it)
 	b.await(text(".fit .figure"), "75.0%")
 	b.await(text(".movement .figure"), "10°")
@@ -73,9 +73,9 @@ func pageFollowsLife(t *testing.T, b *browser) {
 	b.await(text(".loadings"), "sensor 00.56sensor 10.41sensor 20.15sensor 3−0.15sensor 4−0.41sensor 5−0.56")
 	b.await(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`, "true")
 
-	board.TrackLag(func() map[int32]int64 { return map[int32]int64{0: 40000} })
+	board.setLag(map[int32]int64{0: 40000})
 	b.await(text("#tiles > :nth-child(2) .figure"), "40,000records")
-	board.TrackLag(nil)
+	board.setLag(nil)
 	board.Report(Sink, errors.New("the broker is away"))
 	b.await(text("#troubles"), "sinkthe broker is away")
 	b.await(text("#verdict"), "Not ready")

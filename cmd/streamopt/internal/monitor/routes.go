@@ -7,17 +7,14 @@ import (
 	"strings"
 )
 
-type routes struct{ board *Board }
-
 func newHandler(board *Board, withPprof bool) http.Handler {
-	r := routes{board}
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", r.index)
-	mux.HandleFunc("GET /page/state.json", r.state)
+	mux.HandleFunc("GET /{$}", serveIndex)
+	mux.HandleFunc("GET /page/state.json", board.serveState)
 	mux.Handle("GET /page/{file}", http.FileServerFS(pageFiles))
-	mux.HandleFunc("GET /healthz", r.health)
-	mux.HandleFunc("GET /readyz", r.readiness)
-	mux.HandleFunc("GET /v1/iterate", r.iterate)
+	mux.HandleFunc("GET /healthz", serveHealth)
+	mux.HandleFunc("GET /readyz", board.serveReadiness)
+	mux.HandleFunc("GET /v1/iterate", board.serveIterate)
 	mux.Handle("GET /metrics", metricsHandler(board))
 	if withPprof {
 		mux.HandleFunc("GET /debug/pprof/", pprof.Index)
@@ -36,13 +33,13 @@ func withSafeHeaders(next http.Handler) http.Handler {
 	})
 }
 
-// health stays good through an outage of Kafka, which a restart would not mend.
-func (routes) health(w http.ResponseWriter, _ *http.Request) {
+// serveHealth stays good through an outage of Kafka, which a restart would not mend.
+func serveHealth(w http.ResponseWriter, _ *http.Request) {
 	reply(w, plainText, []byte("ok\n"))
 }
 
-func (r routes) readiness(w http.ResponseWriter, _ *http.Request) {
-	snapshot := r.board.Snapshot()
+func (b *Board) serveReadiness(w http.ResponseWriter, _ *http.Request) {
+	snapshot := b.Snapshot()
 	if snapshot.Ready() {
 		reply(w, plainText, []byte("ready\n"))
 		return
@@ -57,8 +54,8 @@ func (r routes) readiness(w http.ResponseWriter, _ *http.Request) {
 	http.Error(w, strings.Join(lines, "\n"), http.StatusServiceUnavailable)
 }
 
-func (r routes) iterate(w http.ResponseWriter, _ *http.Request) {
-	latest := r.board.Snapshot().Latest
+func (b *Board) serveIterate(w http.ResponseWriter, _ *http.Request) {
+	latest := b.Snapshot().Latest
 	if latest == nil {
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, "no iterate has been published yet", http.StatusServiceUnavailable)

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/config"
 )
 
 const (
@@ -20,17 +22,6 @@ const (
 	maxHeaderSize = 64 << 10
 )
 
-// Options configure a Server.
-type Options struct {
-	// Address is HOST:PORT, :PORT or PORT. Without a host the server binds to
-	// loopback; port 0 takes a free one.
-	Address string
-	// Pprof adds Go's profiler under /debug/pprof/.
-	Pprof bool
-	// Logger receives the server's errors; nil drops them.
-	Logger *zap.Logger
-}
-
 // Server is a running HTTP server.
 type Server struct {
 	http    *http.Server
@@ -38,15 +29,12 @@ type Server struct {
 	done    chan struct{}
 }
 
-// Serve listens, and serves the board in the background until Close.
-func Serve(board *Board, options Options) (*Server, error) {
-	logger := options.Logger
-	if logger == nil {
-		logger = zap.NewNop()
-	}
-	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", withHost(options.Address))
+// Serve listens, and serves the board in the background until Close. The address
+// is HOST:PORT, :PORT or PORT; without a host it is on loopback, and port 0 takes a free one.
+func Serve(board *Board, options config.HTTP, log *zap.Logger) (*Server, error) {
+	listener, err := new(net.ListenConfig).Listen(context.Background(), "tcp", withHost(options.Addr))
 	if err != nil {
-		return nil, fmt.Errorf("cannot serve --http %s: %w", options.Address, err)
+		return nil, fmt.Errorf("cannot serve --http %s: %w", options.Addr, err)
 	}
 	address, _ := listener.Addr().(*net.TCPAddr)
 	server := &Server{
@@ -56,7 +44,7 @@ func Serve(board *Board, options Options) (*Server, error) {
 			WriteTimeout:   writeTimeout,
 			IdleTimeout:    idleTimeout,
 			MaxHeaderBytes: maxHeaderSize,
-			ErrorLog:       zap.NewStdLog(logger),
+			ErrorLog:       zap.NewStdLog(log),
 		},
 		address: address,
 		done:    make(chan struct{}),
@@ -64,7 +52,7 @@ func Serve(board *Board, options Options) (*Server, error) {
 	go func() {
 		defer close(server.done)
 		if err := server.http.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			logger.Error("the HTTP server stopped", zap.Error(err))
+			log.Error("the HTTP server stopped", zap.Error(err))
 		}
 	}()
 	return server, nil

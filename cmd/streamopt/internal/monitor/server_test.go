@@ -11,6 +11,9 @@ import (
 	"strings"
 	"testing"
 
+	"go.uber.org/zap"
+
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
@@ -66,7 +69,7 @@ func TestServerOnlyReads(t *testing.T) {
 func TestProfilerIsServedOnlyOnRequest(t *testing.T) {
 	board, server := serve(t, "plant", iterate.PCA)
 	expect(t, server.URL()+"/debug/pprof/heap", 404)
-	profiled, err := Serve(board, Options{Address: "0", Pprof: true})
+	profiled, err := Serve(board.Board, config.HTTP{Addr: "0", Pprof: true}, zap.NewNop())
 	must(t, err)
 	defer profiled.Close()
 	expect(t, profiled.URL()+"/debug/pprof/heap?debug=1", 200, "heap profile")
@@ -83,7 +86,7 @@ func TestAddressIsLoopbackUnlessAHostIsGiven(t *testing.T) {
 		}
 	}
 	board, server := serve(t, "plant", iterate.PCA)
-	if _, err := Serve(board, Options{Address: server.address.String()}); err == nil || !strings.Contains(err.Error(), "--http") {
+	if _, err := Serve(board.Board, config.HTTP{Addr: server.address.String()}, zap.NewNop()); err == nil || !strings.Contains(err.Error(), "--http") {
 		t.Errorf("a port in use gave %v", err)
 	}
 }
@@ -95,7 +98,7 @@ func busyMetrics(t *testing.T, phrases ...string) string {
 	board.Progress(120)
 	board.Refuse("length", "line 3", "too short")
 	board.SetEpoch(online.Epoch{Batch: 64, Beta: math.Inf(1), Sigma2: 3, Step: 0.25, GradNorm: 0.5})
-	board.TrackLag(func() map[int32]int64 { return map[int32]int64{0: 5, 3: 11} })
+	board.setLag(map[int32]int64{0: 5, 3: 11})
 	board.Report(Checkpoint, errors.New("disk full"))
 	board.Published(subspace(5, 2))
 	expect(t, server.URL()+"/page/state.json", 200)
