@@ -18,6 +18,7 @@ var (
 	codeBlock   = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
 	pageLink    = regexp.MustCompile(`\]\(([^)\s]+)\)`)
 	headingLine = regexp.MustCompile(`(?m)^#+ (.*)`)
+	methodLink  = regexp.MustCompile("\\[`(\\w+)\\.(\\w+)`\\]\\(\\.\\./(\\S+\\.go)\\)")
 	notInAnchor = regexp.MustCompile(`[^\pL\pN _-]`)
 )
 
@@ -95,6 +96,30 @@ func TestManualLinksLeadSomewhereAndToEveryPage(t *testing.T) {
 		if !linked[name] {
 			t.Errorf("no page links to %s", name)
 		}
+	}
+}
+
+func TestManualArchitectureNamesRealMethods(t *testing.T) {
+	t.Parallel()
+	links := methodLink.FindAllStringSubmatch(repositoryFile(t, "docs/architecture.md"), -1)
+	if len(links) == 0 {
+		t.Error("found no link to a method")
+	}
+	for _, link := range links {
+		receiver, method, file := link[1], link[2], link[3]
+		if !regexp.MustCompile(`(?m)^func \(\w+ \*?` + receiver + `\) ` + method + `\(`).MatchString(repositoryFile(t, file)) {
+			t.Errorf("%s has no %s.%s", file, receiver, method)
+		}
+	}
+}
+
+func TestManualLibraryPageShowsTheTestedExample(t *testing.T) {
+	t.Parallel()
+	_, shown, _ := strings.Cut(repositoryFile(t, "docs/library.md"), "```go\n")
+	shown, _, _ = strings.Cut(shown, "```")
+	example := strings.ReplaceAll(repositoryFile(t, "online/example_iterate_test.go"), "\n\t", "\n")
+	if !strings.Contains(example, "func Example() {\n"+shown+"// Output:") {
+		t.Error("the first Go block of docs/library.md differs from online's Example")
 	}
 }
 
