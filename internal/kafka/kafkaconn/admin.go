@@ -93,15 +93,12 @@ func (c *Client) create(ctx context.Context, name string, partitions int, settin
 		wanted.ConfigEntries = append(wanted.ConfigEntries, kafka.ConfigEntry{ConfigName: setting, ConfigValue: value})
 	}
 	broker := c.brokers()[0]
-	err = c.withBroker(ctx, broker, func(connection *conn) error {
-		if connection.version(protocol.CreateTopics) < createWithDefaults {
-			wanted.ReplicationFactor = min(len(cluster.Brokers), usualReplication)
-		}
-		return nil
-	})
-	if err == nil {
-		err = c.createAt(ctx, broker, wanted)
+	if newest, err := c.newestVersion(ctx, broker, protocol.CreateTopics); err != nil {
+		return err
+	} else if newest < createWithDefaults {
+		wanted.ReplicationFactor = min(len(cluster.Brokers), usualReplication)
 	}
+	err = c.createAt(ctx, broker, wanted)
 	if errors.Is(err, kafka.NotController) && cluster.Controller.Host != "" {
 		return c.createAt(ctx, joinAddress(cluster.Controller.Host, int32(cluster.Controller.Port)), wanted)
 	}

@@ -8,15 +8,19 @@ import (
 	"slices"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kmsg"
+
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/consumer"
-	"github.com/segmentio/kafka-go/protocol/heartbeat"
 	"golang.org/x/sync/errgroup"
 )
 
-// A member hears of a rebalance at its next heartbeat, so they are frequent.
-const heartbeatInterval = 250 * time.Millisecond
+const (
+	// A member hears of a rebalance at its next heartbeat, so they are frequent.
+	heartbeatInterval = 250 * time.Millisecond
+	heartbeatVersion  = 4
+)
 
 // Assignment is a member's partitions between two rebalances.
 type Assignment struct {
@@ -111,33 +115,12 @@ func (a *Assignment) heartbeat(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	var code int16
-	err = m.client.withBroker(ctx, a.coordinator, func(connection *conn) (err error) {
-		code, err = connection.heartbeat(&heartbeat.Request{GroupID: m.options.Group, GenerationID: a.Generation, MemberID: a.memberID})
-		return err
-	})
-	return cmp.Or(err, refusal(code, fmt.Sprintf("keep a member in group %q", m.options.Group), ""))
-}
-
-// heartbeat returns the response's error code. kafka-go's own decoding has the
-// two fields the wrong way round, and so never shows a rebalance.
-func (c *conn) heartbeat(request *heartbeat.Request) (code int16, err error) {
-	const firstWithThrottle, firstFlexible = 1, 4
-	if err := c.send(request); err != nil {
-		return 0, err
-	}
-	frame, err := c.receive(nil)
+	response, err := askKmsg[*kmsg.HeartbeatResponse](ctx, m.client, a.coordinator,
+		&kmsg.HeartbeatRequest{Version: heartbeatVersion, Group: m.options.Group, Generation: a.Generation, MemberID: a.memberID})
 	if err != nil {
-		return 0, err
+		return err
 	}
-	version := c.version(protocol.Heartbeat)
-	p := parser{rest: frame[frameHeaderBytes:], flexible: version >= firstFlexible}
-	p.skipTags()
-	if version >= firstWithThrottle {
-		c.noteThrottle(protocol.Heartbeat, time.Duration(p.int32())*time.Millisecond)
-	}
-	code = p.int16()
-	return code, p.err()
+	return refusal(response.ErrorCode, fmt.Sprintf("keep a member in group %q", m.options.Group))
 }
 
 // watchTopic returns when ctx ends, or the partitions must be dealt again.
@@ -165,19 +148,5 @@ func (a *Assignment) Outdated(ctx context.Context) bool {
 
 // Commit stores offsets under the group's name, for lag monitors. It tries once.
 func (a *Assignment) Commit(ctx context.Context, offsets Offsets) error {
-	var commits []kafka.OffsetCommit
-	for partition, offset := range offsets {
-		commits = append(commits, kafka.OffsetCommit{Partition: int(partition), Offset: offset})
-	}
-	response, err := a.member.client.api.OffsetCommit(ctx, &kafka.OffsetCommitRequest{
-		GroupID: a.member.options.Group, GenerationID: int(a.Generation), MemberID: a.memberID,
-		Topics: map[string][]kafka.OffsetCommit{a.Topic.Name: commits},
-	})
-	if err != nil {
-		return unwrapCall(err)
-	}
-	for _, partition := range response.Topics[a.Topic.Name] {
-		err = cmp.Or(err, partition.Error)
-	}
-	return err
+	return a.member.client.commit(ctx, a.member.options.Group, a.Generation, a.memberID, a.Topic.Name, offsets)
 }

@@ -17,11 +17,8 @@ const hedgeDelay = time.Second
 // withAnyBroker runs exchange on the brokers that were given or discovered,
 // perhaps on several at once, and returns the first result.
 func withAnyBroker[Result any](ctx context.Context, c *Client, exchange func(*conn) (Result, error)) (Result, error) {
-	return hedge(ctx, c.brokers(), func(ctx context.Context, address string) (result Result, err error) {
-		err = c.withBroker(ctx, address, func(connection *conn) (err error) {
-			result, err = exchange(connection)
-			return err
-		})
+	return hedge(ctx, c.brokers(), func(ctx context.Context, address string) (Result, error) {
+		result, err := withBroker(ctx, c, address, exchange)
 		if err == nil {
 			c.prefer(address)
 		}
@@ -97,7 +94,7 @@ func (c *Client) learn(members map[int32]string) {
 	if len(members) == 0 {
 		return
 	}
-	current := slices.Concat(c.config.addresses(), slices.Sorted(maps.Values(members)))
+	current := slices.Concat(c.dialer.addresses(), slices.Sorted(maps.Values(members)))
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.known = slices.DeleteFunc(distinct(c.known, current), func(address string) bool { return !slices.Contains(current, address) })

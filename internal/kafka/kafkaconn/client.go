@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol/metadata"
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/option"
@@ -31,7 +30,7 @@ var exposureWarning sync.Once
 // Client holds connections to one cluster. It leaves no goroutine running
 // between calls, and is safe for concurrent use.
 type Client struct {
-	config *dialer
+	dialer *dialer
 	log    *zap.Logger
 	// api is kafka-go's client, with this one as its transport.
 	api *kafka.Client
@@ -58,7 +57,7 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 	if exposure := config.exposure(); exposure != "" {
 		exposureWarning.Do(func() { log.Warn(exposure) })
 	}
-	c := &Client{config: checked, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
+	c := &Client{dialer: checked, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
 	c.api = &kafka.Client{Addr: wholeCluster, Transport: c}
 	members, err := c.greet(ctx)
 	for deadline := time.Now().Add(startGrace); isDown(err) && time.Now().Before(deadline); {
@@ -79,8 +78,8 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 // greet lists the cluster's brokers. That needs a login, which dialling does not.
 func (c *Client) greet(ctx context.Context) (map[int32]string, error) {
 	return withAnyBroker(ctx, c, func(connection *conn) (map[int32]string, error) {
-		response, err := roundTrip[*metadata.Response](connection, &metadata.Request{TopicNames: []string{}})
-		if hungUp(err) && c.config.SASLMechanism == "" {
+		response, err := connection.metadata()
+		if hungUp(err) && c.dialer.SASLMechanism == "" {
 			return nil, fmt.Errorf("it closed the connection: if it expects a login, set %s", option.SASLMechanism)
 		}
 		if err != nil {
@@ -93,13 +92,26 @@ func (c *Client) greet(ctx context.Context) (map[int32]string, error) {
 // checkAdvertised catches a cluster that answers but sends its clients on to
 // addresses they cannot reach, as one in a container often does.
 func (c *Client) checkAdvertised(ctx context.Context, members map[int32]string) error {
-	_, err := hedge(ctx, slices.Sorted(maps.Values(members)), func(ctx context.Context, address string) (string, error) {
-		return address, c.withBroker(ctx, address, func(*conn) error { return nil })
+	_, err := hedge(ctx, slices.Sorted(maps.Values(members)), func(ctx context.Context, address string) (reached bool, err error) {
+		return withBroker(ctx, c, address, func(*conn) (bool, error) { return true, nil })
 	})
 	if err != nil {
 		err = fmt.Errorf("%w; the cluster gave that address, so check its advertised.listeners", err)
 	}
 	return err
+}
+
+// Reconnect calls connect, which makes a client of its own, with the brokers
+// that this one knows. It tries again for as long as none can be reached: that
+// is a mistake at a program's start, but later it is an outage.
+func (c *Client) Reconnect(ctx context.Context, connect func(brokers []string) error) error {
+	return c.retry(ctx, "connecting to Kafka", func() error {
+		err := connect(c.brokers())
+		if err != nil && !errors.As(err, new(*brokerError)) {
+			return permanent(err)
+		}
+		return err
+	})
 }
 
 // Close drops the connections. Close readers and committers first.
@@ -116,27 +128,32 @@ func (c *Client) Close() {
 
 // withBroker runs exchange on a connection to address. Brokers close idle
 // connections and expired logins, so one found closed is replaced at once.
-func (c *Client) withBroker(ctx context.Context, address string, exchange func(*conn) error) error {
+func withBroker[Result any](ctx context.Context, c *Client, address string, exchange func(*conn) (Result, error)) (result Result, err error) {
 	if err := ctx.Err(); err != nil {
-		return err
+		return result, err
 	}
 	connection, err := c.takeIdle(address)
 	if err != nil {
+		return result, err
+	}
+	attempt := func() (err error) {
+		result, err = exchange(connection)
 		return err
 	}
 	if connection != nil {
-		err = connection.use(ctx, exchange)
+		err = connection.use(ctx, attempt)
 	}
 	if connection == nil || hungUp(err) || errors.Is(err, errSessionLost) {
-		if connection, err = c.config.dial(ctx, address); err == nil {
-			err = connection.use(ctx, exchange)
+		connection, err = c.dialer.dial(ctx, address)
+		if err == nil {
+			err = connection.use(ctx, attempt)
 		}
 	}
 	if err != nil {
-		return &brokerError{address, err}
+		return result, &brokerError{address, err}
 	}
 	c.putIdle(address, connection)
-	return nil
+	return result, nil
 }
 
 // takeIdle passes over connections that are muted for another request's quota.

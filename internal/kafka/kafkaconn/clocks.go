@@ -3,6 +3,7 @@ package kafkaconn
 import (
 	"cmp"
 	"context"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -118,42 +119,45 @@ func (b *buffer) extents() (extents []extent) {
 func (r *Reader) fetchLastTimes(ctx context.Context, extents []extent) {
 	ctx, cancel := context.WithTimeout(ctx, maxWait)
 	defer cancel()
-	topic, byLeader := *r.topic.Load(), map[string]map[int32]*extent{}
-	for i := range extents {
-		e := &extents[i]
-		if leader, err := topic.leader(e.queue.partition); err == nil && e.last == unknownTime {
-			if byLeader[leader] == nil {
-				byLeader[leader] = map[int32]*extent{}
-			}
-			byLeader[leader][e.queue.partition] = e
+	topic := *r.topic.Load()
+	ends := Offsets{}
+	for _, e := range extents {
+		if e.last == unknownTime {
+			ends[e.queue.partition] = e.end
 		}
 	}
-	for leader, wanted := range byLeader {
-		r.fetchLastTimesAt(ctx, topic, leader, wanted)
+	lastTimes, _ := askLeaders(topic, slices.Collect(maps.Keys(ends)), func(leader string, led []int32) (map[int32]int64, error) {
+		return r.client.fetchLastTimesAt(ctx, topic, leader, led, ends), nil // the fetchers report faults
+	})
+	for i, e := range extents {
+		if last, found := lastTimes[e.queue.partition]; found {
+			extents[i].last = last
+		}
 	}
 }
 
-// fetchLastTimesAt reads the header of each partition's last record batch. It
-// asks again for as long as answers come, since a response holds only so many.
-func (r *Reader) fetchLastTimesAt(ctx context.Context, topic Topic, leader string, wanted map[int32]*extent) {
+// fetchLastTimesAt reads the header of the record batch before each partition's
+// end. It asks again for as long as answers come, since a response holds only so many.
+func (c *Client) fetchLastTimesAt(ctx context.Context, topic Topic, leader string, partitions []int32, ends Offsets) map[int32]int64 {
 	into := newFrame()
 	defer into.release()
-	request := fetchRequest{topic: topic, partitionBytes: minShareBytes}
-	for len(wanted) > 0 && len(wanted) != len(request.cursors) {
-		request.cursors = nil
-		for partition, e := range wanted {
-			request.cursors = append(request.cursors, &cursor{partition: partition, next: e.end - 1})
-		}
-		response, _ := r.client.fetchFrom(ctx, leader, request, into) // the fetchers report faults
-		for _, answer := range response.partitions {
-			scanner := newLogScanner(answer.log, nil)
-			if batch, err := scanner.next(); err == nil && wanted[answer.partition] != nil {
-				wanted[answer.partition].last = batch.lastTime
+	lastTimes, request := map[int32]int64{}, fetchRequest{topic: topic, partitionBytes: minShareBytes}
+	for _, partition := range partitions {
+		request.cursors = append(request.cursors, &cursor{partition: partition, next: ends[partition] - 1})
+	}
+	for asked := 0; len(request.cursors) > 0 && len(request.cursors) != asked; {
+		asked = len(request.cursors)
+		answers, _ := c.fetchFrom(ctx, leader, request, into)
+		for _, answer := range answers {
+			scanner := newLogScanner(answer.RecordBatches, nil)
+			if batch, err := scanner.next(); err == nil {
+				lastTimes[answer.Partition] = batch.lastTime
 				request.partitionBytes = max(request.partitionBytes, int32(scanner.largest))
-				delete(wanted, answer.partition)
 			}
 		}
+		request.cursors = slices.DeleteFunc(request.cursors, func(c *cursor) bool { _, found := lastTimes[c.partition]; return found })
 	}
+	return lastTimes
 }
 
 // crediblePeriod joins the extents that overlap or nearly touch, and returns

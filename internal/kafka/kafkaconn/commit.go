@@ -12,15 +12,12 @@ import (
 	"go.uber.org/zap"
 )
 
-// Commit stores offsets under a consumer group's name, without joining it.
+// outsideGroup is the generation with which a client commits without joining.
 // Kafka refuses that while the group has members.
-func (c *Client) Commit(ctx context.Context, group, topic string, offsets Offsets) error {
-	return c.retry(ctx, committing(group), func() error { return c.commit(ctx, group, topic, offsets) })
-}
+const outsideGroup = -1
 
-func committing(group string) string { return fmt.Sprintf("committing offsets for group %q", group) }
-
-func (c *Client) commit(ctx context.Context, group, topic string, offsets Offsets) error {
+// commit tries once to store offsets under a consumer group's name.
+func (c *Client) commit(ctx context.Context, group string, generation int32, member, topic string, offsets Offsets) error {
 	if len(offsets) == 0 {
 		return nil
 	}
@@ -29,7 +26,7 @@ func (c *Client) commit(ctx context.Context, group, topic string, offsets Offset
 		commits = append(commits, kafka.OffsetCommit{Partition: int(partition), Offset: offset})
 	}
 	response, err := c.api.OffsetCommit(ctx, &kafka.OffsetCommitRequest{
-		GroupID: group, GenerationID: -1, Topics: map[string][]kafka.OffsetCommit{topic: commits},
+		GroupID: group, GenerationID: int(generation), MemberID: member, Topics: map[string][]kafka.OffsetCommit{topic: commits},
 	})
 	if err != nil {
 		return unwrapCall(err)
@@ -120,14 +117,14 @@ func (c *Committer) Close(ctx context.Context) {
 
 func (c *Committer) run(ctx context.Context) {
 	defer close(c.done)
-	faults := outage{log: c.client.log, activity: committing(c.group), grace: 5 * adminGrace}
+	faults := outage{log: c.client.log, activity: fmt.Sprintf("committing offsets for group %q", c.group), grace: 5 * adminGrace}
 	warned := false
 	for range c.wake {
 		err := faults.retry(ctx, func() error {
 			c.mu.Lock()
 			offsets := c.latest
 			c.mu.Unlock()
-			return c.client.commit(ctx, c.group, c.topic, offsets)
+			return c.client.commit(ctx, c.group, outsideGroup, "", c.topic, offsets)
 		})
 		if err != nil && !warned {
 			c.client.log.Warn("offsets were not committed; only lag monitors are affected", zap.Error(err))

@@ -59,11 +59,12 @@ func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	if socket, err = d.encrypt(ctx, socket, address); err != nil {
+	socket, err = d.encrypt(ctx, socket, address)
+	if err != nil {
 		return nil, err
 	}
 	connection := &conn{dialer: d, address: address, socket: patientConn{socket}}
-	err = connection.use(ctx, func(connection *conn) error {
+	err = connection.use(ctx, func() error {
 		if err := d.negotiate(connection); err != nil {
 			return err
 		}
@@ -121,12 +122,11 @@ func (c Config) negotiate(connection *conn) error {
 	default:
 		return err
 	}
-	connection.oldest, connection.newest = map[protocol.ApiKey]int16{}, map[protocol.ApiKey]int16{}
+	connection.versions = map[protocol.ApiKey]apiversions.ApiKeyResponse{}
 	for _, api := range response.ApiKeys {
-		key := protocol.ApiKey(api.ApiKey)
-		connection.oldest[key], connection.newest[key] = api.MinVersion, api.MaxVersion
+		connection.versions[protocol.ApiKey(api.ApiKey)] = api
 	}
-	return cmp.Or(connection.checkVersion(protocol.Metadata), connection.checkVersion(protocol.Fetch))
+	return cmp.Or(connection.checkVersion(protocol.Metadata, metadataWithIDs), connection.checkVersion(protocol.Fetch, fetchByID))
 }
 
 func hungUp(err error) bool {

@@ -1,6 +1,7 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -11,6 +12,8 @@ import (
 // ErrSettingsHidden says that the cluster will not describe a topic's
 // configuration: the DescribeConfigs right is missing, or the request is not offered.
 var ErrSettingsHidden = errors.New("the cluster does not reveal the topic's settings")
+
+var errMalformed = errors.New("the broker sent a malformed response")
 
 // errUnsupported marks a request that a broker does not take in any usable version.
 var errUnsupported = errors.New("it does not support")
@@ -78,45 +81,38 @@ func graver(first, second error) error {
 	return first
 }
 
-// codeError is an error code in a broker's response.
+// codeError is an error code in a broker's response, worded for the user.
 type codeError struct {
-	code   kafka.Error
-	action string
-	// detail is the broker's own explanation, if it gave one.
-	detail string
+	code kafka.Error
+	text string
 }
 
-func (e *codeError) Error() string {
-	text := fmt.Sprintf("Kafka refused to %s: %s", e.action, strings.ToLower(e.code.Title()))
-	if e.code.Title() == "" {
-		text += fmt.Sprintf("error code %d", int(e.code))
-	}
-	if e.detail != "" {
-		text += fmt.Sprintf(" (%q)", e.detail)
-	}
-	return text
-}
-
+func (e *codeError) Error() string { return e.text }
 func (e *codeError) Unwrap() error { return e.code }
 
-// refused is refusal for the error that kafka-go's Client makes of a code.
-func refused(err error, action string) error {
-	code, ok := errors.AsType[kafka.Error](err)
-	if !ok {
-		return err
-	}
-	return refusal(int16(code), action, strings.TrimPrefix(strings.TrimPrefix(err.Error(), code.Error()), ": "))
-}
-
-// refusal turns a response's error code into an error; action completes
-// "Kafka refused to". Codes not known to be final are taken to be passing,
-// since a daemon that waits and says so loses nothing.
-func refusal(code int16, action, detail string) error {
+// refusal is refused for a response's error code, of which 0 means success.
+func refusal(code int16, action string) error {
 	if code == 0 {
 		return nil
 	}
-	err := &codeError{code: kafka.Error(code), action: action, detail: detail}
-	switch err.code {
+	return refused(kafka.Error(code), action)
+}
+
+// refused words an error that kafka-go has made of a code; action completes
+// "Kafka refused to". Codes not known to be final are taken to be passing,
+// since a daemon that waits and says so loses nothing.
+func refused(cause error, action string) error {
+	code, ok := errors.AsType[kafka.Error](cause)
+	if !ok {
+		return cause
+	}
+	text := fmt.Sprintf("Kafka refused to %s: %s", action, cmp.Or(strings.ToLower(code.Title()), fmt.Sprintf("error code %d", int(code))))
+	// kafka-go appends the broker's own explanation, if it gave one.
+	if detail := strings.TrimPrefix(strings.TrimPrefix(cause.Error(), code.Error()), ": "); detail != "" {
+		text += fmt.Sprintf(" (%q)", detail)
+	}
+	err := &codeError{code, text}
+	switch code {
 	case kafka.TopicAuthorizationFailed, kafka.GroupAuthorizationFailed, kafka.ClusterAuthorizationFailed,
 		kafka.InvalidTopic, kafka.InvalidGroupId, kafka.InvalidRequest, kafka.InvalidConfiguration,
 		kafka.InvalidPartitionNumber, kafka.InvalidReplicationFactor, kafka.PolicyViolation,

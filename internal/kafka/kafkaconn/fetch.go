@@ -1,28 +1,21 @@
 package kafkaconn
 
 import (
+	"context"
+	"fmt"
 	"time"
 
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/fetch"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 const (
-	// oldestFetch came with Kafka 0.11, and with it transactions.
-	oldestFetch = 4
-	// These versions added fields to the response.
-	fetchWithLogStart    = 5
-	fetchWithSessions    = 7
-	fetchWithReadReplica = 11
-	// fetchByID names the topic by its ID, so that a topic created again under
-	// the same name is never read at the old one's offsets.
+	// fetchByID is the first version of Fetch that names a topic by its ID, so
+	// that one created again under the same name is never read at the old offsets.
 	fetchByID = 13
-
 	// fetchBytes bounds a response, except that a broker always sends the
 	// first record batch whole.
-	fetchBytes = 2 << 20
-	// closeSession asks for a full response and no fetch session.
-	closeSession = -1
+	fetchBytes    = 2 << 20
+	readCommitted = 1
 )
 
 // fetchRequest asks one broker for records at the given cursors.
@@ -36,122 +29,37 @@ type fetchRequest struct {
 }
 
 // fetched is a broker's answer for one partition.
-type fetched struct {
-	partition int32
-	code      int16
-	// end is the last stable offset.
-	end     int64
-	aborted []abortedTransaction
-	log     []byte
+type fetched = kmsg.FetchResponseTopicPartition
+
+// message leaves the rest to kmsg's defaults: a consumer, without a fetch session.
+func (r fetchRequest) message() *kmsg.FetchRequest {
+	topic := kmsg.FetchRequestTopic{Topic: r.topic.Name, TopicID: r.topic.rawID, Partitions: make([]kmsg.FetchRequestTopicPartition, len(r.cursors))}
+	for i, c := range r.cursors {
+		asked := &topic.Partitions[i]
+		asked.Default()
+		asked.Partition, asked.FetchOffset, asked.PartitionMaxBytes = c.partition, c.next, r.partitionBytes
+	}
+	request := kmsg.NewPtrFetchRequest()
+	request.Version, request.Topics, request.IsolationLevel = fetchByID, []kmsg.FetchRequestTopic{topic}, readCommitted
+	request.MaxWaitMillis, request.MinBytes, request.MaxBytes = int32(r.wait.Milliseconds()), 1, fetchBytes
+	if r.topic.ID == "" {
+		request.Version = fetchByID - 1
+	}
+	return request
 }
 
-type fetchResponse struct {
-	code       int16
-	throttle   time.Duration
-	partitions []fetched
-}
-
-// exchange fetches into the given frame, to which the response then points.
-func (r fetchRequest) exchange(connection *conn, into *frame) (response fetchResponse, err error) {
-	version := connection.version(protocol.Fetch)
-	if r.topic.ID != "" && connection.newest[protocol.Fetch] >= fetchByID {
-		version = fetchByID
-		err = connection.sendFlexible(protocol.Fetch, version, r.byID())
-	} else {
-		err = connection.send(r.byName())
+// fetchFrom makes one request. The answers point into the frame.
+func (c *Client) fetchFrom(ctx context.Context, leader string, request fetchRequest, into *frame) ([]fetched, error) {
+	response, err := withBroker(ctx, c, leader, func(connection *conn) (*kmsg.FetchResponse, error) {
+		return roundTripKmsg[*kmsg.FetchResponse](connection, request.message(), &into.bytes)
+	})
+	switch {
+	case err != nil:
+		return nil, err
+	case response.ErrorCode != 0:
+		return nil, refusal(response.ErrorCode, fmt.Sprintf("read topic %q", request.topic.Name))
+	case len(response.Topics) == 0: // as when the broker throttles
+		return nil, nil
 	}
-	if err != nil {
-		return response, err
-	}
-	if into.bytes, err = connection.receive(into.bytes); err != nil {
-		return response, err
-	}
-	if response, err = parseFetch(into.bytes[frameHeaderBytes:], version); err == nil {
-		connection.noteThrottle(protocol.Fetch, response.throttle)
-	}
-	return response, err
-}
-
-func (r fetchRequest) byName() *fetch.Request {
-	topic := fetch.RequestTopic{Topic: r.topic.Name}
-	for _, c := range r.cursors {
-		topic.Partitions = append(topic.Partitions, fetch.RequestPartition{
-			Partition: c.partition, CurrentLeaderEpoch: -1, FetchOffset: c.next,
-			LogStartOffset: -1, PartitionMaxBytes: r.partitionBytes,
-		})
-	}
-	return &fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(r.wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes,
-		IsolationLevel: readCommitted, SessionEpoch: closeSession, Topics: []fetch.RequestTopic{topic},
-	}
-}
-
-func (r fetchRequest) byID() builder {
-	b := make(builder, 0, 64+40*len(r.cursors))
-	b.int32(-1) // not a replica
-	b.int32(int32(r.wait.Milliseconds()))
-	b.int32(1) // answer as soon as there is a byte
-	b.int32(fetchBytes)
-	b.int8(readCommitted)
-	b.int32(0) // session ID
-	b.int32(closeSession)
-	b.length(1)
-	b.raw(r.topic.ID.bytes())
-	b.length(len(r.cursors))
-	for _, c := range r.cursors {
-		b.int32(c.partition)
-		b.int32(-1) // current leader epoch
-		b.int64(c.next)
-		b.int32(-1) // last fetched epoch
-		b.int64(-1) // log start offset
-		b.int32(r.partitionBytes)
-		b.noTags()
-	}
-	b.noTags()
-	b.length(0) // forgotten topics
-	b.text("")  // rack
-	b.noTags()
-	return b
-}
-
-func parseFetch(body []byte, version int16) (fetchResponse, error) {
-	byID := version >= fetchByID
-	p := parser{rest: body, flexible: byID}
-	p.skipTags()
-	response := fetchResponse{throttle: time.Duration(p.int32()) * time.Millisecond}
-	if version >= fetchWithSessions {
-		response.code = p.int16()
-		p.int32() // session ID
-	}
-	for range p.count() {
-		if byID {
-			p.take(topicIDBytes)
-		} else {
-			p.skipText()
-		}
-		for n := p.count(); n > 0 && !p.failed; n-- {
-			response.partitions = append(response.partitions, parseFetched(&p, version))
-		}
-		p.skipTags()
-	}
-	return response, p.err()
-}
-
-func parseFetched(p *parser, version int16) fetched {
-	answer := fetched{partition: p.int32(), code: p.int16()}
-	p.int64() // high watermark
-	answer.end = p.int64()
-	if version >= fetchWithLogStart {
-		p.int64()
-	}
-	for n := p.count(); n > 0 && !p.failed; n-- {
-		answer.aborted = append(answer.aborted, abortedTransaction{producer: p.int64(), firstOffset: p.int64()})
-		p.skipTags()
-	}
-	if version >= fetchWithReadReplica {
-		p.int32()
-	}
-	answer.log = p.bytes()
-	p.skipTags()
-	return answer
+	return response.Topics[0].Partitions, nil
 }

@@ -18,6 +18,8 @@ const (
 	fetchWait = 2 * time.Second
 	// crowdedPause is how often idle partitions are polled while others wait for room.
 	crowdedPause = 100 * time.Millisecond
+	// minFetchInterval keeps empty answers that come at once from making a busy loop.
+	minFetchInterval = 10 * time.Millisecond
 	// A Batch is closed at the first record batch that reaches either size, or
 	// its partition's share of the buffer.
 	batchBytes   = 512 << 10
@@ -78,8 +80,7 @@ func (f *fetcher) step(ctx context.Context) error {
 			return err
 		}
 		if demand.room == nil {
-			// An empty answer that comes at once must not make a busy loop.
-			pause = firstPause/5 - time.Since(began)
+			pause = minFetchInterval - time.Since(began)
 		}
 	}
 	select {
@@ -111,33 +112,22 @@ func (f *fetcher) plan() (ready []*cursor, wait time.Duration) {
 	return ready, wait
 }
 
-// fetchFrom makes one request. The response points into the frame.
-func (c *Client) fetchFrom(ctx context.Context, leader string, request fetchRequest, into *frame) (response fetchResponse, err error) {
-	err = c.withBroker(ctx, leader, func(connection *conn) (err error) {
-		response, err = request.exchange(connection, into)
-		return err
-	})
-	if err == nil {
-		err = refusal(response.code, fmt.Sprintf("read topic %q", request.topic.Name), "")
-	}
-	return response, err
-}
-
 // fetch makes one request and delivers its records. Only a permanent error is returned.
 func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) error {
 	into := newFrame()
 	defer into.release()
-	response, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
+	answers, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
 	if failure == nil {
 		// The consumer must know of every partition's records before it gets those of one.
-		f.reader.buffer.noteEnds(response.ends())
+		f.reader.buffer.noteEnds(stableEnds(answers))
 	}
 	largest := 0
 	for i, c := range request.cursors {
 		err := failure
-		if answer := response.answerFor(c.partition, i); err == nil && answer != nil {
-			scanner := newLogScanner(answer.log, answer.aborted)
-			if err = f.check(c, answer.code, &scanner); err == nil && c.located {
+		if answer := answerFor(answers, c.partition, i); err == nil && answer != nil {
+			scanner := newLogScanner(answer.RecordBatches, answer.AbortedTransactions)
+			err = f.check(c, answer.ErrorCode, &scanner)
+			if err == nil && c.located {
 				err = f.deliver(ctx, c, &scanner, into, min(share, batchBytes))
 			}
 			largest = max(largest, scanner.largest)
@@ -154,20 +144,21 @@ func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) er
 	return nil
 }
 
-func (r fetchResponse) ends() Offsets {
-	ends := make(Offsets, len(r.partitions))
-	for _, answer := range r.partitions {
-		if answer.code == 0 {
-			ends[answer.partition] = answer.end
+// stableEnds returns the offsets before which every transaction is decided.
+func stableEnds(answers []fetched) Offsets {
+	ends := make(Offsets, len(answers))
+	for i := range answers {
+		if answer := &answers[i]; answer.ErrorCode == 0 {
+			ends[answer.Partition] = answer.LastStableOffset
 		}
 	}
 	return ends
 }
 
 // answerFor looks first where the partition stood in the request.
-func (r fetchResponse) answerFor(partition int32, hint int) *fetched {
-	for i := range r.partitions {
-		if answer := &r.partitions[(hint+i)%len(r.partitions)]; answer.partition == partition {
+func answerFor(answers []fetched, partition int32, hint int) *fetched {
+	for i := range answers {
+		if answer := &answers[(hint+i)%len(answers)]; answer.Partition == partition {
 			return answer
 		}
 	}
@@ -194,7 +185,7 @@ func (f *fetcher) check(c *cursor, code int16, scanner *logScanner) error {
 	}
 	// An offset out of range is a fault only if locating it did not help.
 	if code != 0 && (again || !c.outOfRange) {
-		return refusal(code, fmt.Sprintf("read partition %d of topic %q", c.partition, f.topic.Name), "")
+		return refusal(code, fmt.Sprintf("read partition %d of topic %q", c.partition, f.topic.Name))
 	}
 	// One leader wrote every record of an epoch, so a record of our epoch continues
 	// the log that we read. That of another may not, whatever the metadata said.
@@ -223,7 +214,8 @@ func (f *fetcher) deliver(ctx context.Context, c *cursor, scanner *logScanner, f
 		return nil
 	}
 	err = fmt.Errorf("cannot read partition %d of topic %q at offset %d: %w", c.partition, f.topic.Name, c.next, err)
-	if c.damagedReads++; c.damagedReads >= maxDamagedReads {
+	c.damagedReads++
+	if c.damagedReads >= maxDamagedReads {
 		return permanent(err)
 	}
 	return err

@@ -24,6 +24,14 @@ func expectLoss(t *testing.T, err error, phrases ...string) (records int64) {
 	return loss.Records()
 }
 
+// loggedAsLost counts the records that readers said they passed over.
+func (r *rig) loggedAsLost() (records int64) {
+	for _, entry := range r.logs.FilterFieldKey("lost").All() {
+		records += entry.ContextMap()["lost"].(int64)
+	}
+	return records
+}
+
 func TestAMissingTopicIsNamedAndNotCreated(t *testing.T) {
 	t.Parallel()
 	r := connect(t, kafkatest.New(t))
@@ -52,8 +60,9 @@ func TestRecordsRemovedBeforeTheStartAreCounted(t *testing.T) {
 	expectLoss(t, err, "17 records", "partition 0: offsets 5 to 19; partition 1: offsets 18 to 19")
 
 	resume.SkipLost = true
-	if got := r.read(resume).toEnd().expect(0, numbered(20, 30)...); got.Lost() != 17 {
-		t.Errorf("lost %d", got.Lost())
+	r.read(resume).toEnd().expect(0, numbered(20, 30)...)
+	if r.loggedAsLost() != 17 {
+		t.Errorf("lost %d", r.loggedAsLost())
 	}
 	r.awaitLog("17 records")
 	r.read(options{Topic: topic, StopAtEnd: true}).toEnd().expect(1, numbered(20, 30)...)
@@ -73,8 +82,8 @@ func TestRecordsRemovedWhileReadingAreCounted(t *testing.T) {
 	if lost != int64(total-2-strict.count) || strict.count > total/3 {
 		t.Errorf("read %d, then lost %d", strict.count, lost)
 	}
-	if lenient.toEnd(); lenient.Lost() == 0 || lenient.Lost() != int64(total-lenient.count) {
-		t.Errorf("read %d and lost %d of %d", lenient.count, lenient.Lost(), total)
+	if lenient.toEnd(); r.loggedAsLost() == 0 || r.loggedAsLost() != int64(total-lenient.count) {
+		t.Errorf("read %d and lost %d of %d", lenient.count, r.loggedAsLost(), total)
 	}
 }
 

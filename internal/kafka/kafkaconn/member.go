@@ -12,7 +12,6 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/consumer"
-	"github.com/segmentio/kafka-go/protocol/describegroups"
 	"github.com/segmentio/kafka-go/protocol/joingroup"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
 
@@ -55,18 +54,14 @@ func (e *TermsError) Error() string {
 }
 
 // Member is a place in a consumer group. It serves one goroutine, except for Health.
-//
-// It does without kafka-go's ConsumerGroup, which dials only the addresses it
-// was given and lets the broker create a missing topic. It joins without that
-// library's Client too, which cannot decode what a ConsumerGroup subscribes with.
 type Member struct {
 	client  *Client
 	options MemberOptions
 	// id is empty until the coordinator has given one.
 	id string
-	// topic is the topic as last seen, and missingSince is zero while it exists.
-	topic        Topic
-	missingSince time.Time
+	// topic is the topic as last seen.
+	topic  Topic
+	absent absence
 
 	membership, source outage
 }
@@ -142,7 +137,7 @@ func (m *Member) join(ctx context.Context) (*Assignment, error) {
 		return nil, fmt.Errorf("the rebalance has not ended: %w", err)
 	}
 	m.id = cmp.Or(joined.MemberID, m.id)
-	if err := refusal(joined.ErrorCode, action, ""); err != nil {
+	if err := refusal(joined.ErrorCode, action); err != nil {
 		return nil, err
 	}
 	dealt, err := m.deal(joined.Members)
@@ -155,7 +150,7 @@ func (m *Member) join(ctx context.Context) (*Assignment, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := refusal(synced.ErrorCode, action, ""); err != nil {
+	if err := refusal(synced.ErrorCode, action); err != nil {
 		return nil, err
 	}
 	return m.newAssignment(coordinator, joined.GenerationID, synced.Assignments)
@@ -184,11 +179,8 @@ func (m *Member) lookUp(ctx context.Context) error {
 	// A reader also knows how many records were lost, so it has the time to fail first.
 	const deletionGrace = 2 * missingGrace
 	topic, err := m.client.lookUp(ctx, m.options.Topic)
-	if isMissing(err) {
-		m.missingSince = cmp.Or(m.missingSince, time.Now())
-		if time.Since(m.missingSince) > deletionGrace && !m.options.SkipLost {
-			return permanent(&LostError{Topic: m.options.Topic, Deleted: true})
-		}
+	if m.absent.note(err) > deletionGrace && !m.options.SkipLost {
+		return permanent(&LostError{Topic: m.options.Topic, Deleted: true})
 	}
 	if err != nil {
 		return err
@@ -196,37 +188,24 @@ func (m *Member) lookUp(ctx context.Context) error {
 	if topic.ID.differs(m.topic.ID) && !m.options.SkipLost {
 		return permanent(&LostError{Topic: topic.Name, Deleted: true, Recreated: true})
 	}
-	m.topic, m.missingSince = topic, time.Time{}
+	m.topic = topic
 	return nil
 }
 
+// othersTerms returns the terms of the group's first member, or nil.
 func (m *Member) othersTerms(ctx context.Context) []byte {
 	ctx, cancel := context.WithTimeout(ctx, m.options.SessionTimeout+describePatience)
 	defer cancel()
 	for {
-		members, err := m.describe(ctx)
-		if err != nil || len(members) == 0 {
+		response, err := m.client.api.DescribeGroups(ctx, &kafka.DescribeGroupsRequest{GroupIDs: []string{m.options.Group}})
+		if err != nil || len(response.Groups) != 1 || len(response.Groups[0].Members) == 0 {
 			return nil
 		}
-		var subscription consumer.Subscription
-		if metadata := members[0].MemberMetadata; len(metadata) > 0 {
-			_ = protocol.Unmarshal(metadata, subscriptionVersion, &subscription) // another program's has no terms
+		if subscription := response.Groups[0].Members[0].MemberMetadata; len(subscription.Topics) > 0 {
 			return subscription.UserData
 		}
 		sleep(ctx, heartbeatInterval)
 	}
-}
-
-func (m *Member) describe(ctx context.Context) ([]describegroups.ResponseGroupMember, error) {
-	coordinator, err := m.client.coordinator(ctx, m.options.Group)
-	if err != nil {
-		return nil, err
-	}
-	response, err := ask[*describegroups.Response](ctx, m.client, coordinator, &describegroups.Request{Groups: []string{m.options.Group}})
-	if err != nil || len(response.Groups) != 1 {
-		return nil, err
-	}
-	return response.Groups[0].Members, nil
 }
 
 // Health returns why the topic or the group cannot be reached just now, or nil.

@@ -1,19 +1,19 @@
 package kafkaconn
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"net"
 	"regexp"
-	"slices"
 	"strconv"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kmsg"
+
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/metadata"
 )
 
 // TopicID tells a topic from an earlier one of the same name. It is spelled as
@@ -24,11 +24,8 @@ type TopicID string
 func (id TopicID) differs(other TopicID) bool { return id != "" && other != "" && id != other }
 
 const (
-	topicIDBytes = 16
 	// metadataWithIDs is the first version of Metadata that carries topic IDs.
 	metadataWithIDs = 10
-	// metadataWithEpochs is the first that carries leader epochs.
-	metadataWithEpochs = 7
 	// unknownEpoch is the protocol's value for a leader epoch that is not known.
 	unknownEpoch = -1
 
@@ -53,6 +50,8 @@ func CheckTopicName(name string) error {
 type Topic struct {
 	Name string
 	ID   TopicID
+	// rawID is ID as requests carry it.
+	rawID [16]byte
 	// leaders holds each partition's broker address, empty during an election.
 	leaders []string
 	// epochs holds each partition's leader epoch, or unknownEpoch before Kafka 2.1.
@@ -61,8 +60,6 @@ type Topic struct {
 
 // Partitions returns how many partitions there are, numbered from 0.
 func (t Topic) Partitions() int { return len(t.leaders) }
-
-func (t Topic) allPartitions() []int32 { return partitionNumbers[int32](t) }
 
 func partitionNumbers[Number int | int32](t Topic) []Number {
 	partitions := make([]Number, len(t.leaders))
@@ -82,7 +79,7 @@ func (t Topic) leader(partition int32) (string, error) {
 // Topic describes a topic, or returns a [*MissingTopicError]. It never creates one.
 func (c *Client) Topic(ctx context.Context, name string) (topic Topic, err error) {
 	var pauses backoff
-	var firstDenied time.Time
+	var absent absence
 	for {
 		err = c.retry(ctx, fmt.Sprintf("looking up topic %q", name), func() (err error) {
 			topic, err = c.lookUp(ctx, name)
@@ -91,10 +88,7 @@ func (c *Client) Topic(ctx context.Context, name string) (topic Topic, err error
 			}
 			return err
 		})
-		if firstDenied.IsZero() {
-			firstDenied = time.Now()
-		}
-		if !isMissing(err) || time.Since(firstDenied) > topicGrace && !c.justCreated(name) {
+		if !isMissing(err) || absent.note(err) > topicGrace && !c.justCreated(name) {
 			return topic, err
 		}
 		if !sleep(ctx, min(pauses.next(), topicGrace/10)) {
@@ -105,21 +99,26 @@ func (c *Client) Topic(ctx context.Context, name string) (topic Topic, err error
 
 func isMissing(err error) bool { return errors.As(err, new(*MissingTopicError)) }
 
-// description is one broker's account of a topic.
-type description struct {
-	*metadata.Response
-	id        TopicID
-	hasEpochs bool
+// absence measures for how long look-ups have found a topic missing.
+type absence struct{ since time.Time }
+
+// note takes the result of a look-up, and returns the length of the absence so far.
+func (a *absence) note(err error) time.Duration {
+	if !isMissing(err) {
+		a.since = time.Time{}
+		return 0
+	}
+	a.since = cmp.Or(a.since, time.Now())
+	return time.Since(a.since)
 }
 
-// describeTopic does without kafka-go's Client, which drops IDs and epochs.
-func (c *conn) describeTopic(name string) (description, error) {
-	id, err := c.topicID(name)
-	if err != nil {
-		return description{}, err
+// metadata describes the brokers and the named topics, and creates none.
+func (c *conn) metadata(topics ...string) (*kmsg.MetadataResponse, error) {
+	request := &kmsg.MetadataRequest{Version: metadataWithIDs, Topics: []kmsg.MetadataRequestTopic{}} // nil would mean all
+	for _, name := range topics {
+		request.Topics = append(request.Topics, kmsg.MetadataRequestTopic{Topic: &name})
 	}
-	response, err := roundTrip[*metadata.Response](c, &metadata.Request{TopicNames: []string{name}})
-	return description{response, id, c.version(protocol.Metadata) >= metadataWithEpochs}, err
+	return roundTripKmsg[*kmsg.MetadataResponse](c, request, new([]byte))
 }
 
 // lookUp asks once. After a broker has denied the topic, another is asked next.
@@ -127,26 +126,44 @@ func (c *Client) lookUp(ctx context.Context, name string) (Topic, error) {
 	if err := CheckTopicName(name); err != nil {
 		return Topic{}, permanent(err)
 	}
-	answer, err := withAnyBroker(ctx, c, func(connection *conn) (description, error) { return connection.describeTopic(name) })
+	response, err := withAnyBroker(ctx, c, func(connection *conn) (*kmsg.MetadataResponse, error) { return connection.metadata(name) })
 	if err != nil {
 		return Topic{}, err
 	}
-	c.learn(brokerAddresses(answer.Response))
-	if len(answer.Topics) != 1 {
+	brokers := brokerAddresses(response)
+	c.learn(brokers)
+	if len(response.Topics) != 1 {
 		return Topic{}, errMalformed
 	}
-	code := answer.Topics[0].ErrorCode
-	if kafka.Error(code) == kafka.UnknownTopicOrPartition || code == 0 && answer.id == absentID {
+	switch described := response.Topics[0]; {
+	case kafka.Error(described.ErrorCode) == kafka.UnknownTopicOrPartition:
 		c.rotate()
-		return Topic{}, &MissingTopicError{Topic: name, Brokers: c.config.addresses()}
+		return Topic{}, &MissingTopicError{Topic: name, Brokers: c.dialer.addresses()}
+	case described.ErrorCode != 0:
+		return Topic{}, refusal(described.ErrorCode, fmt.Sprintf("describe topic %q", name))
+	case len(described.Partitions) == 0:
+		return Topic{}, errors.New("the topic has no partitions yet")
+	default:
+		return newTopic(name, described, brokers)
 	}
-	if err := refusal(code, fmt.Sprintf("describe topic %q", name), ""); err != nil {
-		return Topic{}, err
-	}
-	return answer.topic(name)
 }
 
-func brokerAddresses(response *metadata.Response) map[int32]string {
+func newTopic(name string, described kmsg.MetadataResponseTopic, brokers map[int32]string) (Topic, error) {
+	count := len(described.Partitions)
+	topic := Topic{Name: name, rawID: described.TopicID, leaders: make([]string, count), epochs: make([]int32, count)}
+	if topic.rawID != [16]byte{} {
+		topic.ID = TopicID(base64.RawURLEncoding.EncodeToString(topic.rawID[:]))
+	}
+	for _, p := range described.Partitions {
+		if p.Partition < 0 || int(p.Partition) >= count {
+			return Topic{}, errMalformed
+		}
+		topic.leaders[p.Partition], topic.epochs[p.Partition] = brokers[p.Leader], p.LeaderEpoch
+	}
+	return topic, nil
+}
+
+func brokerAddresses(response *kmsg.MetadataResponse) map[int32]string {
 	addresses := make(map[int32]string, len(response.Brokers))
 	for _, broker := range response.Brokers {
 		addresses[broker.NodeID] = joinAddress(broker.Host, broker.Port)
@@ -156,82 +173,4 @@ func brokerAddresses(response *metadata.Response) map[int32]string {
 
 func joinAddress(host string, port int32) string {
 	return net.JoinHostPort(host, strconv.Itoa(int(port)))
-}
-
-func (d description) topic(name string) (Topic, error) {
-	brokers, partitions := brokerAddresses(d.Response), d.Topics[0].Partitions
-	if len(partitions) == 0 {
-		return Topic{}, errors.New("the topic has no partitions yet")
-	}
-	topic := Topic{Name: name, ID: d.id, leaders: make([]string, len(partitions)), epochs: slices.Repeat([]int32{unknownEpoch}, len(partitions))}
-	for _, partition := range partitions {
-		index := int(partition.PartitionIndex)
-		if index < 0 || index >= len(partitions) {
-			return Topic{}, errMalformed
-		}
-		topic.leaders[index] = brokers[partition.LeaderID]
-		if d.hasEpochs {
-			topic.epochs[index] = partition.LeaderEpoch
-		}
-	}
-	return topic, nil
-}
-
-// absentID is what topicID gives for a topic that the broker will not describe.
-// Without it, one created between lookUp's two requests would seem to have no ID.
-const absentID TopicID = "absent"
-
-// topicID asks in a newer version of Metadata than kafka-go has.
-func (c *conn) topicID(name string) (TopicID, error) {
-	if c.newest[protocol.Metadata] < metadataWithIDs {
-		return "", nil
-	}
-	var body builder
-	body.length(1)
-	body.raw(make([]byte, topicIDBytes))
-	body.text(name)
-	body.noTags()
-	body.raw([]byte{0, 0, 0}) // no auto-creation; no cluster or topic permissions
-	body.noTags()
-	if err := c.sendFlexible(protocol.Metadata, metadataWithIDs, body); err != nil {
-		return "", err
-	}
-	frame, err := c.receive(nil)
-	if err != nil {
-		return "", err
-	}
-	return parseTopicID(frame[frameHeaderBytes:])
-}
-
-func parseTopicID(body []byte) (TopicID, error) {
-	p := parser{rest: body, flexible: true}
-	p.skipTags()
-	p.int32() // throttle time
-	for range p.count() {
-		p.int32()    // broker ID
-		p.skipText() // host
-		p.int32()    // port
-		p.skipText() // rack
-		p.skipTags()
-	}
-	p.skipText() // cluster ID
-	p.int32()    // controller
-	p.count()    // topics
-	code := p.int16()
-	p.skipText() // name
-	id := p.take(topicIDBytes)
-	switch {
-	case p.failed:
-		return "", errMalformed
-	case code != 0:
-		return absentID, nil
-	case [topicIDBytes]byte(id) == [topicIDBytes]byte{}:
-		return "", nil
-	}
-	return TopicID(base64.RawURLEncoding.EncodeToString(id)), nil
-}
-
-func (id TopicID) bytes() []byte {
-	raw, _ := base64.RawURLEncoding.DecodeString(string(id)) // only IDs made by parseTopicID get here
-	return raw
 }

@@ -60,7 +60,6 @@ type Reader struct {
 	cancel  context.CancelFunc
 	// stale asks for fresh metadata.
 	stale  chan struct{}
-	lost   atomic.Int64
 	health outage
 
 	mu     sync.Mutex
@@ -159,7 +158,7 @@ func (r *Reader) firstCursors(topic Topic) (cursors []*cursor) {
 
 func (r *Reader) partitionsOf(topic Topic) []int32 {
 	if r.options.Partitions == nil {
-		return topic.allPartitions()
+		return partitionNumbers[int32](topic)
 	}
 	return slices.Compact(slices.Sorted(slices.Values(r.options.Partitions)))
 }
@@ -215,14 +214,11 @@ func (r *Reader) Next(ctx context.Context) (*Batch, error) {
 func (r *Reader) ending() error { return cmp.Or(r.failure, io.EOF) }
 
 // Ends returns each partition's end offset as last seen, for measuring lag.
-// It is safe for concurrent use, as are Health and Lost.
+// It is safe for concurrent use, as is Health.
 func (r *Reader) Ends() Offsets { return r.buffer.ends() }
 
 // Health returns why some partition cannot be read just now, or nil.
 func (r *Reader) Health() error { return r.health.err() }
-
-// Lost counts the records passed over under SkipLost.
-func (r *Reader) Lost() int64 { return r.lost.Load() }
 
 // Close stops fetching at once, whatever the broker is doing. Batches already
 // returned stay valid.
@@ -239,7 +235,6 @@ func (r *Reader) lose(loss *LostError) error {
 	if !r.options.SkipLost {
 		return permanent(loss)
 	}
-	r.lost.Add(loss.Records())
 	r.client.log.Warn(loss.what()+"; going on", zap.Int64("lost", loss.Records()))
 	return nil
 }

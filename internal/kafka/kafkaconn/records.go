@@ -9,6 +9,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/twmb/franz-go/pkg/kmsg"
+
 	"github.com/segmentio/kafka-go/protocol"
 )
 
@@ -45,7 +47,7 @@ type recordBatch struct {
 }
 
 // abortedTransaction is where one of a producer's aborted transactions began.
-type abortedTransaction struct{ producer, firstOffset int64 }
+type abortedTransaction = kmsg.FetchResponseTopicPartitionAbortedTransaction
 
 // logScanner walks the record batches that a fetch returned for one partition.
 type logScanner struct {
@@ -59,7 +61,7 @@ type logScanner struct {
 }
 
 func newLogScanner(log []byte, aborted []abortedTransaction) logScanner {
-	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.firstOffset, b.firstOffset) })
+	slices.SortFunc(aborted, func(a, b abortedTransaction) int { return cmp.Compare(a.FirstOffset, b.FirstOffset) })
 	return logScanner{rest: log, upcoming: aborted}
 }
 
@@ -103,8 +105,8 @@ func (s *logScanner) nextEpoch() (epoch int32, found bool) {
 // committed reports whether batch holds data to deliver. It must see every
 // batch in order, to follow which transactions are open.
 func (s *logScanner) committed(batch recordBatch) bool {
-	for len(s.upcoming) > 0 && s.upcoming[0].firstOffset < batch.nextOffset {
-		s.aborting = append(s.aborting, s.upcoming[0].producer)
+	for len(s.upcoming) > 0 && s.upcoming[0].FirstOffset < batch.nextOffset {
+		s.aborting = append(s.aborting, s.upcoming[0].ProducerID)
 		s.upcoming = s.upcoming[1:]
 	}
 	if batch.attributes.Control() {
@@ -162,7 +164,8 @@ func (b *Batch) fill(scanner *logScanner, stop int64, size int) error {
 func (b *Batch) add(source recordBatch, stop int64) (size int, err error) {
 	p := parser{rest: source.payload}
 	if source.attributes.Compression() != 0 && source.count > 0 {
-		if p.rest, err = b.inflate(source); err != nil {
+		p.rest, err = b.inflate(source)
+		if err != nil {
 			return 0, err
 		}
 	}

@@ -144,17 +144,25 @@ func FuzzResponses(f *testing.F) {
 	response := kmsg.FetchResponse{Topics: []kmsg.FetchResponseTopic{{Partitions: []kmsg.FetchResponseTopicPartition{{
 		AbortedTransactions: make([]kmsg.FetchResponseTopicPartitionAbortedTransaction, 2), RecordBatches: stored(0, 0, 0, 0),
 	}}}}}
-	response.Version = oldestFetch
+	response.Version = oldestSafe[protocol.Fetch]
 	f.Add(response.AppendTo(nil), response.Version)
 	response.Version = fetchByID
 	f.Add(response.AppendTo([]byte{0}), response.Version)
 	f.Fuzz(func(t *testing.T, body []byte, version int16) {
-		if id, err := parseTopicID(body); err == nil && id != "" && id != absentID && len(id.bytes()) != topicIDBytes {
-			t.Fatalf("topic ID %q", id)
+		described := &kmsg.MetadataResponse{Version: version}
+		if decodeKmsg(described, body) == nil {
+			for _, topic := range described.Topics {
+				if made, err := newTopic("t", topic, brokerAddresses(described)); err == nil && made.Partitions() != len(topic.Partitions) {
+					t.Fatalf("%d partitions of %d", made.Partitions(), len(topic.Partitions))
+				}
+			}
 		}
-		parsed, _ := parseFetch(body, version)
-		if len(parsed.partitions) > len(body) {
-			t.Fatalf("%d partitions from %d bytes", len(parsed.partitions), len(body))
+		parsed := &kmsg.FetchResponse{Version: version}
+		_ = decodeKmsg(parsed, body) // what it allocated before an error counts too
+		for _, topic := range parsed.Topics {
+			if len(topic.Partitions) > len(body) {
+				t.Fatalf("%d partitions from %d bytes", len(topic.Partitions), len(body))
+			}
 		}
 	})
 }

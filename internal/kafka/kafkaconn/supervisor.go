@@ -14,6 +14,8 @@ import (
 const (
 	// refreshInterval bounds how long a new partition goes unnoticed.
 	refreshInterval = 3 * time.Second
+	// electionInterval replaces it while some partition has no leader.
+	electionInterval = 500 * time.Millisecond
 	// missingGrace outlasts the moment in which a starting broker knows no topics.
 	missingGrace = 3 * time.Second
 )
@@ -94,20 +96,17 @@ func (s *supervisor) assign() (fetchers map[string]*fetcher, complete bool) {
 // watch polls the metadata until the layout changes or ctx ends. Passing
 // failures are left for the fetchers to report.
 func (s *supervisor) watch(ctx context.Context) (Topic, error) {
-	var missingSince time.Time
+	var absent absence
 	for s.awaitRefresh(ctx) {
-		next, err := s.inspect(ctx)
+		next, err := s.reader.client.lookUp(ctx, s.topic.Name)
 		switch {
-		case errors.Is(err, errLayoutChanged), isPermanent(err):
-			return next, err
+		case absent.note(err) > missingGrace && !s.reader.options.SkipLost, isPermanent(err):
+			return Topic{}, err
+		case err == nil && (next.ID.differs(s.topic.ID) || !slices.Equal(next.leaders, s.topic.leaders) || !slices.Equal(next.epochs, s.topic.epochs)):
+			return next, errLayoutChanged
 		case !isMissing(err):
-			missingSince = time.Time{}
 			s.refreshEnds(ctx)
 			s.reader.restateHealth() // no fetch reminds the log of a partition without a leader
-		case missingSince.IsZero():
-			missingSince = time.Now()
-		case time.Since(missingSince) > missingGrace && !s.reader.options.SkipLost:
-			return next, err
 		}
 	}
 	return Topic{}, nil
@@ -130,7 +129,7 @@ func (s *supervisor) refreshEnds(ctx context.Context) {
 func (s *supervisor) awaitRefresh(ctx context.Context) bool {
 	interval := refreshInterval
 	if slices.Contains(s.topic.leaders, "") {
-		interval /= 6
+		interval = electionInterval
 	}
 	if !sleep(ctx, firstPause) {
 		return false
@@ -141,19 +140,6 @@ func (s *supervisor) awaitRefresh(ctx context.Context) bool {
 	case <-ctx.Done():
 	}
 	return ctx.Err() == nil
-}
-
-// inspect returns errLayoutChanged, with the new layout, if there is one.
-func (s *supervisor) inspect(ctx context.Context) (Topic, error) {
-	topic, err := s.reader.client.lookUp(ctx, s.topic.Name)
-	switch {
-	case err != nil:
-		return Topic{}, err
-	case topic.ID.differs(s.topic.ID), !slices.Equal(topic.leaders, s.topic.leaders), !slices.Equal(topic.epochs, s.topic.epochs):
-		return topic, errLayoutChanged
-	default:
-		return Topic{}, nil
-	}
 }
 
 func (s *supervisor) adopt(ctx context.Context, next Topic) error {
@@ -171,7 +157,7 @@ func (s *supervisor) adopt(ctx context.Context, next Topic) error {
 		s.cursors, added = nil, r.partitionsOf(next)
 	case r.options.Partitions == nil && !r.options.StopAtEnd && next.Partitions() > len(s.cursors):
 		r.client.log.Info("the topic has new partitions", zap.String("topic", next.Name), zap.Int("partitions", next.Partitions()))
-		added = next.allPartitions()[len(s.cursors):]
+		added = partitionNumbers[int32](next)[len(s.cursors):]
 	}
 	for _, c := range s.cursors {
 		// A new leader may lack records that the old one gave us.

@@ -10,14 +10,15 @@ import (
 	"go.uber.org/zap"
 )
 
-// longestThrottle bounds the wait that one response can ask for.
-const longestThrottle = 5 * time.Minute
-
-// clientWaitsFrom holds the first version of a request in which a throttling
-// broker answers at once, and leaves the waiting to the client (KIP-219).
-// Before it, the broker has already delayed its answer. The requests not listed
-// are rarely throttled, and waiting twice for them does no harm.
-var clientWaitsFrom = map[protocol.ApiKey]int16{protocol.Produce: 6, protocol.Fetch: 8}
+const (
+	// longestThrottle bounds the wait that one response can ask for.
+	longestThrottle = 5 * time.Minute
+	// produceWithClientThrottle is the first version of Produce in which a
+	// throttling broker answers at once, and leaves the waiting to the client
+	// (KIP-219). kafka-go's other requests are rarely throttled, and waiting
+	// twice for them does no harm.
+	produceWithClientThrottle = 6
+)
 
 // throttles remembers until when each broker wants no more of each kind of
 // request, on any connection. The kinds are apart because the quotas are: a
@@ -55,15 +56,16 @@ func (t *throttles) remaining(what throttled) time.Duration {
 	return time.Until(t.until[what])
 }
 
-// noteThrottle takes the throttle time of a response to the given request.
-func (c *conn) noteThrottle(key protocol.ApiKey, pause time.Duration) {
-	if pause <= 0 {
+// noteThrottle takes the throttle time of a response to the given request. If
+// the waiting is not the client's, the broker has already delayed its answer.
+func (c *conn) noteThrottle(key protocol.ApiKey, millis int32, clientWaits bool) {
+	if millis <= 0 {
 		return
 	}
-	if c.version(key) < clientWaitsFrom[key] {
-		pause = 0
+	var pause time.Duration
+	if clientWaits {
+		pause = min(time.Duration(millis)*time.Millisecond, longestThrottle)
 	}
-	pause = min(pause, longestThrottle)
 	c.mutedUntil = time.Now().Add(pause)
 	c.dialer.throttles.extend(throttled{c.address, key}, pause)
 }
@@ -81,11 +83,11 @@ func (c *conn) awaitThrottle(key protocol.ApiKey) error {
 	return nil
 }
 
-// throttleOf reads the field that kafka-go's responses share, though no interface does.
-func throttleOf(response protocol.Message) time.Duration {
+// throttleMillis reads the field that kafka-go's responses share, though no interface does.
+func throttleMillis(response protocol.Message) int32 {
 	spelled := func(name string) bool { return strings.EqualFold(name, "ThrottleTimeMs") }
 	if field := reflect.ValueOf(response).Elem().FieldByNameFunc(spelled); field.IsValid() {
-		return time.Duration(field.Int()) * time.Millisecond
+		return int32(field.Int())
 	}
 	return 0
 }

@@ -4,14 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"net"
+
+	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/findcoordinator"
-	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 	"github.com/segmentio/kafka-go/protocol/produce"
 )
@@ -29,22 +29,18 @@ var wholeCluster = kafka.TCP("cluster")
 // several brokers, so it must be safe to repeat.
 func (c *Client) RoundTrip(ctx context.Context, to net.Addr, request kafka.Request) (kafka.Response, error) {
 	replaceDefaults(request)
-	address := to.String()
-	if to == wholeCluster {
-		grouped, ok := request.(protocol.GroupMessage)
-		if !ok {
-			return askAny[kafka.Response](ctx, c, request)
-		}
-		var err error
-		if address, err = c.coordinator(ctx, grouped.Group()); err != nil {
-			return nil, err
-		}
+	if to != wholeCluster {
+		return ask[kafka.Response](ctx, c, to.String(), request)
 	}
-	response, err := ask[kafka.Response](ctx, c, address, request)
-	if listed, ok := response.(*listoffsets.Response); ok {
-		return labelOffsets(request.(*listoffsets.Request), listed)
+	grouped, ok := request.(protocol.GroupMessage)
+	if !ok {
+		return askAny[kafka.Response](ctx, c, request)
 	}
-	return response, err
+	coordinator, err := c.coordinator(ctx, grouped.Group())
+	if err != nil {
+		return nil, err
+	}
+	return ask[kafka.Response](ctx, c, coordinator, request)
 }
 
 // replaceDefaults sets the fields that kafka-go's Client gives no say in.
@@ -65,47 +61,30 @@ func replaceDefaults(request kafka.Request) {
 	}
 }
 
-// labelOffsets copies the request's timestamps into the response, by which
-// kafka-go's Client tells a first offset from a last. That Client would also
-// report offset 0 for a partition that the broker left out.
-func labelOffsets(request *listoffsets.Request, response *listoffsets.Response) (kafka.Response, error) {
-	type place struct {
-		topic     string
-		partition int32
-	}
-	asked, answered := map[place]bool{}, map[place]bool{}
-	for _, topic := range request.Topics {
-		for _, partition := range topic.Partitions {
-			asked[place{topic.Topic, partition.Partition}] = true
-		}
-	}
-	for _, topic := range response.Topics {
-		for _, partition := range topic.Partitions {
-			answered[place{topic.Topic, partition.Partition}] = true
-		}
-	}
-	if !maps.Equal(asked, answered) {
-		return nil, errMalformed
-	}
-	return new(listoffsets.Response).Merge([]protocol.Message{request}, []any{response})
-}
-
 func (c *Client) coordinator(ctx context.Context, group string) (string, error) {
 	response, err := askAny[*findcoordinator.Response](ctx, c, &findcoordinator.Request{Key: group})
 	if err != nil {
 		return "", err
 	}
 	return joinAddress(response.Host, response.Port),
-		refusal(response.ErrorCode, fmt.Sprintf("find the coordinator of group %q", group), "")
+		refusal(response.ErrorCode, fmt.Sprintf("find the coordinator of group %q", group))
 }
 
-// ask sends one request to the broker at address.
-func ask[Response protocol.Message](ctx context.Context, c *Client, address string, request protocol.Message) (response Response, err error) {
-	err = c.withBroker(ctx, address, func(connection *conn) (err error) {
-		response, err = roundTrip[Response](connection, request)
-		return err
+// ask sends one of kafka-go's requests to the broker at address.
+func ask[Response protocol.Message](ctx context.Context, c *Client, address string, request protocol.Message) (Response, error) {
+	return withBroker(ctx, c, address, func(connection *conn) (Response, error) { return roundTrip[Response](connection, request) })
+}
+
+// askKmsg is ask for one of kmsg's requests.
+func askKmsg[Response kmsg.Response](ctx context.Context, c *Client, address string, request kmsg.Request) (Response, error) {
+	return withBroker(ctx, c, address, func(connection *conn) (Response, error) {
+		return roundTripKmsg[Response](connection, request, new([]byte))
 	})
-	return response, err
+}
+
+// newestVersion returns the newest version of a request that the broker at address takes.
+func (c *Client) newestVersion(ctx context.Context, address string, key protocol.ApiKey) (int16, error) {
+	return withBroker(ctx, c, address, func(connection *conn) (int16, error) { return connection.versions[key].MaxVersion, nil })
 }
 
 // askAny sends one request to whichever broker answers.

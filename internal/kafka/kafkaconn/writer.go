@@ -49,11 +49,6 @@ func (m Message) Size() int {
 // Writer writes to one topic, and waits for all in-sync replicas. Delivery is
 // at least once: a write whose answer is lost is repeated. It is safe for
 // concurrent use and needs no closing.
-//
-// It sends through kafka-go's Client. That library's Writer goes on writing
-// after its context has ended, and sends a partition's later batches when an
-// earlier one has failed, which would store the end of a checkpoint without
-// its middle.
 type Writer struct {
 	client *Client
 	name   string
