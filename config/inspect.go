@@ -48,7 +48,8 @@ func ParseInspect(args []string) (*Inspect, error) {
 	c.Cluster.register(p)
 	p.operand = "checkpoint-dir"
 	p.check(func() error {
-		if c.Name = cmp.Or(c.Name, topic); group != "" {
+		c.Name = cmp.Or(c.Name, topic)
+		if group != "" {
 			c.CheckpointTopic = cmp.Or(c.CheckpointTopic, groupTopic(group))
 		}
 		if p.given("partition") {

@@ -138,7 +138,8 @@ func bounded[T quantity](dst *T, name, placeholder string, fallback, lo, hi T, h
 		return nil
 	})
 	// Help leaves out a bound that only keeps the arithmetic finite.
-	switch o.limits = limits; {
+	o.limits = limits
+	switch {
 	case float64(lo) == tiny:
 		o.limits = "above 0"
 	case float64(hi) > 1e18:

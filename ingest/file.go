@@ -40,7 +40,8 @@ func OpenFile(path string, o Options, from State) (*Source, error) {
 	}
 	in := &input{name: fmt.Sprintf("%q", path), path: path}
 	if info.Mode().IsRegular() {
-		if in.file, err = os.Open(path); err != nil {
+		in.file, err = os.Open(path)
+		if err != nil {
 			return nil, fmt.Errorf("cannot read the input: %w", err)
 		}
 		in.reader = in.file
@@ -113,7 +114,8 @@ func (in *input) prepare(o Options, from State) (err error) {
 	if regular {
 		readAhead = fileReadAhead
 	}
-	if in.feed, err = newFeed(o, from.Schema, started && regular, readAhead); err != nil {
+	in.feed, err = newFeed(o, from.Schema, started && regular, readAhead)
+	if err != nil {
 		return err
 	}
 	in.whole = regular

@@ -124,10 +124,12 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 
 func newTopicInput(registry Registry, o Options, from State) (in *topicInput, err error) {
 	in = &topicInput{from: from.clone(), endIndex: map[int32]int{}}
-	if in.translator, err = newTranslator(registry, &o, from.Schema); err != nil {
+	in.translator, err = newTranslator(registry, &o, from.Schema)
+	if err != nil {
 		return nil, err
 	}
-	if in.feed, err = newFeed(o, from.Schema, true, 0); err != nil {
+	in.feed, err = newFeed(o, from.Schema, true, 0)
+	if err != nil {
 		return nil, err
 	}
 	if in.translator != nil {
@@ -254,7 +256,8 @@ func (in *topicInput) add(ctx context.Context, b *Block, partition int32, from *
 	}
 	switch {
 	case from.Value == nil:
-		if record.ignored = true; !in.sawTombstone {
+		record.ignored = true
+		if !in.sawTombstone {
 			in.sawTombstone = true
 			in.log.Info("passing over tombstones, the first at " + record.Place.String())
 		}

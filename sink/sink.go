@@ -20,8 +20,7 @@ type Sink interface {
 	Close() error
 }
 
-// Cluster says how to reach Kafka. Only Brokers is required; the fields mirror
-// the daemon's flags:
+// Cluster says how to reach Kafka. Only Brokers is required:
 //
 //	Brokers          []string  // host:port
 //	TLS              bool      // implied by the other TLS fields

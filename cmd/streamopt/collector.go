@@ -9,9 +9,10 @@ import (
 // tuneCollector lets the heap reach its working size in one go, and then keeps
 // it tight: it is mostly numbers, so that costs the collector little.
 func tuneCollector() {
-	const untilFirst, afterwards = 800, 50 // the first collection is due at 4 MB × 800%
+	const startPercent = 800 // the first collection is due at 4 MB × 800%
+	const steadyPercent = 50
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(untilFirst)
-		runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, afterwards)
+		debug.SetGCPercent(startPercent)
+		runtime.AddCleanup(new([64]byte), func(percent int) { debug.SetGCPercent(percent) }, steadyPercent)
 	}
 }

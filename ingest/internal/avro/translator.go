@@ -189,7 +189,8 @@ func (t *Translator) parse(ctx context.Context, d document, p *parser, loaded ma
 		if loaded[path] {
 			continue
 		}
-		if loaded[path] = true; len(loaded) > maxReferences {
+		loaded[path] = true
+		if len(loaded) > maxReferences {
 			return nil, fmt.Errorf("it refers to more than the limit of %d schemas", maxReferences)
 		}
 		referred, err := t.registry.get(ctx, path, t.registry.Patience)

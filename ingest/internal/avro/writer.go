@@ -36,7 +36,8 @@ func (w *writer) translate(dst []byte, s *schema, payload []byte) ([]byte, *deco
 	w.inFeature = w.features[""]
 	w.value(s, 0)
 	if w.sound() {
-		if w.in.Peek(); w.in.Error == nil {
+		w.in.Peek()
+		if w.in.Error == nil {
 			w.refusal = malformed("the Avro record has bytes left over after its schema")
 		}
 	}

@@ -32,11 +32,13 @@ type column struct {
 func (c *column) add(value float64, class class, text []byte) {
 	switch class {
 	case numeric:
-		if c.numbers++; len(c.values) < 2*Patience && !math.IsNaN(value) {
+		c.numbers++
+		if len(c.values) < 2*Patience && !math.IsNaN(value) {
 			c.values = append(c.values, value)
 		}
 	case textual:
-		if c.texts++; c.texts == 1 {
+		c.texts++
+		if c.texts == 1 {
 			c.example = string(text[:min(len(text), 64)])
 		}
 	case blank:
@@ -63,7 +65,8 @@ func choose(l *Layout, columns []column, o Options) (Verdict, error) {
 	}
 	l.Width, l.Dim, l.Slots = len(s.columns), len(features), make([]int32, len(s.columns))
 	for i, c := range s.columns {
-		if l.Slots[i] = leftOut; c.isEmpty() && c.ifEmpty != 0 && s.reasons[i] == "empty" {
+		l.Slots[i] = leftOut
+		if c.isEmpty() && c.ifEmpty != 0 && s.reasons[i] == "empty" {
 			l.Slots[i] = c.ifEmpty
 		}
 		if s.named {

@@ -25,7 +25,8 @@ func (l line) width() int { return len(l.cells) }
 // dataLines splits the lines, and returns those that could be samples.
 func dataLines(lines []line, delimiter byte) (data []line) {
 	for _, l := range lines {
-		if l.cells = split(l.text, delimiter); !isComment(l.text) && l.hasNumber() {
+		l.cells = split(l.text, delimiter)
+		if !isComment(l.text) && l.hasNumber() {
 			data = append(data, l)
 		}
 	}
@@ -105,7 +106,8 @@ func gatherClues(data []line) *clues {
 	for _, l := range data {
 		for _, cell := range l.cells {
 			clue := &c[number.Evidence(cell)]
-			if clue.count++; clue.count == 1 {
+			clue.count++
+			if clue.count == 1 {
 				clue.record, clue.cell = l.record, cell
 			}
 		}

@@ -123,11 +123,13 @@ func (t *table) isNumericHeader(first int) (bool, error) {
 	if len(rest) == 0 || step <= 0 || slices.ContainsFunc(rest, func(l line) bool { _, step := t.progression(l); return step > 0 }) {
 		return false, nil
 	}
-	if t.names = row.cells; t.numbered() && (isVacant(row.cells[0]) || t.fractional()) {
+	t.names = row.cells
+	if t.numbered() && (isVacant(row.cells[0]) || t.fractional()) {
 		t.warnings = append(t.warnings, fmt.Sprintf("the first row counts 0, 1, 2 and is taken for a header; %s makes it a sample", option.NoHeader))
 		return true, nil
 	}
-	if t.names = nil; start >= 100 {
+	t.names = nil
+	if start >= 100 {
 		return false, &RecordError{row.record, fmt.Sprintf("the first row, %s, rises in equal steps like years or wavelengths; "+
 			"say whether it is a header with %s or %s", quote(row.text), option.HasHeader, option.NoHeader)}
 	}

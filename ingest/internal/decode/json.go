@@ -115,7 +115,8 @@ func (d *Decoder) store(values []float64, column int, value float64, class class
 	if slot < 0 {
 		return
 	}
-	if values[slot] = value; class == textual && d.fault == nil {
+	values[slot] = value
+	if class == textual && d.fault == nil {
 		d.faultf(NotANumber, "%s is %s, which is not a number", d.describe(column), d.since(start))
 	}
 }

@@ -99,7 +99,8 @@ func findVector(cells []jsonCell) (path string, ambiguity error) {
 		case name == cell.name:
 			scalars++
 		default:
-			if sizes[name]++; sizes[name] == 1 {
+			sizes[name]++
+			if sizes[name] == 1 {
 				arrays = append(arrays, name)
 			}
 		}

@@ -63,7 +63,8 @@ func (s *scanner) peekInside(n int) (c byte) {
 // enter opens the array or object that peek has seen, and reports whether it
 // has a first member. Together with another it makes a for loop.
 func (s *scanner) enter(closing byte) bool {
-	if s.at++; s.depth == MaxDepth {
+	s.at++
+	if s.depth == MaxDepth {
 		s.abandon(refusef(TooLarge, "the JSON is nested deeper than the limit of %d levels", MaxDepth))
 		return false
 	}
@@ -112,7 +113,8 @@ func (s *scanner) quoted() []byte {
 			escaped = true
 			i++
 		case '"':
-			if s.at = i + 1; escaped {
+			s.at = i + 1
+			if escaped {
 				return s.unescape(s.text[start:i])
 			}
 			return s.text[start:i]

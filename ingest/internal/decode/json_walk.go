@@ -29,7 +29,8 @@ type walker struct {
 // walk visits every sample at root, and returns the syntax error if any.
 func (w *walker) walk(record []byte, root string) *Refusal {
 	w.text, w.at, w.depth, w.broken = record, 0, 0, nil
-	if w.peek(); w.at < len(record) && isComment(record[w.at:]) && bytes.IndexByte(record, '\n') < 0 {
+	w.peek()
+	if w.at < len(record) && isComment(record[w.at:]) && bytes.IndexByte(record, '\n') < 0 {
 		return nil
 	}
 	for first := w.peek(); w.at < len(record); first = w.peek() {
@@ -127,7 +128,8 @@ func (w *walker) descend() {
 		w.abandon(refusef(TooLarge, "the field %s has a name longer than the limit of %d bytes", quote(w.path), maxPathBytes))
 	case first == '{':
 		for more := w.enter('}'); more; more = w.another('}') {
-			if w.path = w.path[:parent]; parent > 0 {
+			w.path = w.path[:parent]
+			if parent > 0 {
 				w.path = append(w.path, '.')
 			}
 			w.path = append(w.path, w.key()...)

@@ -171,6 +171,16 @@ func (m *magnitudes) ordinary() bool { return 20*(m.tiny+m.huge) <= m.count }
 
 func (m *magnitudes) wild() bool { return m.tiny > 0 && m.huge > 0 && 5*(m.tiny+m.huge) >= m.count }
 
+const (
+	// No measurement lies beyond these magnitudes, or below their reciprocals.
+	largestSingle = 1e15
+	largestDouble = 1e30
+	// enoughValues bounds the work on wide records.
+	enoughValues = 1 << 14
+)
+
+// floatEvidence holds the records read as float32, as float64, and as the low
+// halves of float64 values.
 type floatEvidence struct {
 	singles, doubles, lows magnitudes
 	// As float64, the values are all integers, or all modest multiples of 1/16.
@@ -178,20 +188,20 @@ type floatEvidence struct {
 }
 
 func weighFloats(records [][]byte) floatEvidence {
-	const enough = 1 << 14
 	e := floatEvidence{integral: true, coarse: true}
 	for _, record := range records {
 		for i, value := range npy.Float32.Append(nil, record) {
-			if e.singles.add(value, 1e15); i%2 == 0 {
-				e.lows.add(value, 1e15)
+			e.singles.add(value, largestSingle)
+			if i%2 == 0 {
+				e.lows.add(value, largestSingle)
 			}
 		}
 		for _, value := range slices.DeleteFunc(npy.Float64.Append(nil, record), math.IsNaN) {
-			e.doubles.add(value, 1e30)
+			e.doubles.add(value, largestDouble)
 			e.integral = e.integral && value == math.Trunc(value) && math.Abs(value) < 1<<53
 			e.coarse = e.coarse && 16*value == math.Trunc(16*value) && math.Abs(value) < 1<<21
 		}
-		if e.singles.count > enough {
+		if e.singles.count > enoughValues {
 			break
 		}
 	}

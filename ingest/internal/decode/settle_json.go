@@ -105,7 +105,8 @@ func jsonCandidates(records []numbered, o Options, unusable []*Refusal) (candida
 	var parsed []jsonRecord
 	for _, record := range records {
 		r, refusal := parseRecord(record, o)
-		if unusable[record.index] = refusal; refusal == nil {
+		unusable[record.index] = refusal
+		if refusal == nil {
 			parsed = append(parsed, r)
 		}
 	}

@@ -45,7 +45,8 @@ func (s *IndexSurvey) Add(record []byte) {
 
 // Apply writes the result to the layout.
 func (s *IndexSurvey) Apply() {
-	if s.layout.Base = 1; s.zeroBased {
+	s.layout.Base = 1
+	if s.zeroBased {
 		s.layout.Base = 0
 	}
 	if s.layout.Sized {

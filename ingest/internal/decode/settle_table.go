@@ -62,7 +62,8 @@ func tableCandidates(records []numbered, o Options) (candidates []candidate) {
 
 func (t *table) settle(data []line) (Verdict, error) {
 	var err error
-	if t.layout.Style, t.warnings, err = findStyle(data, t.layout.Delimiter, t.o.Decimal); err != nil {
+	t.layout.Style, t.warnings, err = findStyle(data, t.layout.Delimiter, t.o.Decimal)
+	if err != nil {
 		return Verdict{}, err
 	}
 	t.survey(data[min(1, len(data)-1):]) // the first may be a header with numbers in it

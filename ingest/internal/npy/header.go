@@ -51,7 +51,8 @@ func ReadHeader(r io.Reader, maxWidth int) (Header, error) {
 		return Header{}, errors.New("the array has named fields; save a plain one, from numpy.lib.recfunctions.structured_to_unstructured")
 	}
 	h := Header{Fortran: order[1] == "True", length: length}
-	if h.Type, err = parseType(descr[1]); err != nil {
+	h.Type, err = parseType(descr[1])
+	if err != nil {
 		return Header{}, err
 	}
 	return h, h.setShape(shape[1], maxWidth)

@@ -128,7 +128,8 @@ func valueEnd(text []byte, n *nesting) int {
 		case isOpening(c):
 			n.depth++
 		case c == ']' || c == '}':
-			if n.depth--; n.depth <= 0 {
+			n.depth--
+			if n.depth <= 0 {
 				return i + 1
 			}
 		}

@@ -62,7 +62,8 @@ func Start(options Options) (_ *Broker, err error) {
 			b.Close()
 		}
 	}()
-	if b.lock, err = lockDir(options.DataDir); err != nil {
+	b.lock, err = lockDir(options.DataDir)
+	if err != nil {
 		return nil, err
 	}
 	listener, err := listen(options.Listen)

@@ -109,10 +109,10 @@ var portsTried atomic.Int32
 // choosePorts takes free ports below the range that systems hand out by
 // themselves, where nothing will grab one while the node is down.
 func choosePorts(addresses ...*string) error {
-	const lowest, highest = 20_000, 32_000
+	const lowestPort, highestPort = 20_000, 32_000
 	for len(addresses) > 0 {
-		port := lowest + os.Getpid()%200*50 + int(portsTried.Add(1))
-		if port > highest {
+		port := lowestPort + os.Getpid()%200*50 + int(portsTried.Add(1))
+		if port > highestPort {
 			return errors.New("no free port for Kafka")
 		}
 		if listener, err := net.Listen("tcp", fmt.Sprintf("127.0.0.1:%d", port)); err == nil {

@@ -47,7 +47,8 @@ func (a *arena) findOptimum(ctx context.Context, spec model.Spec) (*online.Estim
 	if err = cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	if a.optimum, _ = a.data.Evaluate(result.Point); !linalg.Finite(a.optimum) {
+	a.optimum, _ = a.data.Evaluate(result.Point)
+	if !linalg.Finite(a.optimum) {
 		return nil, errors.New("some samples have missing values, so PCA has no fixed cost to compare on: use --problem completion")
 	}
 	if !result.Converged {

@@ -75,7 +75,7 @@ func TestSearchFindsTheStepThatTryingAllFinds(t *testing.T) {
 			t.Fatal(err)
 		}
 		for above := range 24 {
-			other := setting{algorithm: online.SVRG, step: rung(1e-3, above)}
+			other := setting{algorithm: online.SVRG, step: gridValue(1e-3, above)}
 			c, err := s.run(t.Context(), other, 0, s.maxPasses, nil)
 			if err != nil {
 				t.Fatal(err)

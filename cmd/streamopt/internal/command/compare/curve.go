@@ -43,7 +43,8 @@ func (c *curve) finalGap() float64 {
 // add records m, unless it shows that the run has diverged.
 func (c *curve) add(m measurement, undone bool) {
 	const runaway = 1e6
-	if c.diverged = undone || !linalg.Finite(m.loss, m.gradNorm) || c.gap(m) > runaway; !c.diverged {
+	c.diverged = undone || !linalg.Finite(m.loss, m.gradNorm) || c.gap(m) > runaway
+	if !c.diverged {
 		c.points = append(c.points, m)
 	}
 }

@@ -86,7 +86,8 @@ func (r *report) panel(x, y quantity) (*plot.Plot, error) {
 		if err != nil {
 			return nil, err
 		}
-		if line.LineStyle, marks.GlyphStyle = styleOf(e.setting.algorithm); len(points) > 0 {
+		line.LineStyle, marks.GlyphStyle = styleOf(e.setting.algorithm)
+		if len(points) > 0 {
 			p.Add(line, marks)
 		}
 	}
@@ -117,7 +118,7 @@ func styleOf(a online.Algorithm) (vgdraw.LineStyle, vgdraw.GlyphStyle) {
 }
 
 func (r *report) drawHead(c vgdraw.Canvas) {
-	const sample, space = 24, 5
+	const swatchWidth, spacing = 24, 5 // of the legend, in points
 	title := r.title
 	if r.seeds > 1 {
 		title += fmt.Sprintf(" (the median run of %d)", r.seeds)
@@ -127,16 +128,16 @@ func (r *report) drawHead(c vgdraw.Canvas) {
 	c.FillText(style, vg.Point{X: plotWidth / 2, Y: plotHeight - 14}, title)
 
 	style.Font, style.XAlign = sans(10), text.XLeft
-	width := func(e entry) vg.Length { return sample + 3*space + style.Width(e.setting.algorithm.String()) }
+	width := func(e entry) vg.Length { return swatchWidth + 3*spacing + style.Width(e.setting.algorithm.String()) }
 	x, y := plotWidth/2, plotHeight-34
 	for _, e := range r.entries {
 		x -= width(e) / 2
 	}
 	for _, e := range r.entries {
 		line, mark := styleOf(e.setting.algorithm)
-		c.StrokeLine2(line, x, y, x+sample, y)
-		c.DrawGlyph(mark, vg.Point{X: x + sample/2, Y: y})
-		c.FillText(style, vg.Point{X: x + sample + space, Y: y}, e.setting.algorithm.String())
+		c.StrokeLine2(line, x, y, x+swatchWidth, y)
+		c.DrawGlyph(mark, vg.Point{X: x + swatchWidth/2, Y: y})
+		c.FillText(style, vg.Point{X: x + swatchWidth + spacing, Y: y}, e.setting.algorithm.String())
 		x += width(e)
 	}
 }
@@ -164,7 +165,8 @@ func decades(low, high float64) (ticks []plot.Tick) {
 		for digit := 1; digit < 10 && (digit == 1 || span < 5); digit++ {
 			tick := plot.Tick{Value: float64(digit) * math.Pow10(exponent)}
 			if digit == 1 && exponent%every == 0 || digit == 3 && span < 3.5 {
-				if tick.Label = scientific(tick.Value, 0); low > 1e-4 && high < 1e5 {
+				tick.Label = scientific(tick.Value, 0)
+				if low > 1e-4 && high < 1e5 {
 					tick.Label = strconv.FormatFloat(tick.Value, 'f', max(-exponent, 0), 64)
 				}
 			}

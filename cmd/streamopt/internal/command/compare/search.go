@@ -111,7 +111,8 @@ func (s *search) tuneStep(ctx context.Context, algorithm online.Algorithm) (tria
 			axes = append(axes, decayAxis())
 		}
 	}
-	if start.step = cmp.Or(s.given.Step, rung(guess, 0)); s.given.Step == 0 {
+	start.step = cmp.Or(s.given.Step, gridValue(guess, 0))
+	if s.given.Step == 0 {
 		axes = append(axes, stepAxis(1))
 	}
 	return s.climb(ctx, start, axes)
@@ -135,7 +136,7 @@ func (s *search) tuneBatch(ctx context.Context, algorithm online.Algorithm) (tri
 	}
 	if start.alpha1 == 0 {
 		start.sigma2 = cmp.Or(start.sigma2, 1) // only the product matters
-		start.alpha1, axes = rung(guess/start.sigma2, 0), append(axes, alphaAxis(6), alphaAxis(3))
+		start.alpha1, axes = gridValue(guess/start.sigma2, 0), append(axes, alphaAxis(6), alphaAxis(3))
 	}
 	return s.climb(ctx, start, axes)
 }
@@ -198,16 +199,16 @@ func (s *search) challenge(ctx context.Context, best *trial, next setting) (won 
 // An axis moves one parameter of a setting a notch up (1) or down (−1).
 type axis func(s setting, direction int) setting
 
-func stepAxis(rungs int) axis {
+func stepAxis(places int) axis {
 	return func(s setting, direction int) setting {
-		s.step = rung(s.step, direction*rungs)
+		s.step = gridValue(s.step, direction*places)
 		return s
 	}
 }
 
-func alphaAxis(rungs int) axis {
+func alphaAxis(places int) axis {
 	return func(s setting, direction int) setting {
-		s.alpha1 = rung(s.alpha1, direction*rungs)
+		s.alpha1 = gridValue(s.alpha1, direction*places)
 		return s
 	}
 }
@@ -220,8 +221,8 @@ func decayAxis() axis {
 	}
 }
 
-// rung returns the number that lies so many rungs above v on the ladder 1, 1.5, 2, 3, 5, 7, 10, 15…
-func rung(v float64, above int) float64 {
+// gridValue returns the number that lies so many places above v on the grid 1, 1.5, 2, 3, 5, 7, 10, 15…
+func gridValue(v float64, above int) float64 {
 	mantissas := []string{"1", "1.5", "2", "3", "5", "7"}
 	if usable := v > 1e-200 && v < 1e200; !usable {
 		v = 1

@@ -64,7 +64,8 @@ func Run(ctx context.Context, c *config.Demo) error {
 		return err
 	}
 	defer client.Close()
-	if d.writer, err = client.NewWriter(ctx, sampleTopic, nil); err != nil {
+	d.writer, err = client.NewWriter(ctx, sampleTopic, nil)
+	if err != nil {
 		return err
 	}
 

@@ -72,7 +72,8 @@ func newView(heading []string, rank, buffer int) *view {
 func (v *view) add(f frame) {
 	if len(v.frames) > 0 {
 		last := v.frames[len(v.frames)-1]
-		if f.regimeStart = last.regimeStart; f.iterate.Regime > last.iterate.Regime {
+		f.regimeStart = last.regimeStart
+		if f.iterate.Regime > last.iterate.Regime {
 			f.regimeStart = last.iterate.Samples
 		}
 	}

@@ -10,6 +10,11 @@ import (
 	"github.com/streamopt/streamopt/online"
 )
 
+const (
+	barWidth       = 30
+	redrawInterval = 100 * time.Millisecond
+)
+
 // bar shows on a terminal how many of the digits to convergence are done.
 type bar struct {
 	out      io.Writer
@@ -20,23 +25,19 @@ type bar struct {
 	drawn        time.Time
 }
 
-func newBar(out io.Writer, terminal bool, samples int) *bar {
-	return &bar{out: out, terminal: terminal, samples: samples}
-}
-
 func (b *bar) show(p online.Progress, now time.Time) {
-	const width, every = 30, 100 * time.Millisecond
 	left := math.Log10(p.Remaining)
 	if measurable := left > 0 && left < 1000; !b.terminal || !measurable {
 		return
 	}
 	b.digits = max(b.digits, left)
-	if b.done = max(b.done, 1-left/b.digits); now.Sub(b.drawn) < every {
+	b.done = max(b.done, 1-left/b.digits)
+	if now.Sub(b.drawn) < redrawInterval {
 		return
 	}
 	b.drawn = now
-	filled := int(b.done * width)
-	fmt.Fprintf(b.out, "\r%s%s %3.0f%%  %.1f passes, gradient %.1e\x1b[K", strings.Repeat("█", filled), strings.Repeat("░", width-filled),
+	filled := int(b.done * barWidth)
+	fmt.Fprintf(b.out, "\r%s%s %3.0f%%  %.1f passes, gradient %.1e\x1b[K", strings.Repeat("█", filled), strings.Repeat("░", barWidth-filled),
 		100*b.done, float64(p.Epoch.IFO)/float64(b.samples), p.Epoch.GradNorm)
 }
 

@@ -11,7 +11,7 @@ import (
 func TestTheBarCountsDigitsAndShowsOnATerminalOnly(t *testing.T) {
 	for _, terminal := range []bool{true, false} {
 		var out strings.Builder
-		b := newBar(&out, terminal, 100)
+		b := &bar{out: &out, terminal: terminal, samples: 100}
 		for i, remaining := range []float64{1e8, 1e4, 1e5} {
 			b.show(online.Progress{Remaining: remaining, Epoch: online.Epoch{IFO: 250}}, time.Unix(int64(i), 0))
 		}

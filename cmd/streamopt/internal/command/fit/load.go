@@ -43,13 +43,14 @@ func Load(ctx context.Context, in config.Input, spec model.Spec, paper bool, log
 	for {
 		block, err := source.Next(ctx)
 		if errors.Is(err, io.EOF) {
-			return l, l.verdict(spec, log)
+			return l, l.finish(spec, log)
 		}
 		if err != nil {
 			return nil, err
 		}
 		if schema := source.Schema(); l.Model == nil && schema != nil {
-			if l.Model, err = model.NewFinite(spec, schema.Dim, paper); err != nil {
+			l.Model, err = model.NewFinite(spec, schema.Dim, paper)
+			if err != nil {
 				return nil, err
 			}
 			l.Features = schema.Features
@@ -68,17 +69,20 @@ func (l *Loaded) add(item *ingest.Item, log *zap.Logger) {
 	} else if err = l.Model.Add(problem.Sample(item.Sample)); err == nil {
 		return
 	}
-	if l.Rejected++; l.Rejected == 1 {
+	l.Rejected++
+	if l.Rejected == 1 {
 		l.firstRefusal = fmt.Sprintf("%v: %v", item.Record.Place, err)
 	}
-	if l.byReason[reason]++; l.byReason[reason] > loggedRefusals {
+	l.byReason[reason]++
+	if l.byReason[reason] > loggedRefusals {
 		l.unlogged++
 		return
 	}
 	log.Warn("skipped a record", zap.Stringer("place", item.Record.Place), zap.String("cause", err.Error()))
 }
 
-func (l *Loaded) verdict(spec model.Spec, log *zap.Logger) error {
+// finish reports what was not logged, and fails if no sample could be used.
+func (l *Loaded) finish(spec model.Spec, log *zap.Logger) error {
 	if l.unlogged > 0 {
 		log.Warn("skipped more records, too many to log each", zap.Int("count", l.unlogged))
 	}

@@ -45,14 +45,16 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 	}
 
 	n := loaded.Model.Dataset().Len()
-	bar := newBar(os.Stderr, logging.IsTerminal(os.Stderr), n)
+	bar := &bar{out: os.Stderr, terminal: logging.IsTerminal(os.Stderr), samples: n}
 	var traceErr error
 	it, result, err := loaded.Model.Fit(ctx, online.FitOptions{Restart: c.Restart, MaxPasses: c.MaxPasses, Observe: func(p online.Progress) {
-		if bar.show(p, time.Now()); trace != nil && traceErr == nil && p.Epoch.Epoch > 0 {
+		bar.show(p, time.Now())
+		if trace != nil && traceErr == nil && p.Epoch.Epoch > 0 {
 			traceErr = json.NewEncoder(trace).Encode(p.Epoch)
 		}
 	}})
-	if bar.erase(); err != nil {
+	bar.erase()
+	if err != nil {
 		return err
 	}
 	report(ctx, result, n, log)

@@ -73,7 +73,8 @@ func (e *encoder) appendObject(dst []byte, values []float64) []byte {
 	for i, value := range values {
 		// A field that is only ever null would not be taken for a feature.
 		gap := `"NaN"`
-		if e.seen[i] = e.seen[i] || !math.IsNaN(value); e.seen[i] {
+		e.seen[i] = e.seen[i] || !math.IsNaN(value)
+		if e.seen[i] {
 			gap = "null"
 		}
 		dst = appendNumber(append(append(dst, separator), e.keys[i]...), value, gap)

@@ -46,7 +46,8 @@ func Run(ctx context.Context, c *config.Produce, log *zap.Logger) error {
 	if c.Rate > 0 {
 		r.limiter = rate.NewLimiter(rate.Limit(c.Rate), max(int(c.Rate/writesPerSecond), 1))
 	}
-	if r.client, err = kafkaconn.Connect(ctx, settings.Cluster(c.Cluster), log); err != nil {
+	r.client, err = kafkaconn.Connect(ctx, settings.Cluster(c.Cluster), log)
+	if err != nil {
 		return err
 	}
 	defer r.client.Close()
@@ -101,7 +102,8 @@ func (r *replayer) add(item *ingest.Item, schema *ingest.Schema) {
 }
 
 func (r *replayer) refuse(item *ingest.Item, why error) {
-	if r.refused++; r.refused <= loggedRefusals {
+	r.refused++
+	if r.refused <= loggedRefusals {
 		r.log.Warn("skipping a record", zap.Stringer("at", item.Record.Place), zap.Error(why))
 	} else if r.refused == loggedRefusals+1 {
 		r.log.Warn("further skipped records are only counted")
@@ -114,7 +116,8 @@ func (r *replayer) flush(ctx context.Context) (err error) {
 	}
 	// The topic is created only now, so that a wrong file leaves nothing behind.
 	if r.writer == nil {
-		if r.writer, err = r.client.NewWriter(ctx, r.Topic, &kafkaconn.TopicSpec{Partitions: r.Partitions}); err != nil {
+		r.writer, err = r.client.NewWriter(ctx, r.Topic, &kafkaconn.TopicSpec{Partitions: r.Partitions})
+		if err != nil {
 			return err
 		}
 	}

@@ -65,7 +65,8 @@ func (m *model) subscribe(ctx context.Context, c *config.Score, log *zap.Logger)
 	if m.subscriber.Latest() == nil {
 		log.Info("waiting for the first iterate", zap.String("topic", c.SinkTopic), zap.Strings("other_models", m.subscriber.Names()))
 	}
-	if m.first, err = m.subscriber.Wait(ctx, nil); err != nil || c.Name != "" {
+	m.first, err = m.subscriber.Wait(ctx, nil)
+	if err != nil || c.Name != "" {
 		return err
 	}
 	if names := m.subscriber.Names(); len(names) > 1 {

@@ -51,7 +51,8 @@ func writeLines(stream io.Writer) func(context.Context, ...kafkaconn.Message) er
 
 func (o *output) add(ctx context.Context, message kafkaconn.Message) error {
 	o.pending = append(o.pending, message)
-	if o.bytes += len(message.Value); o.bytes < maxPendingBytes {
+	o.bytes += len(message.Value)
+	if o.bytes < maxPendingBytes {
 		return nil
 	}
 	return o.flush(ctx)

@@ -61,7 +61,7 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 	err = pump(ctx, source, model, s, mark)
 	s.logTotals()
 	if errors.Is(err, io.EOF) {
-		return s.verdict()
+		return s.failure()
 	}
 	return err
 }

@@ -84,7 +84,8 @@ func (s *scorer) extendWindow(it *iterate.Iterate, sample ingest.Sample) (*line,
 	if sample.Indices != nil || slices.ContainsFunc(sample.Values, unusable) {
 		return nil, errors.New("a covariance window needs dense samples with no value missing or infinite")
 	}
-	if s.window = append(s.window, slices.Clone(sample.Values)); len(s.window) < it.CovarianceWindow {
+	s.window = append(s.window, slices.Clone(sample.Values))
+	if len(s.window) < it.CovarianceWindow {
 		return nil, nil
 	}
 	score, err := it.ScoreWindow(s.window)
@@ -96,7 +97,8 @@ func (s *scorer) extendWindow(it *iterate.Iterate, sample ingest.Sample) (*line,
 }
 
 func (s *scorer) refuse(place ingest.Place, cause error) {
-	if s.refused++; s.refused == 1 {
+	s.refused++
+	if s.refused == 1 {
 		s.firstRefusal = fmt.Errorf("%s: %w", place, cause)
 	}
 	s.warning.Do(func() {
@@ -111,8 +113,8 @@ func (s *scorer) logTotals() {
 	s.log.Info("finished", zap.Int("scored", s.scored), zap.Int("anomalies", s.anomalies), zap.Int("refused", s.refused))
 }
 
-// verdict fails a run that met records and could use none.
-func (s *scorer) verdict() error {
+// failure is an error if the run met records and could use none.
+func (s *scorer) failure() error {
 	if s.scored == 0 && s.refused > 0 {
 		return fmt.Errorf("no sample could be scored; the first of %d refusals was at %w", s.refused, s.firstRefusal)
 	}
