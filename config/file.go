@@ -5,12 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"go.yaml.in/yaml/v3"
-)
 
-const maxFileBytes = 1 << 20
+	"github.com/streamopt/streamopt/internal/option/optionfile"
+)
 
 // readFile sets, from the YAML file of --config, the options still unset.
 func (p *parser) readFile() error {
@@ -72,19 +71,10 @@ func resolved(node *yaml.Node) *yaml.Node {
 
 // readMapping returns the keys and values of a YAML file, alternating.
 func readMapping(path string) ([]*yaml.Node, error) {
-	f, err := os.Open(path)
+	data, err := optionfile.ReadSettings(path)
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileBytes+1))
-	if err != nil {
-		return nil, err
-	}
-	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("%s is larger than the limit of 1 MiB", path)
-	}
-
 	var document yaml.Node
 	decoder := yaml.NewDecoder(bytes.NewReader(data))
 	if err := decoder.Decode(&document); errors.Is(err, io.EOF) {

@@ -9,8 +9,6 @@ package properties
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"regexp"
 	"strconv"
 	"strings"
@@ -18,9 +16,9 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
-)
 
-const maxFileBytes = 1 << 20
+	"github.com/streamopt/streamopt/internal/option/optionfile"
+)
 
 // property is a key with its value, and the line on which it begins.
 type property struct {
@@ -39,17 +37,9 @@ var (
 // readText honours a byte-order mark. Bytes that are not UTF-8 become
 // utf8.RuneError, which only matters in a value that is used.
 func readText(path string) (string, error) {
-	file, err := os.Open(path)
+	data, err := optionfile.ReadSettings(path)
 	if err != nil {
 		return "", err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if err != nil {
-		return "", err
-	}
-	if len(data) > maxFileBytes {
-		return "", fmt.Errorf("%s is larger than the limit of 1 MiB", path)
 	}
 	text, _, err := transform.String(unicode.BOMOverride(unicode.UTF8.NewDecoder()), string(data))
 	if err != nil || strings.ContainsRune(text, 0) {

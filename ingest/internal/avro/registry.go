@@ -17,6 +17,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/option"
+	"github.com/streamopt/streamopt/internal/option/optionfile"
 )
 
 const (
@@ -75,7 +76,7 @@ func newRegistry(config Config, log *zap.Logger) (*registry, error) {
 	}
 	config.Patience = cmp.Or(config.Patience, defaultPatience)
 	config.URL = strings.TrimRight(config.URL, "/")
-	authorities, err := option.ReadAuthorities(option.RegistryCAFile, config.CAFile)
+	authorities, err := optionfile.ReadAuthorities(option.RegistryCAFile, config.CAFile)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +90,7 @@ func newRegistry(config Config, log *zap.Logger) (*registry, error) {
 }
 
 func (r *registry) password() (string, error) {
-	return option.ReadSecret(option.RegistryPasswordFile, r.PasswordFile, r.Password)
+	return optionfile.ReadSecret(option.RegistryPasswordFile, r.PasswordFile, r.Password)
 }
 
 // get waits out an outage, since the record that needs the schema is sound. It

@@ -14,6 +14,7 @@ import (
 
 	"github.com/streamopt/streamopt/internal/kafka/oauth"
 	"github.com/streamopt/streamopt/internal/option"
+	"github.com/streamopt/streamopt/internal/option/optionfile"
 )
 
 const defaultPort = "9092"
@@ -111,7 +112,7 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 	if !c.usesTLS() {
 		return nil, nil
 	}
-	authorities, err := option.ReadAuthorities(option.TLSCAFile, c.TLSCAFile)
+	authorities, err := optionfile.ReadAuthorities(option.TLSCAFile, c.TLSCAFile)
 	if err != nil {
 		return nil, err
 	}
@@ -130,7 +131,7 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 }
 
 func (c Config) passwordMechanism() (sasl.Mechanism, error) {
-	password, err := option.ReadSecret(option.SASLPasswordFile, c.SASLPasswordFile, string(c.SASLPassword))
+	password, err := optionfile.ReadSecret(option.SASLPasswordFile, c.SASLPasswordFile, string(c.SASLPassword))
 	if err != nil {
 		return nil, err
 	}
@@ -170,14 +171,14 @@ func (c Config) tokenSource(log *zap.Logger) (oauth.Source, error) {
 	if c.OAuthTokenURL == "" || c.OAuthClientID == "" {
 		return nil, fmt.Errorf("OAUTHBEARER needs %s, or %s and %s", option.OAuthTokenFile, option.OAuthTokenURL, option.OAuthClientID)
 	}
-	authorities, err := option.ReadAuthorities(option.OAuthCAFile, c.OAuthCAFile)
+	authorities, err := optionfile.ReadAuthorities(option.OAuthCAFile, c.OAuthCAFile)
 	return oauth.NewProvider(oauth.Credentials{
 		TokenURL: c.OAuthTokenURL, ClientID: c.OAuthClientID, Secret: c.clientSecret, Scope: c.OAuthScope, Authorities: authorities,
 	}, log), err
 }
 
 func (c Config) clientSecret() (string, error) {
-	secret, err := option.ReadSecret(option.OAuthClientSecretFile, c.OAuthClientSecretFile, string(c.OAuthClientSecret))
+	secret, err := optionfile.ReadSecret(option.OAuthClientSecretFile, c.OAuthClientSecretFile, string(c.OAuthClientSecret))
 	if err == nil && secret == "" {
 		err = fmt.Errorf("%s needs a secret, in %s or %s", option.OAuthClientID, option.OAuthClientSecret, option.OAuthClientSecretFile)
 	}
