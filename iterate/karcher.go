@@ -1,6 +1,7 @@
 package iterate
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -18,7 +19,7 @@ func (it *Iterate) ScoreWindow(window [][]float64) (Score, error) {
 	if it.Problem != Karcher || it.CovarianceWindow < 2 {
 		return Score{}, fmt.Errorf("the iterate was not learned with %s", option.CovarianceWindow)
 	}
-	if err := firstError(it.checkShape(), checkRows("the window", window, it.CovarianceWindow, it.Dim)); err != nil {
+	if err := cmp.Or(it.checkShape(), checkRows("the window", window, it.CovarianceWindow, it.Dim)); err != nil {
 		return Score{}, err
 	}
 	var covariance mat.SymDense
@@ -27,7 +28,7 @@ func (it *Iterate) ScoreWindow(window [][]float64) (Score, error) {
 }
 
 func (it *Iterate) scoreMatrix(sample []float64) (Score, error) {
-	if err := firstError(
+	if err := cmp.Or(
 		it.checkShape(),
 		checkLength("the sample", len(sample), it.Dim*it.Dim),
 		checkRange("the matrix", -math.MaxFloat64, math.MaxFloat64, sample...),

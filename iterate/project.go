@@ -1,6 +1,7 @@
 package iterate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -115,7 +116,7 @@ type observation struct {
 }
 
 func (it *Iterate) observe(sample []float64) (observation, error) {
-	if err := firstError(it.checkSubspace(), checkLength("the sample", len(sample), it.Dim)); err != nil {
+	if err := cmp.Or(it.checkSubspace(), checkLength("the sample", len(sample), it.Dim)); err != nil {
 		return observation{}, err
 	}
 	seen := observation{make([]float64, it.Dim), make([]int, 0, it.Dim)}

@@ -1,6 +1,7 @@
 package iterate
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -48,7 +49,7 @@ func (it *Iterate) checkShape() error {
 		if it.Rank < 1 || it.Rank > it.Dim {
 			return fmt.Errorf("rank is %d and dim is %d", it.Rank, it.Dim)
 		}
-		return firstError(
+		return cmp.Or(
 			checkRows("components", it.Components, it.Rank, it.Dim),
 			checkLength("explained_variance", len(it.ExplainedVariance), it.Rank),
 			checkLength("explained_variance_ratio", len(it.ExplainedVarianceRatio), it.Rank, 0),
@@ -57,7 +58,7 @@ func (it *Iterate) checkShape() error {
 			checkLength("features", len(it.Features), it.Dim, 0),
 		)
 	case Karcher:
-		return firstError(
+		return cmp.Or(
 			checkRows("matrix", it.Matrix, it.Dim, it.Dim),
 			checkLength("features", len(it.Features), it.Dim, it.Dim*it.Dim, 0),
 		)
@@ -94,7 +95,7 @@ func (it *Iterate) checkNumbers() error {
 	if it.CovarianceWindow < 0 || it.CovarianceWindow == 1 {
 		return fmt.Errorf("covariance_window is %d", it.CovarianceWindow)
 	}
-	return firstError(
+	return cmp.Or(
 		checkRange("mean", -most, most, it.Mean...),
 		checkRange("scale", leastPositive, most, it.Scale...),
 		checkRange("components", -most, most, slices.Concat(it.Components...)...),
@@ -146,15 +147,6 @@ func checkSymmetric(matrix [][]float64) error {
 				return fmt.Errorf("the matrix is not symmetric: entry (%d, %d) is %g and entry (%d, %d) is %g",
 					i, j, row[j], j, i, matrix[j][i])
 			}
-		}
-	}
-	return nil
-}
-
-func firstError(errs ...error) error {
-	for _, err := range errs {
-		if err != nil {
-			return err
 		}
 	}
 	return nil

@@ -24,27 +24,6 @@ const (
 	exitUsage  = 2
 )
 
-// A command's context ends at the first SIGINT or SIGTERM. It then winds up
-// and returns nil or the context's error; both exit with status 0.
-type command struct {
-	name    string
-	summary string
-	run     func(ctx context.Context, args []string) error
-}
-
-var commands = []command{
-	{"run", "the daemon: samples in, checkpoints and iterates out", runCommand},
-	{"demo", "watch it track a moving stream, with nothing to set up", demoCommand},
-	{"watch", "follow published iterates", watchCommand},
-	{"score", "apply published iterates to samples", scoreCommand},
-	{"fit", "optimise over a whole file, and print one iterate", fitCommand},
-	{"compare", "run several algorithms on one problem, for a table and a plot", compareCommand},
-	{"inspect", "print a checkpoint", inspectCommand},
-	{"broker", "serve the Kafka protocol on this machine, for trying things", brokerCommand},
-	{"produce", "replay a file into a topic", produceCommand},
-	{"version", "print the version", versionCommand},
-}
-
 func main() {
 	option.Respell(settings.Flags)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

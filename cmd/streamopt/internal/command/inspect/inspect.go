@@ -2,6 +2,7 @@
 package inspect
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -15,20 +16,44 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
+	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// Load reads a checkpoint file, or the newest sound one in a directory.
-func Load(path string, log *zap.Logger) (*checkpoint.Checkpoint, error) {
+// Run prints the checkpoint that c names: as text on a terminal, and otherwise as JSON.
+func Run(ctx context.Context, c *config.Inspect, out *os.File, log *zap.Logger) error {
+	read := readDisk
+	if c.CheckpointTopic != "" {
+		read = readTopic
+	}
+	report, err := read(ctx, c, log)
+	if err != nil {
+		return err
+	}
+	if c.JSON || !logging.IsTerminal(out) {
+		return json.NewEncoder(out).Encode(report)
+	}
+	return report.WriteText(out)
+}
+
+// readDisk describes a checkpoint file, or the newest sound one in a directory.
+func readDisk(_ context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
+	path, err := settings.CheckpointDir(c.CheckpointDir, c.Name)
+	if err != nil {
+		return nil, err
+	}
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, fmt.Errorf("there is no checkpoint to inspect: %w", err)
 	}
-	if !info.IsDir() {
-		return checkpoint.ReadFile(path)
+	var loaded checkpoint.Loaded
+	if info.IsDir() {
+		loaded, err = checkpoint.ReadDir(path)
+	} else {
+		loaded.Checkpoint, err = checkpoint.ReadFile(path)
 	}
-	loaded, err := checkpoint.ReadDir(path)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +63,7 @@ func Load(path string, log *zap.Logger) (*checkpoint.Checkpoint, error) {
 	if loaded.Checkpoint == nil {
 		return nil, fmt.Errorf("%s holds no checkpoint", path)
 	}
-	return loaded.Checkpoint, nil
+	return NewReport(loaded.Checkpoint)
 }
 
 // Report is what inspect says of a checkpoint. Its JSON is part of the
@@ -87,9 +112,6 @@ func NewReport(c *checkpoint.Checkpoint) (*Report, error) {
 	}
 	return r, err
 }
-
-// WriteJSON writes the report as one line.
-func (r *Report) WriteJSON(w io.Writer) error { return json.NewEncoder(w).Encode(r) }
 
 // WriteText writes a summary that fits a terminal.
 func (r *Report) WriteText(w io.Writer) error {

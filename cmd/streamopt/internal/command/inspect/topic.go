@@ -25,9 +25,9 @@ type Partition struct {
 	Share float64 `json:"share"`
 }
 
-// ReadTopic describes what a checkpoint topic holds: a single daemon's
+// readTopic describes what a checkpoint topic holds: a single daemon's
 // checkpoint, a group's merged state, or the checkpoint of one of its partitions.
-func ReadTopic(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
+func readTopic(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
 	client, err := kafkaconn.Connect(ctx, settings.Cluster(c.Cluster), log)
 	if err != nil {
 		return nil, err
