@@ -49,7 +49,7 @@ type loop struct {
 	shard  *engine.Shard
 	shown  shown
 
-	// items is the latest block, of which the shard has had the first used.
+	// items is the latest block, and used counts those that the shard has had.
 	items    []ingest.Item
 	used     int
 	nextTick time.Time
@@ -114,6 +114,7 @@ func (l *loop) read(ctx context.Context) error {
 		return err
 	}
 	if l.used == len(l.items) {
+		l.items, l.used = nil, 0 // a huge block must not stay in memory while the source is idle
 		wait, interrupt := context.WithDeadline(ctx, l.nextTick)
 		defer interrupt()
 		l.interrupt.Store(&interrupt)
@@ -126,7 +127,7 @@ func (l *loop) read(ctx context.Context) error {
 		} else if err != nil {
 			return err
 		}
-		l.items, l.used = block.Items, 0
+		l.items = block.Items
 	}
 	step, err := l.shard.Step(l.items, l.used)
 	l.used = step.Used

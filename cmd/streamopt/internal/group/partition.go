@@ -14,8 +14,8 @@ import (
 	"github.com/streamopt/streamopt/online"
 )
 
-// Partition is the checkpoint.Store of one partition's model, and its line to
-// the merger. It serves one goroutine at a time.
+// Partition is the checkpoint.Store of one partition's model, and also writes its
+// reports for the merger. It serves one goroutine at a time.
 type Partition struct {
 	store           *Store
 	number          int32

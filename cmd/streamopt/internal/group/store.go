@@ -134,8 +134,8 @@ func (s *Store) unreadable(item string, cause error) error {
 	return fmt.Errorf("cannot read the %s of %q in checkpoint topic %q: %w", item, s.model, s.topic.Name(), cause)
 }
 
-// Features returns the group's features. While it has none, proposed, which
-// may be nil, stands for them, unless another instance proposes first.
+// Features returns the group's features, or nil. If it has none yet, a proposal
+// that is not nil becomes them, unless another member's comes first.
 func (s *Store) Features(ctx context.Context, proposed *Features) (*Features, error) {
 	if known := s.features.Load(); known != nil {
 		return known, nil
