@@ -17,7 +17,8 @@ import (
 
 const (
 	// startGrace lets a broker appear that was started with the daemon.
-	startGrace = 2 * time.Second
+	startGrace        = 2 * time.Second
+	startPollInterval = 100 * time.Millisecond
 	// adminGrace keeps routine waits, such as a new topic's election, out of the log.
 	adminGrace = 2 * time.Second
 	// maxIdleConns is per broker.
@@ -61,7 +62,7 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 	c.api = &kafka.Client{Addr: wholeCluster, Transport: c}
 	members, err := c.greet(ctx)
 	for deadline := time.Now().Add(startGrace); isDown(err) && time.Now().Before(deadline); {
-		sleep(ctx, 2*firstPause)
+		sleep(ctx, startPollInterval)
 		members, err = c.greet(ctx)
 	}
 	if err == nil {

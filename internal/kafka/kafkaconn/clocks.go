@@ -115,9 +115,9 @@ func (b *buffer) extents() (extents []extent) {
 	return extents
 }
 
-// fetchLastTimes fills in the last timestamps that it can get within maxWait.
+// fetchLastTimes fills in the last timestamps that it can get within maxPartitionWait.
 func (r *Reader) fetchLastTimes(ctx context.Context, extents []extent) {
-	ctx, cancel := context.WithTimeout(ctx, maxWait)
+	ctx, cancel := context.WithTimeout(ctx, maxPartitionWait)
 	defer cancel()
 	topic := *r.topic.Load()
 	ends := Offsets{}

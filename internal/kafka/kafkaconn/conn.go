@@ -43,7 +43,8 @@ func (c patientConn) Read(p []byte) (int, error) {
 }
 
 func (c patientConn) Write(p []byte) (written int, err error) {
-	for chunk := range slices.Chunk(p, 1<<20) {
+	const writeChunkBytes = 1 << 20
+	for chunk := range slices.Chunk(p, writeChunkBytes) {
 		_ = c.SetWriteDeadline(time.Now().Add(silenceLimit)) // a closed socket fails below
 		n, err := c.Conn.Write(chunk)
 		written += n

@@ -55,11 +55,7 @@ func newDialer(config Config, log *zap.Logger) (*dialer, error) {
 func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialLimit)
 	defer cancel()
-	socket, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-	if err != nil {
-		return nil, err
-	}
-	socket, err = d.encrypt(ctx, socket, address)
+	socket, err := d.openSocket(ctx, address)
 	if err != nil {
 		return nil, err
 	}
@@ -73,35 +69,30 @@ func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 	return connection, err
 }
 
-// encrypt wraps socket in TLS if that is configured, and closes it on failure.
-func (c Config) encrypt(ctx context.Context, socket net.Conn, address string) (net.Conn, error) {
+// openSocket connects, through TLS if that is configured.
+func (c Config) openSocket(ctx context.Context, address string) (net.Conn, error) {
 	config, err := c.tlsConfig()
-	if err == nil && config == nil {
-		return socket, nil
+	if err != nil {
+		return nil, err
 	}
-	if err == nil {
-		if config.ServerName == "" {
-			config.ServerName, _, _ = net.SplitHostPort(address) // it was just dialled
-		}
-		encrypted := tls.Client(socket, config)
-		if err = encrypted.HandshakeContext(ctx); err == nil {
-			return encrypted, nil
-		}
+	if config == nil {
+		return new(net.Dialer).DialContext(ctx, "tcp", address)
 	}
-	_ = socket.Close()
-	return nil, explainHandshake(err)
+	socket, err := (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", address)
+	if failed, ok := errors.AsType[*net.OpError](err); ok && failed.Op == "dial" {
+		return nil, err
+	}
+	return socket, explainHandshake(err)
 }
 
 func explainHandshake(err error) error {
-	var untrusted x509.UnknownAuthorityError
 	var misnamed x509.HostnameError
-	var notTLS tls.RecordHeaderError
 	switch {
-	case errors.As(err, &untrusted):
+	case errors.As(err, new(x509.UnknownAuthorityError)):
 		return fmt.Errorf("its TLS certificate comes from an unknown authority: name that authority's certificate with %s", option.TLSCAFile)
 	case errors.As(err, &misnamed):
 		return fmt.Errorf("its TLS certificate is not for %q: set %s", misnamed.Host, option.TLSServerName)
-	case errors.As(err, &notTLS), hungUp(err):
+	case errors.As(err, new(tls.RecordHeaderError)), hungUp(err):
 		return errors.New("it broke off the TLS handshake: check that this port uses TLS")
 	case timedOut(err):
 		return errors.New("it did not answer the TLS handshake: check that this port uses TLS")
@@ -140,10 +131,9 @@ func timedOut(err error) bool {
 
 // describe words a network error without Go's chain of operations and addresses.
 func describe(err error) string {
-	var lookup *net.DNSError
 	var system syscall.Errno
 	switch {
-	case errors.As(err, &lookup):
+	case errors.As(err, new(*net.DNSError)):
 		return "its host name does not resolve"
 	case timedOut(err):
 		return "it did not answer in time"

@@ -7,10 +7,10 @@ import (
 	"time"
 )
 
-// maxWait is how long the other partitions wait for one whose next record is
+// maxPartitionWait is how long the other partitions wait for one whose next record is
 // known to exist. It outlasts a fetch and an orderly change of leader. An idle
 // partition is never waited for.
-const maxWait = 2 * time.Second
+const maxPartitionWait = 2 * time.Second
 
 // Run is a stretch of one batch's records. It has none if the batch only moves
 // the position.
@@ -55,7 +55,7 @@ func (r *Reader) NextRuns(ctx context.Context, dst []Run, limit int) ([]Run, err
 			return dst[:0], r.ending()
 		case s.filled > 0 && s.awaited < fewest:
 			// While partitions keep arriving, the wait is for the network and not for a fault.
-			fewest, overdue = s.awaited, time.After(maxWait)
+			fewest, overdue = s.awaited, time.After(maxPartitionWait)
 		}
 		select {
 		case <-r.buffer.arrived:

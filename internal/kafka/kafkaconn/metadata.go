@@ -34,6 +34,8 @@ const (
 	// of this client seeing it created.
 	topicGrace        = 5 * time.Second
 	createdTopicGrace = 30 * time.Second
+	// missingPollInterval is the longest pause between two look-ups meanwhile.
+	missingPollInterval = 500 * time.Millisecond
 )
 
 var topicName = regexp.MustCompile(`^[a-zA-Z0-9._-]{1,249}$`)
@@ -91,7 +93,7 @@ func (c *Client) Topic(ctx context.Context, name string) (topic Topic, err error
 		if !isMissing(err) || absent.note(err) > topicGrace && !c.justCreated(name) {
 			return topic, err
 		}
-		if !sleep(ctx, min(pauses.next(), topicGrace/10)) {
+		if !sleep(ctx, min(pauses.next(), missingPollInterval)) {
 			return topic, fmt.Errorf("gave up looking up topic %q (%s): %w", name, err.Error(), ctx.Err())
 		}
 	}

@@ -28,10 +28,8 @@ func (b *backoff) next() time.Duration {
 
 // sleep reports whether the pause ran its course before ctx ended.
 func sleep(ctx context.Context, pause time.Duration) bool {
-	timer := time.NewTimer(pause)
-	defer timer.Stop()
 	select {
-	case <-timer.C:
+	case <-time.After(pause):
 		return true
 	case <-ctx.Done():
 		return false

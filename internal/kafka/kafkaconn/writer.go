@@ -21,6 +21,8 @@ const (
 	headerOverhead = 10
 	// maxRequestBytes is a broker's default socket.request.max.bytes.
 	maxRequestBytes = 100 << 20
+	// newLeaderGrace keeps out of the log that a new partition refuses its first write.
+	newLeaderGrace = 200 * time.Millisecond
 	// leaderLifetime bounds how long a writer misses a new partition.
 	leaderLifetime = time.Minute
 )
@@ -66,8 +68,7 @@ type Writer struct {
 // created as create says; with nil, it is a [*MissingTopicError] now.
 func (c *Client) NewWriter(ctx context.Context, name string, create *TopicSpec) (_ *Writer, err error) {
 	w := &Writer{client: c, name: name, create: create, lookedUp: time.Now()}
-	// A new partition refuses its first write while its leader is setting up.
-	w.health = outage{log: c.log, activity: fmt.Sprintf("writing to topic %q", name), grace: 4 * firstPause}
+	w.health = outage{log: c.log, activity: fmt.Sprintf("writing to topic %q", name), grace: newLeaderGrace}
 	if create != nil {
 		w.topic, err = c.EnsureTopic(ctx, name, *create)
 	} else {
