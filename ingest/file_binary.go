@@ -109,11 +109,11 @@ func (in *input) fill(r io.Reader, buffer []byte, n, rowSize int) (int, error) {
 
 func (in *input) submitRows(ctx context.Context, b *Block, format decode.Format, kind npy.Type, width int) error {
 	if in.schema == nil {
-		verdict, err := decode.SettleBinary(format, kind, width, in.decoding)
+		detection, err := decode.SettleBinary(format, kind, width, in.decoding)
 		if err != nil {
 			return err
 		}
-		if err := in.accept(ctx, verdict); err != nil {
+		if err := in.accept(ctx, detection); err != nil {
 			return err
 		}
 	}

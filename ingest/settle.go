@@ -25,8 +25,9 @@ type settling struct {
 	settled func(context.Context) error
 	saved   *Schema
 
-	held      []*Block
-	witnesses []*Record
+	held []*Block
+	// undecided are the held records that may yet be samples, and values their contents.
+	undecided []*Record
 	values    [][]byte
 	bytes     int
 	doubt     error
@@ -47,7 +48,7 @@ func (f *feed) hold(ctx context.Context, b *Block) error {
 		if record.ignored || record.refusal != nil {
 			continue
 		}
-		f.witnesses, f.values = append(f.witnesses, record), append(f.values, record.content)
+		f.undecided, f.values = append(f.undecided, record), append(f.values, record.content)
 		f.bytes += len(record.content)
 		full := decode.WindowFull(len(f.values), f.bytes)
 		if full || (!f.whole && decode.WorthTrying(len(f.values), f.bytes)) {
@@ -62,7 +63,7 @@ func (f *feed) hold(ctx context.Context, b *Block) error {
 
 // finish settles for what there is, at the end of the input.
 func (f *feed) finish(ctx context.Context) error {
-	if f.schema == nil && len(f.witnesses) > 0 {
+	if f.schema == nil && len(f.undecided) > 0 {
 		if err := f.weigh(ctx, true); err != nil {
 			return err
 		}
@@ -70,73 +71,73 @@ func (f *feed) finish(ctx context.Context) error {
 	return f.release(ctx)
 }
 
-// weigh tries to settle the schema. With final set, no witness stays undecided.
+// weigh tries to settle the schema. With final set, no record stays undecided.
 func (f *feed) weigh(ctx context.Context, final bool) error {
-	verdict, err := decode.Settle(f.values, f.decoding, final)
+	detection, err := decode.Settle(f.values, f.decoding, final)
 	if err != nil {
 		return f.locate(err)
 	}
-	f.doubt = verdict.Doubt
+	f.doubt = detection.Doubt
 	switch {
-	case verdict.Layout != nil:
-		return f.accept(ctx, verdict)
-	case f.saved != nil && verdict.OtherDim != 0 && (final || len(f.witnesses) >= decode.Patience):
-		return fmt.Errorf("the checkpoint has dimension %d, but the input has %d", f.saved.Dim, verdict.OtherDim)
-	case verdict.Unusable != nil && final:
-		f.dismiss(len(f.witnesses), verdict.Unusable)
-	case verdict.Unusable != nil && len(f.witnesses) >= decode.Patience:
-		f.dismiss(len(f.witnesses)-1, verdict.Unusable) // the last may be a header
+	case detection.Layout != nil:
+		return f.accept(ctx, detection)
+	case f.saved != nil && detection.OtherDim != 0 && (final || len(f.undecided) >= decode.Patience):
+		return fmt.Errorf("the checkpoint has dimension %d, but the input has %d", f.saved.Dim, detection.OtherDim)
+	case detection.Unusable != nil && final:
+		f.dismiss(len(f.undecided), detection.Unusable)
+	case detection.Unusable != nil && len(f.undecided) >= decode.Patience:
+		f.dismiss(len(f.undecided)-1, detection.Unusable) // the last may be a header
 	}
 	return nil
 }
 
 func (f *feed) locate(err error) error {
 	if located, ok := errors.AsType[*decode.RecordError](err); ok {
-		return fmt.Errorf("%s: %w", f.witnesses[located.Record].Place, err)
+		return fmt.Errorf("%s: %w", f.undecided[located.Record].Place, err)
 	}
 	return err
 }
 
 func (f *feed) dismiss(n int, why []*decode.Refusal) {
-	for i, record := range f.witnesses[:n] {
+	for i, record := range f.undecided[:n] {
 		record.refusal = why[i]
 		f.bytes -= len(record.content)
 	}
-	f.witnesses, f.values = slices.Delete(f.witnesses, 0, n), slices.Delete(f.values, 0, n)
+	f.undecided, f.values = slices.Delete(f.undecided, 0, n), slices.Delete(f.values, 0, n)
 }
 
-func (f *feed) accept(ctx context.Context, verdict decode.Verdict) error {
-	if f.survey != nil && verdict.Layout.Sparse {
-		if err := f.survey(ctx, verdict.Layout); err != nil {
+func (f *feed) accept(ctx context.Context, detection decode.Detection) error {
+	if f.survey != nil && detection.Layout.Sparse {
+		if err := f.survey(ctx, detection.Layout); err != nil {
 			return err
 		}
 	}
-	schema := newSchema(verdict.Layout, f.options)
+	schema := newSchema(detection.Layout, f.options)
 	if f.options.Format == Avro {
 		schema.Format = Avro
 	}
 	if f.saved != nil {
 		schema.Features = f.saved.Features
 	}
-	for _, record := range f.witnesses[:verdict.Preamble] {
+	for _, record := range f.undecided[:detection.Preamble] {
 		record.ignored = true
 	}
-	f.announce(schema, verdict)
+	f.announce(schema, detection)
 	f.adopt(schema)
-	f.witnesses, f.values = nil, nil
+	f.undecided, f.values = nil, nil
 	if f.settled != nil {
 		return f.settled(ctx)
 	}
 	return nil
 }
 
-func (f *feed) announce(schema *Schema, verdict decode.Verdict) {
+func (f *feed) announce(schema *Schema, detection decode.Detection) {
 	fields := []zap.Field{zap.String("format", string(schema.Format)), zap.Int("dim", schema.Dim)}
-	for _, fact := range verdict.Facts {
+	for _, fact := range detection.Facts {
 		fields = append(fields, zap.String(fact.Name, fact.Value))
 	}
 	f.log.Info("reading samples", fields...)
-	for _, warning := range verdict.Warnings {
+	for _, warning := range detection.Warnings {
 		f.log.Warn(warning)
 	}
 }
@@ -145,7 +146,7 @@ func (f *feed) announce(schema *Schema, verdict decode.Verdict) {
 func (f *feed) release(ctx context.Context) error {
 	for len(f.held) > 0 {
 		b := f.held[0]
-		if len(f.witnesses) > 0 && b.contains(f.witnesses[0]) {
+		if len(f.undecided) > 0 && b.contains(f.undecided[0]) {
 			return nil
 		}
 		f.held = slices.Delete(f.held, 0, 1)
@@ -163,14 +164,14 @@ func (f *feed) release(ctx context.Context) error {
 
 // remind explains the silence if a stream stalls with records held back.
 func (f *feed) remind() {
-	if f.whole || len(f.witnesses) == 0 {
+	if f.whole || len(f.undecided) == 0 {
 		f.stopReminding()
 		return
 	}
 	if f.reminder != nil && !f.reminder.Stop() {
 		return // said already
 	}
-	fields := []zap.Field{zap.Int("records", len(f.witnesses)), zap.NamedError("doubt", f.doubt)}
+	fields := []zap.Field{zap.Int("records", len(f.undecided)), zap.NamedError("doubt", f.doubt)}
 	f.reminder = time.AfterFunc(reminderDelay, func() {
 		f.log.Info(fmt.Sprintf("waiting for more records to agree on the features; %s shortens the wait", option.Dim), fields...)
 	})

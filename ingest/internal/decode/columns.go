@@ -51,17 +51,17 @@ func (c *column) isText() bool { return c.texts > c.numbers }
 func (c *column) isEmpty() bool { return c.texts+c.numbers == 0 }
 
 // choose decides which columns are features, and completes the layout.
-func choose(l *Layout, columns []column, o Options) (Verdict, error) {
+func choose(l *Layout, columns []column, o Options) (Detection, error) {
 	if len(columns) > MaxDim {
-		return Verdict{}, errTooWide
+		return Detection{}, errTooWide
 	}
 	s := newSelection(columns, o)
 	features, err := s.features(o, l.Objects)
 	if err != nil {
-		return Verdict{}, err
+		return Detection{}, err
 	}
 	if len(features) == 0 {
-		return Verdict{}, errors.New("no numeric column is left to use")
+		return Detection{}, errors.New("no numeric column is left to use")
 	}
 	l.Width, l.Dim, l.Slots = len(s.columns), len(features), make([]int32, len(s.columns))
 	for i, c := range s.columns {
@@ -84,8 +84,8 @@ func choose(l *Layout, columns []column, o Options) (Verdict, error) {
 }
 
 // report says what is used and what is not, and what more records might change.
-func (s *selection) report(l *Layout, features []int) Verdict {
-	v := Verdict{Layout: l}
+func (s *selection) report(l *Layout, features []int) Detection {
+	v := Detection{Layout: l}
 	var omitted []string
 	for i := range s.columns {
 		c, name := &s.columns[i], s.title(i)

@@ -41,9 +41,9 @@ func WindowFull(records, size int) bool {
 // Fact is something to tell the user about how the input is read.
 type Fact struct{ Name, Value string }
 
-// Verdict is what the first records show. With neither Layout nor Unusable,
+// Detection is what the first records show. With neither Layout nor Unusable,
 // more records are needed.
-type Verdict struct {
+type Detection struct {
 	Layout *Layout
 	// Preamble counts the leading records that are titles and headers.
 	Preamble int
@@ -63,7 +63,7 @@ type Verdict struct {
 // candidate is one reading of the input, and the records that it fits.
 type candidate struct {
 	voters []numbered
-	build  func() (Verdict, error)
+	build  func() (Detection, error)
 }
 
 // compare ranks the first candidate to exhaust Patience above the others, so
@@ -77,7 +77,7 @@ func (c candidate) compare(other candidate) int {
 
 // Settle finds the layout that most records agree on. If final is set, no more
 // are coming, and it decides on what there is.
-func Settle(records [][]byte, o Options, final bool) (Verdict, error) {
+func Settle(records [][]byte, o Options, final bool) (Detection, error) {
 	candidates, unusable := gather(records, o)
 	slices.SortStableFunc(candidates, candidate.compare)
 	total, otherDim := 0, 0
@@ -96,7 +96,7 @@ func Settle(records [][]byte, o Options, final bool) (Verdict, error) {
 		case patient || (agreed && doubt == nil):
 			return v, err
 		default:
-			return Verdict{Doubt: doubt}, nil
+			return Detection{Doubt: doubt}, nil
 		}
 	}
 	for i, record := range records {
@@ -108,7 +108,7 @@ func Settle(records [][]byte, o Options, final bool) (Verdict, error) {
 			unusable[i] = refusef(NotANumber, "the record %s holds no numbers", quote(record))
 		}
 	}
-	return Verdict{Unusable: unusable, OtherDim: otherDim, Doubt: errors.New(unusable[0].Message)}, nil
+	return Detection{Unusable: unusable, OtherDim: otherDim, Doubt: errors.New(unusable[0].Message)}, nil
 }
 
 func dimMismatch(got, want int) *Refusal {
@@ -177,8 +177,8 @@ func libsvmCandidates(records []numbered, o Options) []candidate {
 	if !slices.ContainsFunc(records, func(r numbered) bool { return bytes.Contains(r.bytes, []byte(":")) }) {
 		return nil
 	}
-	return []candidate{{records, func() (Verdict, error) {
-		return sparseVerdict(&Layout{Format: LIBSVM}, contents(records), 0, o)
+	return []candidate{{records, func() (Detection, error) {
+		return sparseDetection(&Layout{Format: LIBSVM}, contents(records), 0, o)
 	}}}
 }
 

@@ -40,18 +40,18 @@ func surelyText(record []byte) bool {
 }
 
 // SettleBinary lays out rows of a known type and width.
-func SettleBinary(format Format, kind npy.Type, width int, o Options) (Verdict, error) {
-	v, err := binaryVerdict(format, kind, width, o)
+func SettleBinary(format Format, kind npy.Type, width int, o Options) (Detection, error) {
+	v, err := binaryDetection(format, kind, width, o)
 	if err == nil && o.Dim != 0 && v.Layout.Dim != o.Dim {
-		return Verdict{}, errors.New(dimMismatch(v.Layout.Dim, o.Dim).Message)
+		return Detection{}, errors.New(dimMismatch(v.Layout.Dim, o.Dim).Message)
 	}
 	return v, err
 }
 
-func binaryVerdict(format Format, kind npy.Type, width int, o Options) (Verdict, error) {
+func binaryDetection(format Format, kind npy.Type, width int, o Options) (Detection, error) {
 	l := &Layout{Format: format, Type: kind, Width: width, Dim: width}
 	if len(o.Columns)+len(o.Exclude) == 0 {
-		return Verdict{Layout: l}, nil
+		return Detection{Layout: l}, nil
 	}
 	columns := make([]column, width)
 	for i := range columns {
@@ -76,7 +76,7 @@ func binaryCandidates(records []numbered, o Options, unusable []*Refusal) (candi
 		case size/8 > MaxDim:
 			why = refusef(TooLarge, "the sample has more than the limit of %d values", MaxDim)
 		default:
-			candidates = append(candidates, candidate{group, func() (Verdict, error) { return floatVerdict(contents(group), o) }})
+			candidates = append(candidates, candidate{group, func() (Detection, error) { return floatDetection(contents(group), o) }})
 		}
 		for _, record := range group {
 			unusable[record.index] = why
@@ -85,19 +85,19 @@ func binaryCandidates(records []numbered, o Options, unusable []*Refusal) (candi
 	return candidates
 }
 
-func floatVerdict(records [][]byte, o Options) (Verdict, error) {
+func floatDetection(records [][]byte, o Options) (Detection, error) {
 	format := o.Format
 	if format == "" {
 		var err error
 		if format, err = floatFormat(records, o); err != nil {
-			return Verdict{}, err
+			return Detection{}, err
 		}
 	}
 	width := len(records[0]) / format.Type().Size
 	if width > MaxDim {
-		return Verdict{}, errTooWide
+		return Detection{}, errTooWide
 	}
-	v, err := binaryVerdict(format, format.Type(), width, o)
+	v, err := binaryDetection(format, format.Type(), width, o)
 	v.inferred = o.Format == ""
 	return v, err
 }

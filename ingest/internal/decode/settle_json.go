@@ -114,7 +114,7 @@ func jsonCandidates(records []numbered, o Options, unusable []*Refusal) (candida
 		if group[0].shape.kind == objectKind {
 			group = withoutStrangers(group)
 		}
-		candidates = append(candidates, candidate{originals(group), func() (Verdict, error) { return jsonVerdict(group, o) }})
+		candidates = append(candidates, candidate{originals(group), func() (Detection, error) { return jsonDetection(group, o) }})
 	}
 	return candidates
 }
@@ -147,15 +147,15 @@ func parseRecord(record numbered, o Options) (jsonRecord, *Refusal) {
 	return jsonRecord{record, shape(samples[0]), samples, ambiguity}, nil
 }
 
-func jsonVerdict(group []jsonRecord, o Options) (v Verdict, err error) {
+func jsonDetection(group []jsonRecord, o Options) (v Detection, err error) {
 	first := group[0]
 	if first.ambiguity != nil {
-		return Verdict{}, &RecordError{first.index, first.ambiguity.Error()}
+		return Detection{}, &RecordError{first.index, first.ambiguity.Error()}
 	}
 	l := &Layout{Format: JSON, Root: first.shape.root, Objects: first.shape.kind == objectKind}
 	switch first.shape.kind {
 	case sparseKind:
-		v, err = sparseVerdict(l, contents(originals(group)), first.shape.width, o)
+		v, err = sparseDetection(l, contents(originals(group)), first.shape.width, o)
 	case arrayKind:
 		v, err = choose(l, arrayColumns(group), o)
 	case objectKind:

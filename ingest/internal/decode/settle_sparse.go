@@ -60,10 +60,10 @@ func (s *IndexSurvey) Apply() {
 	s.layout.Dim = max(largest+1-s.layout.Base, 1)
 }
 
-// sparseVerdict completes l from the records; size is the one they declare.
-func sparseVerdict(l *Layout, records [][]byte, size int, o Options) (Verdict, error) {
+// sparseDetection completes l from the records; size is the one they declare.
+func sparseDetection(l *Layout, records [][]byte, size int, o Options) (Detection, error) {
 	if len(o.Columns)+len(o.Exclude) > 0 {
-		return Verdict{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
+		return Detection{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
 	}
 	if size == 0 {
 		size = o.Dim
@@ -74,7 +74,7 @@ func sparseVerdict(l *Layout, records [][]byte, size int, o Options) (Verdict, e
 		survey.Add(record)
 	}
 	survey.Apply()
-	v := Verdict{Layout: l}
+	v := Detection{Layout: l}
 	if !l.Sized && (survey.samples < Quorum || survey.smallest != survey.largest) {
 		v.Doubt, v.slow = errors.New("sparse samples do not state their dimension"), true
 	}

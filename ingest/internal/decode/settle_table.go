@@ -52,7 +52,7 @@ func tableCandidates(records []numbered, o Options) (candidates []candidate) {
 			voters = append(voters, numbered{index: l.record})
 		}
 		voters = slices.CompactFunc(voters, func(a, b numbered) bool { return a.index == b.index })
-		candidates = append(candidates, candidate{voters, func() (Verdict, error) {
+		candidates = append(candidates, candidate{voters, func() (Detection, error) {
 			layout := &Layout{Format: CSV, Delimiter: delimiter, Width: group[0].width()}
 			return (&table{o: o, gaps: newGaps(o.Missing), layout: layout, lines: lines, header: -1}).settle(group)
 		}})
@@ -60,15 +60,15 @@ func tableCandidates(records []numbered, o Options) (candidates []candidate) {
 	return candidates
 }
 
-func (t *table) settle(data []line) (Verdict, error) {
+func (t *table) settle(data []line) (Detection, error) {
 	var err error
 	t.layout.Style, t.warnings, err = findStyle(data, t.layout.Delimiter, t.o.Decimal)
 	if err != nil {
-		return Verdict{}, err
+		return Detection{}, err
 	}
 	t.survey(data[min(1, len(data)-1):]) // the first may be a header with numbers in it
 	if err := t.findHeader(); err != nil {
-		return Verdict{}, err
+		return Detection{}, err
 	}
 	body := slices.DeleteFunc(slices.Clone(t.lines[t.body:]), func(l line) bool {
 		return l.width() != t.layout.Width || isComment(l.text) || !l.hasNumber() || bytes.Equal(l.text, t.layout.HeaderLine)
@@ -77,7 +77,7 @@ func (t *table) settle(data []line) (Verdict, error) {
 	t.describeColumns(body)
 	v, err := choose(t.layout, t.columns, t.o)
 	if err != nil {
-		return Verdict{}, err
+		return Detection{}, err
 	}
 	t.annotate(&v)
 	if v.Doubt == nil && (len(body) == 0 || (t.layout.Dim == 1 && t.o.Dim == 0)) {
@@ -129,7 +129,7 @@ func (t *table) describeColumns(body []line) {
 	}
 }
 
-func (t *table) annotate(v *Verdict) {
+func (t *table) annotate(v *Detection) {
 	v.Warnings = append(t.warnings, v.Warnings...)
 	facts := []Fact{{"delimiter", delimiterName(t.layout.Delimiter)}}
 	if t.layout.Style.Comma {

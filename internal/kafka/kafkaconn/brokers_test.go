@@ -136,3 +136,27 @@ func TestCommitsClaimNoLeaderEpoch(t *testing.T) {
 	}})
 	must(t, r.client.Commit(r.ctx, "group", "topic", kafkaconn.Offsets{0: 1}))
 }
+
+func TestAPartitionThatTheBrokerLeavesOutGetsNoOffset(t *testing.T) {
+	t.Parallel()
+	r := connect(t, kafkatest.Fake(t))
+	topic := r.Topic(2)
+	r.Fake.ControlKey(int16(kmsg.ListOffsets), func(request kmsg.Request) (kmsg.Response, error, bool) {
+		r.Fake.KeepControl()
+		response := request.ResponseKind().(*kmsg.ListOffsetsResponse)
+		response.Topics = []kmsg.ListOffsetsResponseTopic{{Topic: topic, Partitions: []kmsg.ListOffsetsResponseTopicPartition{{Partition: 1, Offset: 7}}}}
+		return response, nil, true
+	})
+	ctx, cancel := context.WithCancel(r.ctx)
+	failed := make(chan error, 1)
+	go func() {
+		spans, err := r.client.Spans(ctx, topic)
+		if _, invented := spans[0]; invented {
+			t.Errorf("spans %v", spans)
+		}
+		failed <- err
+	}()
+	r.awaitLog("listing the offsets")
+	cancel()
+	expectError(t, <-failed, "malformed response")
+}

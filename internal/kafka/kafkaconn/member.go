@@ -21,7 +21,7 @@ import (
 const (
 	// rebalanceTimeout is how long the coordinator waits for a live member to join again.
 	rebalanceTimeout = 30 * time.Second
-	// describePatience covers a rebalance, during which a broker hides the members' terms.
+	// describePatience covers a rebalance, during which a broker hides the members' settings.
 	describePatience = 5 * time.Second
 	// protocolType makes Kafka's tools show the group as one of consumers.
 	protocolType = "consumer"
@@ -35,21 +35,21 @@ type MemberOptions struct {
 	Group, Topic string
 	// SessionTimeout is how long a silent member keeps its partitions.
 	SessionTimeout time.Duration
-	// Terms must be the same for all members. The broker enforces that, since
+	// Settings must be the same for all members. The broker enforces that, since
 	// their hash names the group's protocol.
-	Terms []byte
+	Settings []byte
 	// SkipLost waits for a deleted topic to come back, in place of failing with a [*LostError].
 	SkipLost bool
 }
 
-// TermsError says that a group's members hold other terms.
-type TermsError struct {
+// SettingsError says that a group's members hold other settings.
+type SettingsError struct {
 	Group string
 	// Theirs is nil if the broker would not tell.
 	Theirs []byte
 }
 
-func (e *TermsError) Error() string {
+func (e *SettingsError) Error() string {
 	return fmt.Sprintf("group %q has members with other settings, or of another program", e.Group)
 }
 
@@ -75,8 +75,8 @@ func (c *Client) NewMember(options MemberOptions) *Member {
 	}
 }
 
-// Next joins the group, and waits for the member's next assignment. Other terms
-// in the group give a [*TermsError].
+// Next joins the group, and waits for the member's next assignment. Other settings
+// in the group give a [*SettingsError].
 func (m *Member) Next(ctx context.Context) (assignment *Assignment, err error) {
 	err = m.membership.retry(ctx, func() error {
 		for {
@@ -105,7 +105,7 @@ func (m *Member) mustJoinAgain(err error) bool {
 func (m *Member) explain(ctx context.Context, err error) error {
 	switch code, _ := errors.AsType[kafka.Error](err); code {
 	case kafka.InconsistentGroupProtocol:
-		return permanent(&TermsError{m.options.Group, m.othersTerms(ctx)})
+		return permanent(&SettingsError{m.options.Group, m.othersSettings(ctx)})
 	case kafka.InvalidSessionTimeout:
 		return permanent(fmt.Errorf("the brokers refuse a %s of %s: it must lie between their group.min.session.timeout.ms "+
 			"(usually 6 s) and group.max.session.timeout.ms", option.SessionTimeout, m.options.SessionTimeout))
@@ -123,11 +123,11 @@ func (m *Member) join(ctx context.Context) (*Assignment, error) {
 	if err != nil {
 		return nil, err
 	}
-	subscription, err := protocol.Marshal(subscriptionVersion, consumer.Subscription{Topics: []string{o.Topic}, UserData: o.Terms})
+	subscription, err := protocol.Marshal(subscriptionVersion, consumer.Subscription{Topics: []string{o.Topic}, UserData: o.Settings})
 	if err != nil {
 		return nil, err
 	}
-	sum := sha256.Sum256(o.Terms)
+	sum := sha256.Sum256(o.Settings)
 	name := fmt.Sprintf("%s-%x", clientID, sum[:8])
 	joined, err := ask[*joingroup.Response](ctx, m.client, coordinator, &joingroup.Request{
 		GroupID: o.Group, MemberID: m.id, ProtocolType: protocolType, Protocols: []joingroup.RequestProtocol{{Name: name, Metadata: subscription}},
@@ -192,8 +192,8 @@ func (m *Member) lookUp(ctx context.Context) error {
 	return nil
 }
 
-// othersTerms returns the terms of the group's first member, or nil.
-func (m *Member) othersTerms(ctx context.Context) []byte {
+// othersSettings returns the settings of the group's first member, or nil.
+func (m *Member) othersSettings(ctx context.Context) []byte {
 	ctx, cancel := context.WithTimeout(ctx, m.options.SessionTimeout+describePatience)
 	defer cancel()
 	for {

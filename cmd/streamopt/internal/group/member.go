@@ -69,7 +69,7 @@ func NewMember(ctx context.Context, topic kafkaconn.Topic, o Options) (*Member, 
 		return nil, err
 	}
 	m := &Member{options: o, membership: o.Client.NewMember(kafkaconn.MemberOptions{
-		Group: c.Group, Topic: topic.Name, SessionTimeout: c.SessionTimeout, Terms: settings, SkipLost: c.Input.OnDataLoss == config.ContinueOnDataLoss,
+		Group: c.Group, Topic: topic.Name, SessionTimeout: c.SessionTimeout, Settings: settings, SkipLost: c.Input.OnDataLoss == config.ContinueOnDataLoss,
 	})}
 	m.merged.Store(new(Merged))
 	if err := m.findEnds(ctx, topic); err != nil {

@@ -90,7 +90,7 @@ func checkModelSettings(c *config.Run, features *Features) error {
 // explainMismatch names the settings for which a group turned an instance away.
 func explainMismatch(err error, ours Settings) error {
 	var theirs Settings
-	refusal, refused := errors.AsType[*kafkaconn.TermsError](err)
+	refusal, refused := errors.AsType[*kafkaconn.SettingsError](err)
 	if !refused || json.Unmarshal(refusal.Theirs, &theirs) != nil {
 		return err
 	}
