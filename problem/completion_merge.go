@@ -84,9 +84,7 @@ func (p *completion) relate(a, b moments) bool {
 	k := p.rows
 	p.coords, p.stack = linalg.Resize(p.coords, 4*p.Dim), linalg.Resize(p.stack, (k+1)*p.Dim)
 	weight := p.coords[:p.Dim]
-	for j, inverse := range p.inverseScale(a) {
-		weight[j] = min(a.seen[j], b.seen[j]) * inverse * inverse
-	}
+	p.weighShared(weight, a, b)
 	p.predict(p.exposed, b.factor, a.factor, weight)
 	linalg.Transpose(p.mix, k)
 	kernel.Gram(p.gram, p.mix, k)

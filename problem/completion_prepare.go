@@ -52,6 +52,9 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 		p.counts[j] = remembered*before.seen[j] + n*own.seen[j]
 	}
 	p.setScale(before, own, remembered > 0)
+	if p.Standardize && remembered > 0 {
+		p.allowForWaking(own, n)
+	}
 	if p.Uncentered {
 		clear(p.center)
 	}
@@ -87,6 +90,18 @@ func (p *completion) setScale(past, own moments, batchIsNew bool) {
 			p.inverse[j] = min(inverse, 1/math.Sqrt(own.variance[j]+apart*apart))
 		case past.rare(j) || !constant(past.mean[j], past.variance[j]):
 			p.inverse[j] = inverse
+		}
+	}
+}
+
+// allowForWaking widens the scale of a feature that the batch alone gives more
+// variance than the past did. In the past's units a quiet feature that wakes
+// would decide every sample's weights, and so throw all the others out.
+func (p *completion) allowForWaking(own moments, n float64) {
+	for j, seen := range own.seen {
+		apart := own.mean[j] - p.center[j]
+		if variance := n * seen / p.counts[j] * (own.variance[j] + apart*apart); seen > 0 && !constant(p.center[j], variance) {
+			p.inverse[j] = min(p.inverse[j], 1/math.Sqrt(variance))
 		}
 	}
 }

@@ -145,9 +145,7 @@ func (p *subspace) balance(ofA, ofB, shift []float64, a, b moments, alpha float6
 	p.coords = linalg.Resize(p.coords, len(ofA)+len(ofB)+2*d)
 	asA, asB := p.coords[2*d:][:len(ofA)], p.coords[2*d+len(ofA):]
 	weight, apart := p.coords[:d], p.coords[d:2*d]
-	for j, inverse := range p.inverseScale(a) {
-		weight[j] = min(a.seen[j], b.seen[j]) * inverse * inverse
-	}
+	p.weighShared(weight, a, b)
 	p.predict(asA, ofA, ofB, weight)
 	p.predict(asB, ofB, ofA, weight)
 	p.predict(apart, shift, ofA, weight)
@@ -161,6 +159,19 @@ func (p *subspace) balance(ofA, ofB, shift []float64, a, b moments, alpha float6
 		}
 	}
 	return floats.SubTo(apart, shift, apart)
+}
+
+// weighShared sets dst to how much each feature counts when one summary is
+// regressed on another: by how often both saw it, in standardised units. A
+// feature that is quiet in a and wakes in b takes b's, or it would count alone.
+func (p *subspace) weighShared(dst []float64, a, b moments) {
+	for j, inverse := range p.inverseScale(a) {
+		precision := inverse * inverse
+		if apart := b.mean[j] - a.mean[j]; p.Standardize {
+			precision = min(precision, 1/(b.variance[j]+apart*apart))
+		}
+		dst[j] = min(a.seen[j], b.seen[j]) * precision
+	}
 }
 
 // predict sets dst to the combinations of source's rows nearest to target's rows.
