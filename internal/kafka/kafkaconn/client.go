@@ -55,10 +55,10 @@ func Connect(ctx context.Context, config Config, log *zap.Logger) (*Client, erro
 	if err != nil {
 		return nil, err
 	}
-	if exposure := config.exposure(); exposure != "" {
+	if exposure := checked.exposure(); exposure != "" {
 		exposureWarning.Do(func() { log.Warn(exposure) })
 	}
-	c := &Client{dialer: checked, log: log, known: config.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
+	c := &Client{dialer: checked, log: log, known: checked.addresses(), idle: map[string][]*conn{}, created: map[string]time.Time{}}
 	c.api = &kafka.Client{Addr: wholeCluster, Transport: c}
 	members, err := c.greet(ctx)
 	for deadline := time.Now().Add(startGrace); isDown(err) && time.Now().Before(deadline); {

@@ -13,57 +13,21 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/internal/kafka/oauth"
+	public "github.com/streamopt/streamopt/internal/kafkaconn"
 	"github.com/streamopt/streamopt/internal/option"
 	"github.com/streamopt/streamopt/internal/option/optionfile"
 )
 
 const defaultPort = "9092"
 
-// Config says how to reach a Kafka cluster. Only Brokers is required.
-type Config struct {
-	// Brokers lists host:port addresses to start from. The default port is 9092.
-	Brokers []string
+// Config says how to reach a Kafka cluster.
+type Config = public.Config
 
-	// TLS encrypts connections. Setting any other TLS field implies it.
-	TLS bool
-	// TLSCAFile holds the PEM certificates to trust in place of the system's.
-	TLSCAFile string
-	// TLSCertFile and TLSKeyFile hold the client's PEM certificate and key, for
-	// mutual TLS. They are read for each connection, so they can be renewed.
-	TLSCertFile string
-	TLSKeyFile  string
-	// TLSServerName is the name expected in the brokers' certificates. The
-	// default is the host dialled.
-	TLSServerName string
+// Mechanism names a SASL mechanism.
+type Mechanism = public.Mechanism
 
-	// SASLMechanism turns authentication on.
-	SASLMechanism Mechanism
-	SASLUsername  string
-	SASLPassword  Secret
-	// SASLPasswordFile, when set, replaces SASLPassword. It is read for each
-	// connection, so it can be renewed; a final line break is ignored.
-	SASLPasswordFile string
-
-	// OAuthTokenFile holds the token for OAuthBearer. It is read for each login,
-	// so it can be renewed.
-	OAuthTokenFile string
-	// OAuthTokenURL, in place of that file, is the endpoint of an OIDC provider
-	// that gives tokens for the client's ID and secret.
-	OAuthTokenURL     string
-	OAuthClientID     string
-	OAuthClientSecret Secret
-	// OAuthClientSecretFile is to OAuthClientSecret as SASLPasswordFile is to SASLPassword.
-	OAuthClientSecretFile string
-	// OAuthScope lists the scopes to ask for, separated by spaces.
-	OAuthScope string
-	// OAuthCAFile holds the PEM certificates to trust for the provider.
-	OAuthCAFile string
-	// OAuthExtensions are KEY=VALUE pairs sent to the brokers with the token.
-	OAuthExtensions []string
-}
-
-// Mechanism names a SASL mechanism. The zero value means no authentication.
-type Mechanism string
+// Secret is a string that prints as a placeholder.
+type Secret = public.Secret
 
 // The supported SASL mechanisms.
 const (
@@ -73,20 +37,9 @@ const (
 	OAuthBearer Mechanism = "OAUTHBEARER"
 )
 
-// Secret is a string that prints and marshals as a placeholder.
-type Secret string
-
-const redacted = "[redacted]"
-
-// Format hides the secret from every fmt verb.
-func (Secret) Format(f fmt.State, _ rune) { _, _ = f.Write([]byte(redacted)) }
-
-// MarshalText hides the secret from JSON and YAML encoders.
-func (Secret) MarshalText() ([]byte, error) { return []byte(redacted), nil }
-
-func (c Config) addresses() []string {
+func (d *dialer) addresses() []string {
 	var addresses []string
-	for _, address := range c.Brokers {
+	for _, address := range d.Brokers {
 		address = strings.TrimSpace(address)
 		if address == "" {
 			continue
@@ -103,25 +56,25 @@ func (c Config) addresses() []string {
 	return addresses
 }
 
-func (c Config) usesTLS() bool {
-	return c.TLS || c.TLSCAFile != "" || c.TLSCertFile != "" || c.TLSKeyFile != "" || c.TLSServerName != ""
+func (d *dialer) usesTLS() bool {
+	return d.TLS || d.TLSCAFile != "" || d.TLSCertFile != "" || d.TLSKeyFile != "" || d.TLSServerName != ""
 }
 
 // tlsConfig returns nil for plain connections.
-func (c Config) tlsConfig() (*tls.Config, error) {
-	if !c.usesTLS() {
+func (d *dialer) tlsConfig() (*tls.Config, error) {
+	if !d.usesTLS() {
 		return nil, nil
 	}
-	authorities, err := optionfile.ReadAuthorities(option.TLSCAFile, c.TLSCAFile)
+	authorities, err := optionfile.ReadAuthorities(option.TLSCAFile, d.TLSCAFile)
 	if err != nil {
 		return nil, err
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: c.TLSServerName, RootCAs: authorities}
-	if (c.TLSCertFile == "") != (c.TLSKeyFile == "") {
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: d.TLSServerName, RootCAs: authorities}
+	if (d.TLSCertFile == "") != (d.TLSKeyFile == "") {
 		return nil, fmt.Errorf("mutual TLS needs both %s and %s", option.TLSCertFile, option.TLSKeyFile)
 	}
-	if c.TLSCertFile != "" {
-		certificate, err := tls.LoadX509KeyPair(c.TLSCertFile, c.TLSKeyFile)
+	if d.TLSCertFile != "" {
+		certificate, err := tls.LoadX509KeyPair(d.TLSCertFile, d.TLSKeyFile)
 		if err != nil {
 			return nil, fmt.Errorf("cannot load %s and %s (PEM, with an unencrypted key): %w", option.TLSCertFile, option.TLSKeyFile, err)
 		}
@@ -130,23 +83,23 @@ func (c Config) tlsConfig() (*tls.Config, error) {
 	return config, nil
 }
 
-func (c Config) passwordMechanism() (sasl.Mechanism, error) {
-	password, err := optionfile.ReadSecret(option.SASLPasswordFile, c.SASLPasswordFile, string(c.SASLPassword))
+func (d *dialer) passwordMechanism() (sasl.Mechanism, error) {
+	password, err := optionfile.ReadSecret(option.SASLPasswordFile, d.SASLPasswordFile, string(d.SASLPassword))
 	if err != nil {
 		return nil, err
 	}
-	if c.SASLUsername == "" || password == "" {
+	if d.SASLUsername == "" || password == "" {
 		return nil, fmt.Errorf("SASL needs %s, and a password in %s or %s", option.SASLUsername, option.SASLPassword, option.SASLPasswordFile)
 	}
-	switch c.SASLMechanism {
+	switch d.SASLMechanism {
 	case Plain:
-		return plain.Mechanism{Username: c.SASLUsername, Password: password}, nil
+		return plain.Mechanism{Username: d.SASLUsername, Password: password}, nil
 	case ScramSHA256:
-		return newScram(scram.SHA256, c.SASLUsername, password)
+		return newScram(scram.SHA256, d.SASLUsername, password)
 	case ScramSHA512:
-		return newScram(scram.SHA512, c.SASLUsername, password)
+		return newScram(scram.SHA512, d.SASLUsername, password)
 	default:
-		return nil, fmt.Errorf("unknown SASL mechanism %q: use %s, %s, %s or %s", c.SASLMechanism, Plain, ScramSHA256, ScramSHA512, OAuthBearer)
+		return nil, fmt.Errorf("unknown SASL mechanism %q: use %s, %s, %s or %s", d.SASLMechanism, Plain, ScramSHA256, ScramSHA512, OAuthBearer)
 	}
 }
 
@@ -159,26 +112,26 @@ func newScram(hash scram.Algorithm, username, password string) (sasl.Mechanism, 
 	return mechanism, nil
 }
 
-func (c Config) tokenSource(log *zap.Logger) (oauth.Source, error) {
-	for _, pair := range c.OAuthExtensions {
+func (d *dialer) tokenSource(log *zap.Logger) (oauth.Source, error) {
+	for _, pair := range d.OAuthExtensions {
 		if err := oauth.CheckExtension(pair); err != nil {
 			return nil, fmt.Errorf("%s %w", option.OAuthExtensions, err)
 		}
 	}
-	if c.OAuthTokenFile != "" {
-		return oauth.File(c.OAuthTokenFile), nil
+	if d.OAuthTokenFile != "" {
+		return oauth.File(d.OAuthTokenFile), nil
 	}
-	if c.OAuthTokenURL == "" || c.OAuthClientID == "" {
+	if d.OAuthTokenURL == "" || d.OAuthClientID == "" {
 		return nil, fmt.Errorf("OAUTHBEARER needs %s, or %s and %s", option.OAuthTokenFile, option.OAuthTokenURL, option.OAuthClientID)
 	}
-	authorities, err := optionfile.ReadAuthorities(option.OAuthCAFile, c.OAuthCAFile)
+	authorities, err := optionfile.ReadAuthorities(option.OAuthCAFile, d.OAuthCAFile)
 	return oauth.NewProvider(oauth.Credentials{
-		TokenURL: c.OAuthTokenURL, ClientID: c.OAuthClientID, Secret: c.clientSecret, Scope: c.OAuthScope, Authorities: authorities,
+		TokenURL: d.OAuthTokenURL, ClientID: d.OAuthClientID, Secret: d.clientSecret, Scope: d.OAuthScope, Authorities: authorities,
 	}, log), err
 }
 
-func (c Config) clientSecret() (string, error) {
-	secret, err := optionfile.ReadSecret(option.OAuthClientSecretFile, c.OAuthClientSecretFile, string(c.OAuthClientSecret))
+func (d *dialer) clientSecret() (string, error) {
+	secret, err := optionfile.ReadSecret(option.OAuthClientSecretFile, d.OAuthClientSecretFile, string(d.OAuthClientSecret))
 	if err == nil && secret == "" {
 		err = fmt.Errorf("%s needs a secret, in %s or %s", option.OAuthClientID, option.OAuthClientSecret, option.OAuthClientSecretFile)
 	}
@@ -186,13 +139,13 @@ func (c Config) clientSecret() (string, error) {
 }
 
 // exposure says which secret would cross the network unencrypted, if any.
-func (c Config) exposure() string {
+func (d *dialer) exposure() string {
 	switch {
-	case c.SASLMechanism == Plain && !c.usesTLS():
+	case d.SASLMechanism == Plain && !d.usesTLS():
 		return "SASL PLAIN without TLS sends the password unencrypted"
-	case c.SASLMechanism == OAuthBearer && strings.HasPrefix(strings.ToLower(c.OAuthTokenURL), "http:"):
+	case d.SASLMechanism == OAuthBearer && strings.HasPrefix(strings.ToLower(d.OAuthTokenURL), "http:"):
 		return fmt.Sprintf("an %s without https sends the client secret unencrypted", option.OAuthTokenURL)
-	case c.SASLMechanism == OAuthBearer && !c.usesTLS():
+	case d.SASLMechanism == OAuthBearer && !d.usesTLS():
 		return "SASL OAUTHBEARER without TLS sends the token unencrypted"
 	}
 	return ""

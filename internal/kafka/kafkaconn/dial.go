@@ -35,18 +35,18 @@ type dialer struct {
 
 // newDialer finds mistakes before any broker is dialled.
 func newDialer(config Config, log *zap.Logger) (*dialer, error) {
-	if len(config.addresses()) == 0 {
+	d := &dialer{Config: config, throttles: throttles{log: log, until: map[throttled]time.Time{}}}
+	if len(d.addresses()) == 0 {
 		return nil, fmt.Errorf("no Kafka broker is given: set %s", option.Brokers)
 	}
-	_, err := config.tlsConfig()
+	_, err := d.tlsConfig()
 	if err != nil {
 		return nil, err
 	}
-	d := &dialer{Config: config, throttles: throttles{log: log, until: map[throttled]time.Time{}}}
 	if config.SASLMechanism == OAuthBearer {
-		d.tokens, err = config.tokenSource(log)
+		d.tokens, err = d.tokenSource(log)
 	} else if config.SASLMechanism != "" {
-		_, err = config.passwordMechanism()
+		_, err = d.passwordMechanism()
 	}
 	return d, err
 }
@@ -70,8 +70,8 @@ func (d *dialer) dial(ctx context.Context, address string) (*conn, error) {
 }
 
 // openSocket connects, through TLS if that is configured.
-func (c Config) openSocket(ctx context.Context, address string) (net.Conn, error) {
-	config, err := c.tlsConfig()
+func (d *dialer) openSocket(ctx context.Context, address string) (net.Conn, error) {
+	config, err := d.tlsConfig()
 	if err != nil {
 		return nil, err
 	}
@@ -100,14 +100,14 @@ func explainHandshake(err error) error {
 	return err
 }
 
-func (c Config) negotiate(connection *conn) error {
+func (d *dialer) negotiate(connection *conn) error {
 	response, err := roundTrip[*apiversions.Response](connection, new(apiversions.Request))
 	switch {
 	case err == nil:
-	case !c.usesTLS() && hungUp(err):
+	case !d.usesTLS() && hungUp(err):
 		return fmt.Errorf("it closed the connection: if it expects TLS, set %s", option.TLS)
 	// Under TLS 1.3 a refused client certificate shows only at the first read.
-	case c.usesTLS() && (hungUp(err) || strings.Contains(err.Error(), "remote error: tls")):
+	case d.usesTLS() && (hungUp(err) || strings.Contains(err.Error(), "remote error: tls")):
 		return fmt.Errorf("it refused the TLS session (%s): if it expects a client certificate, check %s and %s",
 			describe(err), option.TLSCertFile, option.TLSKeyFile)
 	default:
