@@ -80,7 +80,7 @@ func (c *fitCost) refresh(x []float64, at optimize.Epoch, stay bool) {
 
 // describe returns the model at x, with scores of some of its own samples. It may choose another basis for x.
 func (c *fitCost) describe(x []float64) *memory.Model {
-	const scored = 1024
+	const mostScored = 1024             // more make the limits steadier, and cost time
 	if c.batch.ExactScaling.Applies() { // the summary of a mean is the point alone
 		c.summarize(x)
 	}
@@ -90,7 +90,7 @@ func (c *fitCost) describe(x []float64) *memory.Model {
 	m.Describe(c.problem, &c.summary)
 	m.CheckRange(c.batch.Observed, len(c.samples))
 	var part optimize.Selection
-	part.Spread(c.original, 0, scored)
+	part.Spread(c.original, 0, mostScored)
 	scores := make([]summary.Score, len(part.Samples))
 	c.problem.Score(scores, &c.summary, &c.summary, part.Samples)
 	m.Scores = memory.FiniteScores(scores)

@@ -10,15 +10,25 @@ import (
 
 // When a fit has converged, and what it does when its algorithm cannot get there alone.
 
+const (
+	// A fit stops at a step of leastTolerance, or of shareOfSamplingError if that is more. Lower ones cost passes.
+	leastTolerance, shareOfSamplingError = 1e-8, 1e-3
+	// The algorithm has stalled once stallPasses gain less than a factor of leastGain. More
+	// passes leave more of the work to it, and delay the finish on ill-conditioned data.
+	stallPasses, leastGain = 30, 10
+	// A refresh restarts conjugate gradient, which gains from long runs. These are the
+	// passes between two, for a cost that follows the point and for a fixed one.
+	driftingRefreshPasses, fixedRefreshPasses = 10, 100
+)
+
 // tolerance is the length of a Newton-like step, in radians for a subspace, at
 // which Fit has converged. Noisy completion settles slowly, in directions that
 // its data hardly determine, and stops far within their sampling error.
 func (f *fit) tolerance() float64 {
-	const least, shareOfSamplingError = 1e-8, 1e-3
 	if f.cost == nil || f.cost.completer == nil {
-		return least
+		return leastTolerance
 	}
-	return max(least, shareOfSamplingError*f.cost.completer.SamplingError())
+	return max(leastTolerance, shareOfSamplingError*f.cost.completer.SamplingError())
 }
 
 // bound is the root mean square norm of the full gradient, given the snapshot's.
@@ -66,15 +76,14 @@ func (f *fit) advanceStage() {
 
 // stalled reports that many passes have gained too little for the algorithm to finish the job.
 func (f *fit) stalled() bool {
-	const passes, gain = 30, 10
 	ifo := f.opt.Epoch.IFO
 	if f.Plain || f.finishFrom > 0 || f.Algorithm == SGD {
 		return false
 	}
-	if f.result.Remaining < f.mark/gain {
+	if f.result.Remaining < f.mark/leastGain {
 		f.mark, f.markIFO = f.result.Remaining, ifo
 	}
-	return float64(ifo-f.markIFO) > passes*float64(len(f.all))
+	return float64(ifo-f.markIFO) > stallPasses*float64(len(f.all))
 }
 
 // nextPhase follows a small gradient, and reports whether that was the end. It
@@ -118,9 +127,9 @@ func (f *fit) stale() bool {
 	case f.finishFrom == 0:
 		return f.drifts() && passes >= 1
 	case f.drifts():
-		return passes >= 10
+		return passes >= driftingRefreshPasses
 	default:
-		return f.cost.batch.ExactScaling.Applies() && passes >= 100
+		return f.cost.batch.ExactScaling.Applies() && passes >= fixedRefreshPasses
 	}
 }
 

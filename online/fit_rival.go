@@ -35,13 +35,13 @@ type minimum struct {
 // challenge follows a descent that has converged or is overdue. It reports whether another has begun.
 func (f *fit) challenge() bool {
 	// Below this sampling error the data are fitted exactly, or have no gaps and so no false minima.
-	const certain = 1e-6
+	const negligibleError = 1e-6
 	c, o := f.cost, f.opt
 	if c.completer == nil || f.Plain || f.Epsilon > 0 {
 		return false
 	}
 	f.contest.ifo = o.Epoch.IFO
-	if f.fallBack() || c.completer.SamplingError() < certain || f.contest.defended > 0 && c.noise() >= clearGain*f.contest.defended {
+	if f.fallBack() || c.completer.SamplingError() < negligibleError || f.contest.defended > 0 && c.noise() >= clearGain*f.contest.defended {
 		return false
 	}
 	rival := make([]float64, len(o.X))
@@ -56,9 +56,9 @@ func (f *fit) challenge() bool {
 
 // overdue reports that a descent has crawled for long enough to be challenged where it is.
 func (f *fit) overdue() bool {
-	const passes = 400
+	const crawlPasses = 400 // fewer would challenge descents that are about to converge
 	c := f.cost
-	return f.finishFrom > 0 && c != nil && c.completer != nil && f.opt.Epoch.IFO-f.contest.ifo > passes*uint64(len(f.all))
+	return f.finishFrom > 0 && c != nil && c.completer != nil && f.opt.Epoch.IFO-f.contest.ifo > crawlPasses*uint64(len(f.all))
 }
 
 // fallBack returns to the minimum last challenged unless the fit has clearly improved on it, and reports whether it did.

@@ -12,7 +12,14 @@ import (
 )
 
 // leastScores is the number from which limits are set. With fewer they would be mostly chance.
-const leastScores = 16
+const (
+	// Limits wait for leastScores. Fewer give them sooner, and less reliably.
+	leastScores = 16
+	// A quantile is read from the scores once leastBeyond lie beyond it. That assumes no distribution, but is noisier.
+	leastBeyond = 10
+	// A score over spikeScore times the ninth decile is left out of the moments, which it would rule.
+	spikeScore = 100
+)
 
 // Limit describes a statistic over ordinary samples.
 type Limit struct {
@@ -45,18 +52,18 @@ func limitsOf(scores []summary.Score, isDistance bool, falseAlarmRate float64) *
 	return &Limits{Residual: limitOf(residuals, falseAlarmRate), T2: limitOf(t2, falseAlarmRate)}
 }
 
-// limitOf takes the empirical quantile when ten values lie beyond it. Otherwise
+// limitOf takes the empirical quantile when enough values lie beyond it. Otherwise
 // it takes that of the scaled χ² with the same mean and variance (Box, 1954), in
 // Wilson and Hilferty's cube-root form.
 func limitOf(values []float64, falseAlarmRate float64) Limit {
 	slices.Sort(values)
 	ordinary := values
-	for bound := 100 * values[len(values)*9/10]; bound > 0 && ordinary[len(ordinary)-1] > bound; {
-		ordinary = ordinary[:len(ordinary)-1] // one spike must not set the moments
+	for bound := spikeScore * values[len(values)*9/10]; bound > 0 && ordinary[len(ordinary)-1] > bound; {
+		ordinary = ordinary[:len(ordinary)-1]
 	}
 	mean, std := stat.MeanStdDev(ordinary, nil)
 	limit := Limit{Mean: linalg.FiniteOrZero(mean), Std: linalg.FiniteOrZero(std)}
-	if falseAlarmRate*float64(len(values)) >= 10 {
+	if falseAlarmRate*float64(len(values)) >= leastBeyond {
 		limit.Upper = stat.Quantile(1-falseAlarmRate, stat.Empirical, values, nil)
 	} else if limit.Mean > 0 {
 		spread := min(limit.Std/limit.Mean/3, 1)

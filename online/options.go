@@ -10,9 +10,11 @@ import (
 )
 
 const (
-	defaultAlpha    = 4 // the least that the paper's theorems allow
-	defaultMinBatch = 64
-	defaultBuffer   = 1024
+	defaultAlpha = 4 // the least that the paper's theorems allow
+	// Smaller batches follow a change sooner, and larger ones cost less a sample.
+	defaultMinBatch, defaultBuffer = 64, 1024
+	// A lower spike limit stops smaller faults, and alters more of a heavy tail.
+	defaultSpikeLimit = 100
 )
 
 // Parameters are the paper's. One left at zero is estimated from the data;
@@ -86,7 +88,7 @@ func (o Options) complete() (Options, error) {
 			o.MinBatch = int(min(float64(o.MinBatch), max(float64(o.Memory)/2, 2)))
 		}
 	}
-	o.Buffer, o.SpikeLimit = cmp.Or(o.Buffer, max(defaultBuffer, o.MinBatch)), cmp.Or(o.SpikeLimit, 100)
+	o.Buffer, o.SpikeLimit = cmp.Or(o.Buffer, max(defaultBuffer, o.MinBatch)), cmp.Or(o.SpikeLimit, defaultSpikeLimit)
 	o.fillDefaults()
 	switch {
 	case o.Algorithm.searchesLine():

@@ -42,10 +42,12 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 // noise than the next batch does. It filled its gaps from a poor model, and with
 // a large first component its errors would outweigh the weak ones for a long time.
 func (p *completion) discountFalseStart(young, batch *summary.Summary) {
-	const mostYoungWeight, leastBatch, byChance, leastKept = 256, 32, 4, 1e-3
+	// Noise estimated from leastBatch samples differs by up to chanceRatio anyway. Beyond
+	// mostYoungWeight a fall in the noise is more likely real, and the past worth keeping.
+	const mostYoungWeight, leastBatch, chanceRatio, leastKept = 256, 32, 4, 1e-3
 	before, now := *p.view(young).noise, *p.view(batch).noise
-	if young.Weight <= mostYoungWeight && batch.Weight >= leastBatch && byChance*now < before {
-		ratio := byChance * now / before
+	if young.Weight <= mostYoungWeight && batch.Weight >= leastBatch && chanceRatio*now < before {
+		ratio := chanceRatio * now / before
 		young.Discount(max(ratio*ratio, leastKept))
 	}
 }

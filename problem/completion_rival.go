@@ -42,7 +42,7 @@ func (p *completionCost) Rival(dst, x []float64, rng *rand.Rand) (found bool) {
 
 // decisiveFeatures returns those whose leverage in x is both decisive and far above the average.
 func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
-	const timesAverage = 8
+	const timesAverage = 8 // a lower one challenges more minima, each at the cost of a descent
 	bound, features := max(decisiveLeverage*p.density, timesAverage*float64(p.rows)/float64(p.Dim)), map[int32]bool{}
 	for j := range p.Dim {
 		leverage := 0.0
@@ -61,9 +61,9 @@ func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
 func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sample, rng *rand.Rand) (better bool) {
 	const (
 		iterations = 30
-		// A rival explains this many times as much as the incumbent, and has no
+		// A rival explains leastAdvantage times as much as the incumbent, and has no
 		// greater squared cosine with it than sameDirection.
-		margin, sameDirection = 1.2, 0.8
+		leastAdvantage, sameDirection = 1.2, 0.8
 	)
 	normalize := func(v []float64) { floats.Scale(1/max(floats.Norm(v, 2), 1e-300), v) }
 	image := make([]float64, p.Dim)
@@ -84,7 +84,7 @@ func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sa
 		return floats.Dot(image, v)
 	}
 	cosine := floats.Dot(dst, incumbent)
-	better = explained(dst) > margin*max(explained(incumbent), 0) && cosine*cosine < sameDirection
+	better = explained(dst) > leastAdvantage*max(explained(incumbent), 0) && cosine*cosine < sameDirection
 	for j, count := range p.counts {
 		dst[j] /= math.Sqrt(max(count, p.density*p.weight))
 	}

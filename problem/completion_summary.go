@@ -96,6 +96,7 @@ func (p *completion) sumFits(x []float64, batch []Sample) fitSums {
 // The ridge leaves some signal in the misfit, in proportion to the noise that it assumed. Taking that
 // out changes nothing once the estimate is right, and gets there much sooner when samples have few entries to spare.
 func (p *completion) noiseOf(sums fitSums, fitted float64) float64 {
+	// These bound the correction: wider ones settle sooner, and may overshoot.
 	const mostOfFreedom, furthestFall = 0.75, 8
 	freedom := max(sums.freedom-fitted, sums.freedom/2, 1e-3)
 	noise := sums.misfit / freedom
@@ -216,7 +217,7 @@ func (p *completion) fittedParameters() (loadings, means float64) {
 //
 //	Λ + H^(−½)·(S − Λ^½·(I − K)·Λ^½)·H^(−½) + noise·I
 func (p *completion) covarianceRoot(sums fitSums, fittedPerSample float64) []float64 {
-	const leastInformation = 1e-3
+	const leastInformation = 1e-3 // bounds how far a row that samples hardly show is enlarged
 	k, u, variance := p.rows, &p.uncertainty, p.prior.variance
 	p.gram, p.mix = linalg.Resize(p.gram, k*k), linalg.Resize(p.mix, k*k)
 	unshrunk := p.mix

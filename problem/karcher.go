@@ -111,7 +111,8 @@ func (p *karcher) Admit(dst *Sample, s Sample) error {
 // Start averages the first samples along geodesics, which no one sample's scale can dominate.
 func (p *karcher) Start(dst []float64, batch []Sample, _ *rand.Rand) {
 	copy(dst, batch[0].Values)
-	for i := 1; i < min(len(batch), 16); i++ {
+	const mostAveraged = 16 // more start closer, and each costs a geodesic
+	for i := 1; i < min(len(batch), mostAveraged); i++ {
 		if p.spd.Geodesic(p.step, dst, batch[i].Values, 1/float64(i+1)); p.positive(p.step) {
 			copy(dst, p.step)
 		}

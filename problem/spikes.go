@@ -34,11 +34,11 @@ func (p *subspace) reference(seen []float64, past moments, batch []Sample) {
 
 // firstValues collects the first few values of each feature that past has not seen.
 func (p *subspace) firstValues(past moments, batch []Sample) [][]float64 {
-	const enough = 64
+	const mostValues = 64 // more give a steadier median, and cost a longer sort
 	values := make([][]float64, p.Dim)
 	for _, sample := range batch {
 		for i, v := range sample.Values {
-			if j := sample.index(i); past.seen[j] == 0 && len(values[j]) < enough && !math.IsNaN(v) {
+			if j := sample.index(i); past.seen[j] == 0 && len(values[j]) < mostValues && !math.IsNaN(v) {
 				values[j] = append(values[j], v)
 			}
 		}
@@ -77,7 +77,9 @@ func (p *subspace) pullInSpikes(batch []Sample, sizes []float64, past moments, l
 	if limit == 0 || slices.Max(sizes) <= limit*limit*usual {
 		return 0
 	}
-	if several := max(4, len(batch)/16); several <= len(batch) {
+	// A larger number withstands a longer burst, and holds back a real change of level for longer.
+	const leastSeveral, samplesPerSpike = 4, 16
+	if several := max(leastSeveral, len(batch)/samplesPerSpike); several <= len(batch) {
 		p.sorted = append(p.sorted[:0], sizes...)
 		slices.Sort(p.sorted)
 		usual = max(usual, p.sorted[len(sizes)-several])

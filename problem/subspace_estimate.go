@@ -58,7 +58,9 @@ func (p *subspace) Estimate(dst *summary.Estimate, s *summary.Summary) {
 // chooses one near the previous components. The others stay exact eigenvectors.
 func (p *subspace) steady(components, previous, variance []float64, samples float64) {
 	// The difference of two equal sample variances has a relative standard deviation of 2/√n.
-	tolerance := min(12/math.Sqrt(samples), 0.5)
+	// A wider tolerance swaps less often, and leaves more components short of being eigenvectors.
+	const standardDeviations, mostTolerance = 6, 0.5
+	tolerance := min(2*standardDeviations/math.Sqrt(samples), mostTolerance)
 	for from, to := 0, 1; from < len(variance); from, to = to, to+1 {
 		for to < len(variance) && variance[to-1]-variance[to] < tolerance*variance[to-1] {
 			to++

@@ -80,10 +80,12 @@ func (d *Descent) aim() (slope float64) {
 // findLength looks for a length that meets the strong Wolfe conditions. It steers
 // by slopes, which stay accurate long after the loss stops showing a change.
 func (d *Descent) findLength(batch Selection, length, slope float64) (e problem.Evaluation, found bool) {
-	const trials, sufficient = 30, 1e-4
-	flat := 0.9
+	// A length must give leastDecrease of what the slope promises, and leave at most a share of that
+	// slope. A lower share costs trials, and keeps directions conjugate. The values are the textbooks'.
+	const trials, leastDecrease, steepestSlopeLeft, conjugateSlopeLeft = 30, 1e-4, 0.9, 0.3
+	flat := steepestSlopeLeft
 	if d.conjugate {
-		flat = 0.3
+		flat = conjugateSlopeLeft
 	}
 	low, lowSlope, high := 0.0, slope, math.Inf(1)
 	for trial := 0; trial < trials && slope < 0; trial++ {
@@ -91,7 +93,7 @@ func (d *Descent) findLength(batch Selection, length, slope float64) (e problem.
 		e = d.Gradient(d.V, d.X, batch)
 		d.Manifold.Transport(d.move, d.x0, d.X, d.direction)
 		there := d.Manifold.Inner(d.X, d.V, d.move)
-		lower := e.Loss <= d.Snapshot.Loss+sufficient*length*slope+1e-4*rounding(d.Snapshot) && !math.IsNaN(there)
+		lower := e.Loss <= d.Snapshot.Loss+leastDecrease*length*slope+1e-4*rounding(d.Snapshot) && !math.IsNaN(there)
 		if lower && (math.Abs(there) <= -flat*slope || trial >= trials/3) {
 			d.length, d.slope = length, slope
 			return e, true

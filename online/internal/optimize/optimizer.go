@@ -148,14 +148,16 @@ type Judge interface {
 // is ours to choose, repeated with a smaller one; a given step is only undone
 // when it leaves the finite numbers. It reports whether j last saw the point kept.
 func (o *Optimizer) InnerLoop(pool []problem.Sample, earlier int, j Judge) (judged bool) {
-	const attempts = 8
+	// A divergence divides the step by backOff, and each good epoch multiplies it by
+	// recovery. A faster recovery takes longer steps, and repeats more epochs.
+	const attempts, backOff, recovery, leastDamping = 8, 3, 1.1, 1e-6
 	o.pool, o.earlier = pool, earlier
 	o.Epoch.Epoch++
 	for range attempts {
 		o.Epoch.Step, o.promised = o.stepSize(), 0
 		beta := o.solve()
 		if finite := linalg.Finite(beta) && linalg.Finite(o.X...); finite && (o.Step > 0 || !o.diverged(j.LossAt(o.X))) {
-			o.Beta, o.damping = beta, min(1, o.damping*1.1)
+			o.Beta, o.damping = beta, min(1, o.damping*recovery)
 			return o.Step == 0
 		}
 		copy(o.X, o.x0)
@@ -163,7 +165,7 @@ func (o *Optimizer) InnerLoop(pool []problem.Sample, earlier int, j Judge) (judg
 		if o.Step > 0 {
 			break
 		}
-		o.damping = max(o.damping/3, 1e-6)
+		o.damping = max(o.damping/backOff, leastDamping)
 	}
 	o.Beta = o.Epoch.GradNorm * o.Epoch.GradNorm
 	return false

@@ -94,6 +94,7 @@ func (o *Optimizer) stepSize() float64 {
 // L by power iteration on differences of the gradient, and Lₗ from single
 // samples' differences along the direction found.
 func (o *Optimizer) measureSmoothness(batch []problem.Sample) (whole, single float64) {
+	// More of each give a closer estimate, and cost gradients in every epoch.
 	const iterations, mostSamples, mostSingles = 4, 256, 16
 	batch = batch[:min(len(batch), mostSamples)]
 	direction, change := o.V, o.correction
@@ -112,18 +113,18 @@ func (o *Optimizer) measureSmoothness(batch []problem.Sample) (whole, single flo
 
 // curvature sets change to the Hessian times the unit vector along direction, and returns its norm.
 func (o *Optimizer) curvature(change, direction []float64, batch []problem.Sample) float64 {
-	const h = 1e-5
+	const difference = 1e-5 // a longer one is biased, and a shorter one lost in rounding
 	norm := o.Norm(direction)
 	if usable := norm > 0 && norm <= math.MaxFloat64; !usable {
 		clear(change)
 		return 0
 	}
 	near := o.previous
-	o.Manifold.Retract(near, o.X, floats.ScaleTo(o.move, h/norm, direction))
+	o.Manifold.Retract(near, o.X, floats.ScaleTo(o.move, difference/norm, direction))
 	o.plainGradient(change, near, batch)
 	o.Manifold.Transport(change, near, o.X, change)
 	o.plainGradient(o.move, o.X, batch)
 	floats.Sub(change, o.move)
-	floats.Scale(1/h, change)
+	floats.Scale(1/difference, change)
 	return o.Norm(change)
 }
