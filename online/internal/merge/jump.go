@@ -13,10 +13,8 @@ import (
 
 const (
 	// quorum is the share of the weight that must take part in a jump of the whole pool.
+	// A lower one lets a few streams cost the others their memory.
 	quorum = 0.6
-	// A stream with a share of selfSufficient has enough of the evidence to
-	// choose its own memory, once its tracker has found the jump.
-	selfSufficient = 0.25
 	// trackerLateness is how long after a change a tracker may date it, which it does by its alarm.
 	trackerLateness = 2 * memory.CheckEvery
 )
@@ -38,16 +36,15 @@ type lastMerge struct {
 // long. last may be nil.
 func (pl *pool) forgetBeforeJump(last *lastMerge) {
 	if last == nil {
-		pl.forgetBefore(pl.locateJump(pl.fitToNewest()), nil)
+		pl.forgetBefore(pl.locateJump(pl.fitToNewest()))
 		return
 	}
 	if ages := pl.locateJump(pl.misfitToLast(last)); ages != nil {
 		pooled := pl.summary
-		pl.forgetBefore(ages, nil)
+		pl.forgetBefore(ages)
 		// A burst of noise raises the loss too, but then no new model does better.
-		// A new amplitude counts as it does in a tracker's trial.
-		arrivals, handicap := pl.ordinary(), memory.Handicap(pl.problem, &last.model, &pl.summary)
-		pl.jumped = memory.Beats(pl.scoreHeldOut(arrivals), pl.score(&last.model, arrivals), handicap)
+		arrivals := pl.ordinary()
+		pl.jumped = memory.Beats(pl.scoreHeldOut(arrivals), pl.score(&last.model, arrivals), 0)
 		if pl.jumped {
 			return
 		}
@@ -62,44 +59,22 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 			ages[s] = s.addedSince(last.jumps)
 		}
 	}
-	if len(ages) > 0 {
-		pl.forgetBefore(ages, &last.model)
-	} else {
-		pl.forgetBefore(nil, nil)
-	}
+	pl.forgetBefore(ages)
 }
 
-// forgetBefore applies the ages of a jump, or else those that most trackers
-// found. start is a model of the present regime, or nil if there is none yet.
-func (pl *pool) forgetBefore(ages map[*stream]int, start *summary.Summary) {
-	changed := 0.0
-	for _, s := range pl.streams {
-		if s.changedLately() {
-			changed += s.share
-		}
-	}
+// forgetBefore applies the ages of a jump to the streams whose digests reach back to it.
+func (pl *pool) forgetBefore(ages map[*stream]int) {
 	forgets := false
-	for _, s := range pl.streams {
-		age, found := ages[s]
-		if s.changedLately() && (found && s.regimeAge()+trackerLateness < age || !found && changed > quorum) {
-			age, found = s.regimeAge(), true
-		}
-		knows := s.share >= selfSufficient && s.regimeAge() <= age+trackerLateness
-		if found && s.canShorten() && age <= s.covered() && !knows {
+	for s, age := range ages {
+		if s.canShorten() && age <= s.covered() {
 			s.jumpAge, forgets = age, true
 			s.recalled = s.recall(math.Inf(1))
 		}
 	}
-	if !forgets {
-		return
-	}
-	// Samples are summarised from the pooled model, in which the trackers' summaries still mix the regimes.
-	if start != nil {
-		pl.summary = *start
-	} else {
+	if forgets { // twice, since samples are summarised from the pooled model, which at first mixes the regimes
+		pl.gather()
 		pl.gather()
 	}
-	pl.gather()
 }
 
 // movedAbruptly reports whether the last merge's model has become clearly worse

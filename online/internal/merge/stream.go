@@ -112,21 +112,12 @@ func (s *stream) regimeAge() int {
 	return int(min(d.samples-min(d.shorter.regimeFrom, d.samples), noJump))
 }
 
-// changedLately reports whether the tracker found a change of regime that the digest reaches back to.
-func (s *stream) changedLately() bool {
-	return s.canShorten() && s.Digest.shorter.regimeFrom > 0 && s.regimeAge() <= s.covered()
-}
-
-// covered is the number of samples that windows can stand for, or could but for the tracker's last change of regime.
+// covered is the number of samples that windows can stand for.
 func (s *stream) covered() int {
-	covered := len(s.Digest.recent)
-	for _, w := range s.Digest.shorter.windows {
-		covered = w.to
+	if windows := s.Digest.shorter.windows; len(windows) > 0 {
+		return windows[len(windows)-1].to
 	}
-	if covered >= s.regimeAge() {
-		return covered + trackerLateness
-	}
-	return covered
+	return len(s.Digest.recent)
 }
 
 // listWindows divides the recent samples within reach, and continues with the digest's windows.
