@@ -2,7 +2,6 @@ package merge
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -93,7 +92,8 @@ func (pl *pool) movedAbruptly(last *lastMerge, arrivals []arrival, scores []summ
 // its lag costs no more than its noise, which is parameters/τ of the loss.
 // After n more the lag is 1 + n/τ times as long, and costs the square of that.
 func (pl *pool) driftBound(span float64, n int) float64 {
-	// A memory that spans the whole regime may be about to notice a drift, and lag much more until then.
+	// A memory that spans the whole regime may be about to notice a drift, and lag much more until
+	// then. Lower margins find smaller jumps, and take more drifts for one.
 	const usualMargin, unnoticedMargin = 4, 16
 	regime := 0.0
 	for _, s := range pl.streams {
@@ -127,7 +127,7 @@ func (s *series) add(sign float64, scores []summary.Score, arrivals []arrival) {
 // misfitToLast rates the last merge's model on the samples since, and on ordinary ones before.
 func (pl *pool) misfitToLast(last *lastMerge) series {
 	s := series{drift: func(int) float64 { return math.Log1p(last.drift) }}
-	arrivals := pl.fairSample(math.Inf(1))
+	arrivals := pl.sinceLastMerge(math.Inf(1))
 	s.add(-1, pl.score(&last.model, arrivals), arrivals)
 	s.add(-1, last.scores, nil)
 	return s
@@ -146,11 +146,8 @@ func (pl *pool) fitToNewest() series {
 
 // locateJump returns the age in each stream of a step that most of them show, or nil.
 func (pl *pool) locateJump(all series) map[*stream]int {
-	jump, found := firstStep(all.values, all.drift)
+	jump, found := findStep(all.values, all.drift)
 	if !found || len(all.arrivals) == 0 {
-		return nil
-	}
-	if median(all.values[jump.place:]) < (jump.low+jump.high)/2 { // it was a burst, with the same regime before it
 		return nil
 	}
 	type part struct {
@@ -173,24 +170,19 @@ func (pl *pool) locateJump(all series) map[*stream]int {
 	ages, voters, votes := map[*stream]int{}, 0.0, 0.0
 	pooledAge := all.arrivals[min(jump.place, len(all.arrivals))-1].pooledAge()
 	for _, s := range pl.streams {
-		own, level := parts[s], jump
-		if len(own.values) >= own.after+leastBesideStep && own.after >= leastBesideStep { // streams may differ in their noise
-			level.low, level.high = median(own.values[:own.after]), median(own.values[own.after:])
-		}
+		own := parts[s]
 		if own.after > 0 {
 			voters += s.share
-			if level.high-stat.Mean(own.values[:own.after], nil) > (jump.high-jump.low)/2 {
+			if jump.high-stat.Mean(own.values[:own.after], nil) > (jump.high-jump.low)/2 {
 				votes += s.share
 			}
 		}
 		// Shares place the jump in a stream only roughly, and its own values exactly.
-		switch place := level.placeIn(own.values, own.after); {
+		switch place := jump.placeIn(own.values, own.after); {
 		case place < len(own.ages):
 			ages[s] = own.ages[place]
 		case s.regimeAge() <= s.added+trackerLateness && s.canShorten() && s.Digest.shorter.regimeFrom > 0:
 			ages[s] = s.regimeAge()
-		case place > 0:
-			ages[s] = own.ages[place-1] + 1
 		default:
 			ages[s] = min(int(pooledAge*s.share), s.added)
 		}
@@ -200,5 +192,3 @@ func (pl *pool) locateJump(all series) map[*stream]int {
 	}
 	return ages
 }
-
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

@@ -10,9 +10,7 @@ import (
 )
 
 const (
-	// A step in the logarithm of the loss must be leastStep high, and
-	// stepStandardErrors beyond chance. Smaller changes are followed as drift.
-	leastStep          = 0.05
+	// A step must be stepStandardErrors beyond chance. That is many, since it was picked as the best of all places.
 	stepStandardErrors = 6
 	// leastBesideStep is the number of values needed on each side of a step.
 	leastBesideStep = 8
@@ -27,24 +25,19 @@ type step struct {
 	variance float64
 }
 
-// firstStep finds the earliest step by binary segmentation.
-// gradual gives the rise that is no step, for each place.
-func firstStep(values []float64, gradual func(place int) float64) (first step, found bool) {
-	for n := bestSplit(values); n > 0; n = bestSplit(values[:n]) {
-		near := values[:min(len(values), 2*n+memory.CheckEvery)]
-		s := step{place: n, end: len(near), low: stat.Mean(near[:n], nil), high: stat.Mean(near[n:], nil)}
-		count := float64(len(near))
-		explained := (s.high - s.low) * (s.high - s.low) * float64(n*(len(near)-n)) / count
-		total := stat.Variance(near, nil) * (count - 1)
-		s.variance = (total - explained) / (count - 2)
-		if s.high-s.low > max(leastStep, gradual(n)) && explained > stepStandardErrors*stepStandardErrors*s.variance {
-			// A split within the blur of a later step is not a step of its own.
-			if !found || first.low-s.low > (s.high-s.low)/2 || first.place > s.end {
-				first, found = s, true
-			}
-		}
+// findStep looks for the strongest step. gradual gives the rise that is no step, for each place.
+func findStep(values []float64, gradual func(place int) float64) (s step, found bool) {
+	n := bestSplit(values)
+	if n == 0 {
+		return s, false
 	}
-	return first, found
+	near := values[:min(len(values), 2*n+memory.CheckEvery)]
+	s = step{place: n, end: len(near), low: stat.Mean(near[:n], nil), high: stat.Mean(near[n:], nil)}
+	count := float64(len(near))
+	explained := (s.high - s.low) * (s.high - s.low) * float64(n*(len(near)-n)) / count
+	total := stat.Variance(near, nil) * (count - 1)
+	s.variance = (total - explained) / (count - 2)
+	return s, s.high-s.low > gradual(n) && explained > stepStandardErrors*stepStandardErrors*s.variance
 }
 
 // bestSplit returns the place that best parts lower values from higher ones after them, or 0.
