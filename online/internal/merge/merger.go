@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/codec"
-	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/online/internal/memory"
 )
 
@@ -63,7 +62,9 @@ func (m *Merger) Merge(p memory.Problem, parts map[int]Part, previous *memory.Mo
 	if m.moving {
 		m.announced, m.log = m.merged, memory.ScoreLog{}
 	}
-	e.Scores = m.addScores(scores)
+	slices.Reverse(scores)
+	m.log.Add(scores)
+	e.Scores = slices.Clone(m.log.Mature())
 	return e, nil
 }
 
@@ -75,17 +76,6 @@ func (m *Merger) remember(pl *pool) {
 			m.jumps[s.number] = s.Digest.samples - uint64(s.jumpAge)
 		}
 	}
-}
-
-// addScores takes a merge's scores, newest first, and returns those to set the limits by.
-func (m *Merger) addScores(scores []summary.Score) []summary.Score {
-	allOfOneModel := len(m.log.Scores) == 0
-	slices.Reverse(scores)
-	m.log.Add(scores)
-	if allOfOneModel {
-		return slices.Clone(m.log.Scores)
-	}
-	return slices.Clone(m.log.Mature())
 }
 
 // lastMerge returns nil if there was none that left a model.

@@ -32,14 +32,8 @@ func (pl *pool) interleave() (arrivals []arrival) {
 	return arrivals
 }
 
-// fairSample returns the samples since the last merge, newest first, up to an
-// age. They end where the first digest gives out, so that every stream keeps its share of them.
-func (pl *pool) fairSample(oldest float64) []arrival {
-	for _, s := range pl.streams {
-		if held := len(s.Digest.recent); s.share > 0 && held < min(s.added, s.jumpAge) {
-			oldest = min(oldest, float64(held)/s.share)
-		}
-	}
+// sinceLastMerge returns the samples since the last merge, newest first, up to an age.
+func (pl *pool) sinceLastMerge(oldest float64) []arrival {
 	// A tracker fills a sample's gaps as it learns it, and a filled sample fits
 	// too well. So of a stream with gaps, only those not yet learned will do.
 	lastGap := map[*stream]int{}
@@ -58,9 +52,9 @@ func (pl *pool) fairSample(oldest float64) []arrival {
 
 // ordinary returns the samples since the last merge that the pooled model stands for.
 func (pl *pool) ordinary() []arrival {
-	const leastAge = 128
+	const leastAge = 128 // enough samples for a limit, however short the memory
 	// Under a drift, the model is as far from a sample of twice its span ago as from the next one.
-	return slices.DeleteFunc(pl.fairSample(max(2*pl.span(), leastAge)), func(a arrival) bool { return a.age >= a.stream.reach() })
+	return slices.DeleteFunc(pl.sinceLastMerge(max(2*pl.span(), leastAge)), func(a arrival) bool { return a.age >= a.stream.reach() })
 }
 
 func samplesOf(arrivals []arrival) []problem.Sample {

@@ -145,8 +145,7 @@ func (s *stream) listWindows() {
 func (s *stream) recall(halfLife float64) recall {
 	d := s.Digest
 	own := recallOf(&d.summary, d.halfLife)
-	// Batches make a short candidate remember more than its half-life says.
-	if !s.canShorten() || s.jumpAge == noJump && halfLife >= max(d.halfLife, d.summary.Weight*math.Ln2) {
+	if !s.canShorten() || s.jumpAge == noJump && halfLife >= d.halfLife {
 		return own
 	}
 	windowed, covered := s.fromWindows(halfLife)
@@ -157,9 +156,6 @@ func (s *stream) recall(halfLife float64) recall {
 	wanted := halfLife / math.Ln2 * (1 - summary.Keep(s.reach(), halfLife))
 	distance := func(r recall) float64 { return math.Abs(math.Log(r.weight() / wanted)) }
 	nearest := own
-	if distance(windowed) < distance(nearest) {
-		nearest = windowed
-	}
 	for i, r := range d.shorter.candidates {
 		if candidate := recallOf(&d.shorter.candidates[i].Summary, r.halfLife); distance(candidate) < distance(nearest) {
 			nearest = candidate
