@@ -116,9 +116,8 @@ func (b *bank) wake(n int) {
 		switch {
 		case wanted && r.asleep: // as a copy of the longer one, it takes that one's place in the evidence
 			r.inherit(&longer.Summary)
-		case !wanted && !r.asleep:
+		case !wanted:
 			r.asleep = true
-			b.handDown(i)
 		}
 		if wanted {
 			longer = r
@@ -126,19 +125,6 @@ func (b *bank) wake(n int) {
 	}
 	for h := range b.picks {
 		b.picks[h] = b.standIn(b.picks[h])
-	}
-}
-
-// handDown passes the evidence of a candidate that falls asleep to the next shorter waking one.
-func (b *bank) handDown(from int) {
-	for i, r := range b.waking() {
-		if i < from {
-			for h, e := range b.candidates[from].excess {
-				r.excess[h].sum += e.sum
-				r.excess[h].squares += e.squares
-			}
-			return
-		}
 	}
 }
 
