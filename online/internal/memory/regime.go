@@ -11,6 +11,9 @@ import (
 const (
 	// TrialSamples is how long a challenger has to prove a change of regime.
 	TrialSamples = 512
+	// amplitudeWeight is the share of the loss that a wholly wrong variance costs an incumbent. A change of
+	// amplitude hardly shows in the residual. A higher weight announces smaller ones, and more bursts.
+	amplitudeWeight = 0.25
 	// leastJump is the factor by which the loss must rise at once to count as a jump of a moving stream.
 	leastJump = 1.5
 	// leastAbruptness is the share of the rise in loss that must have come at once. After a jump
@@ -103,10 +106,8 @@ func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 		return
 	}
 	scores := h.score(len(b.candidates), &d.challenger, batch)
-	incumbent, handicap := b.standIn(d.incumbent), 0.0
-	if c := &b.candidates[incumbent]; c.Weight >= slow {
-		handicap = Handicap(h.Problem, &c.Summary, &d.challenger)
-	}
+	incumbent := b.standIn(d.incumbent)
+	handicap := amplitudeWeight * h.Problem.Mismatch(&b.candidates[incumbent].Summary, &d.challenger)
 	if !Beats(scores, h.scores[incumbent], handicap) && !d.stepped(scores, before) {
 		if d.challenger.Weight >= TrialSamples {
 			d.phase = steady
@@ -124,6 +125,6 @@ func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 // stepped reports whether the summary from before the alarm failed at once, and still does.
 func (d *detector) stepped(challenger, before []summary.Score) bool {
 	rise := d.lossAfter - d.lossBefore
-	return d.challenger.Weight >= 2*CheckEvery && d.lossAfter >= leastJump*d.lossBefore &&
+	return d.lossAfter >= leastJump*d.lossBefore &&
 		rise >= leastAbruptness*(MeanLoss(before)-d.lossBefore) && Beats(challenger, before, 0)
 }

@@ -7,7 +7,6 @@ import (
 	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
-	"github.com/streamopt/streamopt/problem"
 )
 
 // KeptScores is the number of scores from which control limits are set. More
@@ -89,16 +88,9 @@ func compare(a, b []summary.Score, weightA, weightB float64) (e evidence) {
 	return e
 }
 
-// Beats reports whether the challenger's losses are lower beyond doubt, and by
-// enough to matter, once the incumbent's are raised by the share handicap.
+// Beats reports whether the challenger's losses are lower beyond doubt, once the incumbent's are raised by the share handicap.
 func Beats(challenger, incumbent []summary.Score, handicap float64) bool {
-	const standardErrors, margin = 3.5, 0.02
+	const standardErrors = 3.5 // fewer find a change sooner, and take bursts of noise for changes
 	e := compare(challenger, incumbent, 1, 1+handicap)
-	return e.sum < -standardErrors*math.Sqrt(e.squares) && e.sum < -margin*float64(len(challenger))
-}
-
-// Handicap charges an incumbent for a spread unlike the challenger's. A change
-// of amplitude hardly shows in the residual, and a long memory is slow to follow it.
-func Handicap(p summary.Scorer[problem.Sample], incumbent, challenger *summary.Summary) float64 {
-	return 5 * spreadWeight * p.Mismatch(incumbent, challenger)
+	return e.sum < -standardErrors*math.Sqrt(e.squares)
 }
