@@ -1,7 +1,9 @@
 package merge
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -43,7 +45,7 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 		pl.forgetBefore(ages)
 		// A burst of noise raises the loss too, but then no new model does better.
 		arrivals := pl.ordinary()
-		pl.jumped = memory.Beats(pl.scoreHeldOut(arrivals), pl.score(&last.model, arrivals), 0)
+		pl.jumped = memory.Beats(withoutSpikes(pl.scoreHeldOut(arrivals)), pl.score(&last.model, arrivals), 0)
 		if pl.jumped {
 			return
 		}
@@ -59,6 +61,18 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 		}
 	}
 	pl.forgetBefore(ages)
+}
+
+// withoutSpikes voids the scores that are far above the median. One would outweigh all the evidence of the others.
+func withoutSpikes(scores []summary.Score) []summary.Score {
+	const spikeScore = 100 // times the median
+	sorted := slices.SortedFunc(slices.Values(scores), func(a, b summary.Score) int { return cmp.Compare(a.Loss, b.Loss) })
+	for i, s := range scores {
+		if s.Loss > spikeScore*sorted[len(sorted)/2].Loss {
+			scores[i].Loss = math.NaN()
+		}
+	}
+	return scores
 }
 
 // forgetBefore applies the ages of a jump to the streams whose digests reach back to it.
