@@ -109,7 +109,8 @@ func (t *Tracker) epsilon() float64 {
 // worthwhile is the largest batch that would not blur the memory in use.
 func (t *Tracker) worthwhile() float64 {
 	if t.options.Memory == MemoryNone {
-		return 16384
+		const largestBareBatch = 16384 // which makes ε = σ/64; the buffer usually binds first
+		return largestBareBatch
 	}
 	// Half a sample less keeps rounding from raising the rule's ceiling by one.
 	return t.history.LargestBatch(t.samples-uint64(t.buffer.pending)) - 0.5
@@ -155,7 +156,8 @@ func (t *Tracker) runEpoch(n int) {
 func (t *Tracker) shapeEpoch(n float64, remembers bool) {
 	o := t.opt
 	if remembers { // on exact data σ falls with the gradient, and batches would stay small for nothing
-		least := 1e-5 * o.Snapshot.Smoothness
+		const leastDeviation = 1e-5 // as a share of the curvature; a higher one would enlarge noisy streams' batches too
+		least := leastDeviation * o.Snapshot.Smoothness
 		o.MeasuredVariance = max(o.MeasuredVariance, linalg.FiniteOrZero(least*least))
 	}
 	if t.due.Beta == optimize.UnknownBeta {
@@ -163,7 +165,9 @@ func (t *Tracker) shapeEpoch(n float64, remembers bool) {
 	}
 	o.Record(t.due)
 	if remembers { // the summary does the averaging, so a short loop will do
-		o.ShapeLoop(max(n/8, min(n, 16)), 4)
+		// More draws or steps help a weak signal and completion, and cost time.
+		const samplesPerDraw, leastDraws, mostSteps = 8, 16, 4
+		o.ShapeLoop(max(n/samplesPerDraw, min(n, leastDraws)), mostSteps)
 	} else {
 		o.ShapeLoop(n, math.Inf(1))
 	}
@@ -209,7 +213,7 @@ func (t *Tracker) settled() *Tracker {
 	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.Epoch.Epoch > 0 {
 		return t
 	}
-	const shortStep = 16
+	const shortStep = 16 // shorter ones follow a jump sooner, and cost more epochs
 	c, borrowed := t.fork(), true
 	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
 		c.plan()

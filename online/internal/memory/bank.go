@@ -13,13 +13,23 @@ import (
 var horizons = [...]float64{100, 1000, 10000}
 
 const (
-	// caution is how many standard errors a shorter memory must win by.
+	// caution is how many standard errors a shorter memory must win by. More keep a
+	// still stream's memory long, and notice a drift later.
 	caution = 1
-	// spreadWeight is the share of the loss that a wholly wrong variance costs.
-	// It lets memory follow a change of amplitude that leaves the subspace alone.
+	// spreadWeight is the share of the loss that a wholly wrong variance costs. More follow
+	// a change of amplitude sooner, with less memory for a subspace that has not changed.
 	spreadWeight = 0.05
-	// slow is the half-life, or the weight, from which a candidate cannot follow a jump by itself.
-	slow = 800
+	// slowHalfLife is the half-life, or the weight, from which a candidate cannot follow a jump by
+	// itself. A higher one keeps more of a regime that may return, and learns a new one later.
+	slowHalfLife = 800
+	// Candidates up to nearSteps from the chosen one are all awake, unless a batch spans more
+	// than mostHalfLivesPerBatch of theirs. More of either choose better, and cost merges.
+	nearSteps, mostHalfLivesPerBatch = 2, 3
+	// A batch counts by its loss over the mean of about usualLossHalfLife samples, within these
+	// bounds. Wider ones follow the residual more closely, and let one wild batch rule.
+	leastImportance, mostImportance, usualLossHalfLife = 0.03, 4, 1000
+	// A candidate with hopelessLoss times the chosen one's loss is restarted. A lower bound would end real long memories.
+	hopelessLoss = 1e8
 )
 
 // A candidate is a summary that forgets at one rate. The bank chooses among them.
@@ -93,9 +103,9 @@ func (b *bank) forgetEvidence() {
 // regime. The short ones keep it a while, in case it comes back. If a slow one
 // was in use, the evidence for it is void too.
 func (b *bank) newRegime(s *summary.Summary, incumbent int) {
-	settled := b.candidates[incumbent].Weight >= slow
+	settled := b.candidates[incumbent].Weight >= slowHalfLife
 	for _, r := range b.waking() {
-		if r.halfLife >= slow {
+		if r.halfLife >= slowHalfLife {
 			r.Set(s)
 		}
 	}
@@ -107,12 +117,12 @@ func (b *bank) newRegime(s *summary.Summary, incumbent int) {
 // wake chooses the candidates to keep for a batch of n: every second one, all near
 // the chosen one, and none that the batch would all but replace.
 func (b *bank) wake(n int) {
-	const near = 2
 	last := len(b.candidates) - 1
 	longer := &b.candidates[last]
 	for i := last - 1; i >= 0; i-- {
 		r := &b.candidates[i]
-		wanted := i == b.chosen || 3*r.halfLife >= float64(n) && (i%2 == 0 || b.chosen < last && max(i-b.chosen, b.chosen-i) <= near)
+		wanted := i == b.chosen || mostHalfLivesPerBatch*r.halfLife >= float64(n) &&
+			(i%2 == 0 || b.chosen < last && max(i-b.chosen, b.chosen-i) <= nearSteps)
 		switch {
 		case wanted && r.asleep: // as a copy of the longer one, it takes that one's place in the evidence
 			r.inherit(&longer.Summary)
@@ -174,16 +184,15 @@ func (b *bank) weigh(scores [][]summary.Score, penalties []float64, n int) {
 
 // importance is a batch's loss relative to the usual one, within bounds.
 func (b *bank) importance(scores []summary.Score, n int) float64 {
-	const least, most, horizon = 0.03, 4, 1000
 	loss := MeanLoss(scores)
 	if usable := loss > 0 && loss <= math.MaxFloat64; !usable {
 		return 0
 	}
 	ratio := 1.0
 	if b.usualLoss > 0 {
-		ratio = max(least, min(loss/b.usualLoss, most))
+		ratio = max(leastImportance, min(loss/b.usualLoss, mostImportance))
 	}
-	k := summary.Keep(n, horizon)
+	k := summary.Keep(n, usualLossHalfLife)
 	b.usualLoss = cmp.Or(b.usualLoss, loss) * (k + (1-k)*ratio)
 	return ratio
 }
@@ -191,8 +200,7 @@ func (b *bank) importance(scores []summary.Score, n int) float64 {
 // rescue restarts from the chosen candidate any longer one that is so far behind, as
 // on exact data or after a leap in scale, that it would never catch up.
 func (b *bank) rescue(scores [][]summary.Score) {
-	const hopeless = 1e8
-	bound := hopeless * MeanLoss(scores[b.chosen])
+	bound := hopelessLoss * MeanLoss(scores[b.chosen])
 	for i, r := range b.waking() {
 		if i > b.chosen && MeanLoss(scores[i]) > bound {
 			r.Set(&b.current().Summary)

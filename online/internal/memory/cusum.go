@@ -12,6 +12,7 @@ const (
 	// a jump need not wait for the end of a long batch. A check scores checkSamples of them.
 	CheckEvery, checkSamples = 64, 12
 	// The usual loss is a mean over the last checkMemory checks, and is trusted after leastChecks.
+	// More of either make it steadier, and slower to follow the stream.
 	leastChecks, checkMemory = 3, 32
 	// alarmThreshold is the cumulative sum, in standard deviations of a check,
 	// that raises an alarm. A lower one finds small changes sooner, and costs time on false alarms.

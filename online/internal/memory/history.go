@@ -141,11 +141,13 @@ func (h *History) Window(samples uint64) float64 {
 
 // LargestBatch is the largest that would not blur the memory in use, after the given number of samples.
 func (h *History) LargestBatch(after uint64) float64 {
+	// A batch is at most these shares of the half-life and of the samples since the last alarm. Larger ones cost less, and lag more.
+	const shareOfHalfLife, shareOfCalm = 0.25, 0.5
 	calm := float64(after - min(after, h.detector.lastAlarm))
 	if h.Kind == All { // a summary that only fades keeps less than it has seen, and must not be swamped either
 		calm = min(calm, h.Current().Weight)
 	}
-	return max(math.Floor(min(h.HalfLife()/4, calm/2)), 1)
+	return max(math.Floor(min(shareOfHalfLife*h.HalfLife(), shareOfCalm*calm)), 1)
 }
 
 // staged returns the stage of the next batch, or nil.

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	// TrialSamples is how long a challenger has to prove a change of regime.
+	// TrialSamples is how long a challenger has to prove a change of regime. More find
+	// subtler changes, and keep the bank on its shortest horizon for longer after a false alarm.
 	TrialSamples = 512
 	// amplitudeWeight is the share of the loss that a wholly wrong variance costs an incumbent. A change of
 	// amplitude hardly shows in the residual. A higher weight announces smaller ones, and more bursts.

@@ -32,6 +32,7 @@ type Digest struct {
 // NewDigest describes a tracker by a history that has learned all its samples.
 // buffered holds the latest of those, oldest first, and learned the same as the history left them.
 func NewDigest(h *memory.History, samples uint64, epoch optimize.Epoch, buffered, learned []problem.Sample) *Digest {
+	// More recent samples date a jump further back and steady the limits, and make a digest larger.
 	const mostSamples, leastSamples, mostValues = 512, 16, 16 << 10
 	d := &Digest{
 		shape: h.Problem.Shape(), summary: h.Current().Clone(),

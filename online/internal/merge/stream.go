@@ -166,7 +166,7 @@ func (s *stream) recall(halfLife float64) recall {
 
 // fromWindows weighs the windows by a half-life, and also returns the number of samples that they cover.
 func (s *stream) fromWindows(halfLife float64) (r recall, covered int) {
-	const negligible = 1e-3
+	const leastKeep = 1e-3 // a window that counts for less is not worth its merge
 	if s.windows == nil {
 		s.listWindows()
 	}
@@ -176,7 +176,7 @@ func (s *stream) fromWindows(halfLife float64) (r recall, covered int) {
 		if w.Values == nil {
 			t.samples = s.Digest.recent[w.from:w.to]
 		}
-		if covered = w.to; t.keep > negligible {
+		if covered = w.to; t.keep > leastKeep {
 			r.terms = append(r.terms, t)
 		}
 	}

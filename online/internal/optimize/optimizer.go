@@ -186,9 +186,11 @@ func (o *Optimizer) solve() (beta float64) {
 
 // diverged reports whether the snapshot's loss rose by more than sampling noise and rounding explain.
 func (o *Optimizer) diverged(loss float64) bool {
-	noise := min(0.05*o.promised, 0.02*math.Abs(o.Snapshot.Loss))
+	// Larger allowances repeat fewer epochs, and keep worse points.
+	const shareOfPromised, shareOfLoss, timesForSGD = 0.05, 0.02, 20
+	noise := min(shareOfPromised*o.promised, shareOfLoss*math.Abs(o.Snapshot.Loss))
 	if o.Method == SGD { // its steps follow other samples than the snapshot's
-		noise *= 20
+		noise *= timesForSGD
 	}
 	acceptable := loss <= o.Snapshot.Loss+noise+rounding(o.Snapshot)
 	return !acceptable
