@@ -1,0 +1,108 @@
+package memory
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// The candidates of an automatic memory, by their half-lives.
+const of100, of400, forever = 2, 4, 11
+
+func autoBank(t *testing.T) *bank {
+	t.Helper()
+	p, err := problem.NewPCA(problem.SubspaceOptions{Dim: 2, Rank: 1})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return new(newBank(p.(Problem), Auto.halfLives()))
+}
+
+// show gives the bank some batches of 64 samples on which one candidate has the loss best, and the others the loss rest.
+func (b *bank) show(batches, winner int, best, rest float64) {
+	scores := make([][]summary.Score, len(b.candidates))
+	for i := range scores {
+		scores[i] = slices.Repeat([]summary.Score{{Loss: rest}}, 64)
+	}
+	scores[winner] = slices.Repeat([]summary.Score{{Loss: best}}, 64)
+	for range batches {
+		b.weigh(scores, make([]float64, len(scores)), 64)
+		b.choose(false)
+		b.rescue(scores)
+	}
+}
+
+func TestOnlyTheCandidatesWorthTheirMergesAreAwake(t *testing.T) {
+	for _, c := range []struct {
+		chosen, batch int
+		want          []int
+	}{
+		{forever, 64, []int{11, 10, 8, 6, 4, 2, 0}},
+		{forever, 1024, []int{11, 10, 8, 6, 4}},
+		{of400, 100, []int{11, 10, 8, 6, 5, 4, 3, 2}},
+	} {
+		b := autoBank(t)
+		b.chosen = c.chosen
+		b.wake(c.batch)
+		var awake []int
+		for i := range b.waking() {
+			awake = append(awake, i)
+		}
+		if !slices.Equal(awake, c.want) {
+			t.Errorf("with %d chosen and a batch of %d, %v are awake, want %v", c.chosen, c.batch, awake, c.want)
+		}
+	}
+}
+
+func TestAWakingCandidateWeighsNoMoreThanItsHalfLifeAllows(t *testing.T) {
+	b := autoBank(t)
+	b.wake(1024)
+	b.candidates[of400].Count(577)
+	b.wake(64)
+	if weight := b.candidates[of100].Weight; weight < 144 || weight > 145 {
+		t.Errorf("its weight is %g, want 100/ln 2", weight)
+	}
+}
+
+func TestEvidenceFromALullCountsForLittle(t *testing.T) {
+	b := autoBank(t)
+	b.show(20, of400, 0.9, 1)
+	b.show(4, of100, 0.0005, 0.001)
+	if b.chosen != of400 {
+		t.Errorf("candidate %d took over", b.chosen)
+	}
+}
+
+func TestAnAlarmLetsTheLatestBatchesDecide(t *testing.T) {
+	b := autoBank(t)
+	b.show(200, of400, 0.9, 1)
+	b.show(1, of100, 0.7, 1)
+	calm := b.chosen
+	if b.choose(true); calm != of400 || b.chosen != of100 {
+		t.Errorf("it chose %d when calm, and %d after an alarm", calm, b.chosen)
+	}
+}
+
+func TestAHopelessLongMemoryRestartsFromTheChosenOne(t *testing.T) {
+	b := autoBank(t)
+	b.candidates[of100].Count(144)
+	b.candidates[forever].Count(1e6)
+	b.show(2, of100, 1e-12, 1)
+	if weight := b.candidates[forever].Weight; weight != 144 {
+		t.Errorf("it still weighs %g", weight)
+	}
+}
+
+func TestShortMemoriesKeepTheOldRegimeInCaseItReturns(t *testing.T) {
+	b := autoBank(t)
+	b.candidates[of400].Count(577)
+	b.candidates[forever].Count(1e6)
+	challenger := b.candidates[0].Clone()
+	challenger.Count(64)
+	b.newRegime(&challenger, forever)
+	if short, long := b.candidates[of400].Weight, b.candidates[forever].Weight; short != 577 || long != 64 {
+		t.Errorf("a short memory weighs %g, and a long one %g", short, long)
+	}
+}
