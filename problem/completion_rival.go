@@ -15,20 +15,20 @@ import (
 // settled, is only a local minimum, and if so sets dst to a better start.
 //
 // It sets aside the features that decide their samples' weights, since no
-// residual can show them wrong, and the row that does least to relate features
-// to each other. That row becomes the strongest direction in what is then left
-// unexplained, and those features are fitted to weights that they had no part in.
+// residual can show them wrong, and the weakest row. That row becomes the strongest
+// direction in what is then left unexplained, and those features are fitted to
+// weights that they had no part in.
 func (p *completionCost) Rival(dst, x []float64, rng *rand.Rand) (found bool) {
 	batch := p.samples
 	f, _ := p.fittingAt(x)
-	weakest, decisive := p.leastShared(x), p.decisiveFeatures(x)
+	decisive := p.decisiveFeatures(x)
 	copy(dst, x)
 	for j := range decisive {
 		for i := int(j); i < len(dst); i += p.Dim {
 			dst[i] = 0
 		}
 	}
-	row := linalg.Row(dst, weakest, p.Dim)
+	row := linalg.Row(dst, p.rows-1, p.Dim)
 	incumbent := slices.Clone(row)
 	clear(row)
 	f.basis = dst
@@ -114,21 +114,6 @@ func (p *completion) refit(f fitting, batch []Sample, features map[int32]bool) {
 			f.basis[row*p.Dim+int(j)] = loading
 		}
 	}
-}
-
-// leastShared returns the row of x, the point last fitted, that accounts for the
-// least covariance between different features. One that rests on a single feature has none.
-func (p *completion) leastShared(x []float64) int {
-	shared := make([]float64, p.rows)
-	for k, exposure := range p.exposure {
-		alone := 0.0
-		for j, exposed := range linalg.Row(p.exposed, k, p.Dim) {
-			part := exposed * x[k*p.Dim+j]
-			alone += part * part
-		}
-		shared[k] = p.prior.variance[k] * math.Sqrt(max(exposure*exposure-alone, 0))
-	}
-	return floats.MinIdx(shared)
 }
 
 // residualsOf returns what f leaves of each sample, divided by the root of each feature's count, and 0 for the excepted features.
