@@ -16,9 +16,8 @@ const (
 	// The algorithm has stalled once stallPasses gain less than a factor of leastGain. More
 	// passes leave more of the work to it, and delay the finish on ill-conditioned data.
 	stallPasses, leastGain = 30, 10
-	// A refresh restarts conjugate gradient, which gains from long runs. These are the
-	// passes between two, for a cost that follows the point and for a fixed one.
-	driftingRefreshPasses, fixedRefreshPasses = 10, 100
+	// A refresh restarts conjugate gradient, so it waits for finishRefreshPasses. More leave the cost further behind the point.
+	finishRefreshPasses = 10
 )
 
 // tolerance is the length of a Newton-like step, in radians for a subspace, at
@@ -119,18 +118,11 @@ func (f *fit) drifts() bool {
 
 // stale reports that enough has been done since the last refresh to pay for another.
 func (f *fit) stale() bool {
-	if f.cost == nil {
+	if f.cost == nil || !f.drifts() {
 		return false
 	}
 	passes := float64(f.opt.Epoch.IFO-f.cost.ifo) / float64(len(f.all))
-	switch {
-	case f.finishFrom == 0:
-		return f.drifts() && passes >= 1
-	case f.drifts():
-		return passes >= driftingRefreshPasses
-	default:
-		return f.cost.batch.ExactScaling.Applies() && passes >= fixedRefreshPasses
-	}
+	return passes >= finishRefreshPasses || f.finishFrom == 0 && passes >= 1
 }
 
 // refresh derives the cost and the preconditioner from a summary at x.
