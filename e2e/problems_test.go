@@ -89,3 +89,11 @@ func TestFitSaysWhenItStopsShortAndWhatItCouldNotUse(t *testing.T) {
 	run(t, "fit", "--input", rowsFile(t, rows), "--rank", "8").expect(1, "rank (8) must be smaller")
 	run(t, "fit").expect(2, "--input")
 }
+
+func TestFitDoesNotTraceOverItsInput(t *testing.T) {
+	file := rowsFile(t, driftRows(50, 6))
+	run(t, "fit", "--input", file, "--trace", file).expect(1, "would be overwritten")
+	if it := run(t, "fit", "--input", file).expect(0).last(); it.Samples != 50 {
+		t.Errorf("%d of 50 samples are left", it.Samples)
+	}
+}

@@ -8,7 +8,6 @@
 package daemon
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,6 +22,7 @@ import (
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/trace"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
@@ -66,7 +66,7 @@ type Daemon struct {
 	spec    model.Spec
 	// init and trace are nil without --init and --trace.
 	init  *iterate.Iterate
-	trace *trace
+	trace *trace.File
 	// transfers counts the models that are being loaded or saved.
 	transfers *semaphore.Weighted
 	// closers are called in reverse order.
@@ -102,7 +102,7 @@ func newDaemon(c *config.Run, log *zap.Logger) *Daemon {
 
 func (d *Daemon) open(ctx context.Context) (err error) {
 	d.spec, err = settings.Model(d.config.Model)
-	if err := cmp.Or(checkTracePath(d.config), err); err != nil {
+	if err != nil {
 		return err
 	}
 	d.board.SetBuffer(d.spec.BufferSize())

@@ -56,7 +56,7 @@ func (l *loop) showStep(step engine.Step) {
 		}
 	}
 	if n := len(step.Epochs); n > 0 {
-		l.daemon.trace.write(step.Epochs)
+		l.daemon.trace.Write(step.Epochs...)
 		l.daemon.board.SetEpoch(step.Epochs[n-1])
 	}
 	l.daemon.board.Progress(step.Accepted)

@@ -9,6 +9,7 @@ import (
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/trace"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/ingest"
 )
@@ -49,9 +50,11 @@ func (d *Daemon) openSingle(ctx context.Context) error {
 	if err := d.readInit(start.Model != nil); err != nil {
 		return err
 	}
-	if err := d.openTrace(start.Model != nil); err != nil {
+	d.trace, err = trace.Open(d.config.Trace, start.Model != nil, d.log, d.config.Input.File, d.config.Init, d.config.Output)
+	if err != nil {
 		return err
 	}
+	d.closers = append(d.closers, d.trace.Close)
 	return d.connectSingle(ctx, start, store, source)
 }
 

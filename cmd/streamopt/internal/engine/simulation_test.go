@@ -27,7 +27,7 @@ const (
 )
 
 var (
-	testSpec   = model.Spec{Rank: 1, Center: true, Memory: online.MemoryNone, MinBatch: 4, Buffer: 4, Inner: 1}
+	testSpec   = model.Spec{Rank: 1, Center: true, Memory: online.MemoryNone, Buffer: 4, Parameters: online.Parameters{MinBatch: 4, Inner: 1}}
 	testSchema = &ingest.Schema{Dim: testDim}
 	samples    = synth.NewDrift(testDim, 1, 1).Take(topicLength)
 )

@@ -35,27 +35,15 @@ type Spec struct {
 	Shrinkage           float64
 	CovarianceWindow    int
 
-	Algorithm online.Algorithm
-	Geometry  manifold.Geometry
-	Memory    online.Memory
-
-	Alpha1, Alpha2, Epsilon, Sigma2, Step float64
-	Inner, MiniBatch, MinBatch, Buffer    int
-
-	Seed           uint64
+	online.Parameters
+	Memory         online.Memory
+	Buffer         int
 	SpikeLimit     float64
+	Geometry       manifold.Geometry
 	FalseAlarmRate float64
 
 	// Partial marks a model of one of several streams that will be merged.
 	Partial bool
-}
-
-// Parameters returns the optimiser's settings.
-func (s Spec) Parameters() online.Parameters {
-	return online.Parameters{
-		Algorithm: s.Algorithm, Alpha1: s.Alpha1, Alpha2: s.Alpha2, Epsilon: s.Epsilon, Sigma2: s.Sigma2, Step: s.Step,
-		Inner: s.Inner, MiniBatch: s.MiniBatch, MinBatch: s.MinBatch, Seed: s.Seed,
-	}
 }
 
 // BufferSize is the cap on the batch size as far as it is known before the
@@ -99,7 +87,7 @@ func (s shaped) newProblem(plain bool) (problem.Problem, error) {
 	subspace := problem.SubspaceOptions{
 		Dim: s.dim, Rank: s.Rank, Uncentered: !s.Center, Standardize: s.Standardize, Plain: plain, Geometry: s.Geometry,
 	}
-	if s.Memory != online.MemoryAuto { // one summary in place of a ladder can afford to be wider
+	if s.Memory != online.MemoryAuto { // one summary in place of a bank can afford to be wider
 		subspace.Spare = max(3, min(max(7, s.Rank/2), s.dim-s.Rank-1))
 	}
 	if s.Memory == online.MemoryAll && s.Partial { // what is weak here may be strong in the sum
@@ -129,7 +117,7 @@ func (s Spec) streamProblem(width int) (shaped, problem.Problem, error) {
 }
 
 func (s shaped) trackerOptions() (online.Options, error) {
-	options := online.Options{Parameters: s.Parameters(), Buffer: s.Buffer, Memory: s.Memory, SpikeLimit: cmp.Or(s.SpikeLimit, math.Inf(1))}
+	options := online.Options{Parameters: s.Parameters, Buffer: s.Buffer, Memory: s.Memory, SpikeLimit: cmp.Or(s.SpikeLimit, math.Inf(1))}
 	sampleBytes := 8 * s.dim
 	switch s.Problem {
 	case iterate.Karcher:

@@ -23,9 +23,10 @@ func Model(c config.Model) (model.Spec, error) {
 	return model.Spec{
 		Problem: iterate.Problem(c.Problem), Rank: c.Rank, Center: c.Center, Standardize: c.Standardize,
 		Shrinkage: c.Shrinkage, CovarianceWindow: c.CovarianceWindow,
-		Algorithm: algorithm, Geometry: geometry, Memory: memory,
-		Alpha1: c.Alpha1, Alpha2: c.Alpha2, Epsilon: c.Epsilon, Sigma2: c.Sigma2, Step: c.Step,
-		Inner: c.Inner, MiniBatch: c.MiniBatch, MinBatch: c.MinBatch, Buffer: c.Buffer,
-		Seed: c.Seed, SpikeLimit: c.SpikeLimit, FalseAlarmRate: c.FalseAlarmRate,
+		Geometry: geometry, Memory: memory, Buffer: c.Buffer, SpikeLimit: c.SpikeLimit, FalseAlarmRate: c.FalseAlarmRate,
+		Parameters: online.Parameters{
+			Algorithm: algorithm, Alpha1: c.Alpha1, Alpha2: c.Alpha2, Epsilon: c.Epsilon, Sigma2: c.Sigma2, Step: c.Step,
+			Inner: c.Inner, MiniBatch: c.MiniBatch, MinBatch: c.MinBatch, Seed: c.Seed,
+		},
 	}, errors.Join(algorithmErr, memoryErr)
 }

@@ -48,7 +48,7 @@ func Run(ctx context.Context, c *config.Compare, out io.Writer, log *zap.Logger)
 	if err != nil {
 		return err
 	}
-	a := &arena{data: samples.Dataset(), given: spec.Parameters(), accuracies: c.Accuracies, maxPasses: c.MaxPasses, log: log}
+	a := &arena{data: samples.Dataset(), given: spec.Parameters, accuracies: c.Accuracies, maxPasses: c.MaxPasses, log: log}
 	best, err := a.findOptimum(ctx, spec)
 	if err != nil {
 		return err

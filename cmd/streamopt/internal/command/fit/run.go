@@ -2,7 +2,6 @@ package fit
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/trace"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/online"
 	"github.com/streamopt/streamopt/sink"
@@ -32,13 +32,11 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 		}
 	}
 	defer func() { err = errors.Join(err, out.Close()) }()
-	var trace *os.File
-	if c.Trace != "" {
-		if trace, err = os.Create(c.Trace); err != nil {
-			return fmt.Errorf("--trace: %w", err)
-		}
-		defer func() { err = errors.Join(err, trace.Close()) }()
+	epochs, err := trace.Open(c.Trace, false, log, c.Input.File, c.Output)
+	if err != nil {
+		return err
 	}
+	defer func() { err = errors.Join(err, epochs.Close()) }()
 	loaded, err := Load(ctx, c.Input, spec, false, log)
 	if err != nil {
 		return err
@@ -46,11 +44,10 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 
 	n := loaded.Model.Dataset().Len()
 	bar := &bar{out: os.Stderr, terminal: logging.IsTerminal(os.Stderr), samples: n}
-	var traceErr error
 	it, result, err := loaded.Model.Fit(ctx, online.FitOptions{Restart: c.Restart, MaxPasses: c.MaxPasses, Observe: func(p online.Progress) {
 		bar.show(p, time.Now())
-		if trace != nil && traceErr == nil && p.Epoch.Epoch > 0 {
-			traceErr = json.NewEncoder(trace).Encode(p.Epoch)
+		if p.Epoch.Epoch > 0 {
+			epochs.Write(p.Epoch)
 		}
 	}})
 	bar.erase()
@@ -59,7 +56,7 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 	}
 	report(ctx, result, n, log)
 	it.Name, it.Time, it.Sequence, it.Rejected, it.Features = c.Name, time.Now().UTC(), 1, loaded.Rejected, loaded.Features
-	return errors.Join(out.Publish(context.WithoutCancel(ctx), it), traceErr)
+	return out.Publish(context.WithoutCancel(ctx), it)
 }
 
 func report(ctx context.Context, r *online.Result, n int, log *zap.Logger) {
