@@ -19,9 +19,6 @@ type Merger struct {
 	counted uint64
 	// span is the number of samples that the last merge remembered.
 	span float64
-	// moving is set from a change of regime until a merge finds the model steady
-	// again. Streams that were read to different times pass a jump in different merges.
-	moving bool
 }
 
 // Merge is Once for parts that keep their numbers from call to
@@ -45,21 +42,18 @@ func (m *Merger) Merge(p memory.Problem, parts map[int]Part, previous *memory.Mo
 	} else {
 		e.Regime = previous.Regime
 	}
-	var moved, changed bool
+	changed := false
 	switch {
 	case last == nil:
 	case pl.chooses():
-		moved = pl.jumped || pl.movedAbruptly(last, arrivals, scores)
-		changed = pl.jumped || moved && !m.moving || m.mostChangedRegime(pl)
+		changed = pl.jumped || pl.movedAbruptly(last, arrivals, scores) || m.mostChangedRegime(pl)
 	default: // digests of version 1 tell only how many changes their trackers found
 		changed = counted > m.counted
 	}
+	m.remember(pl)
+	m.counted = counted
 	if changed {
 		e.Regime++
-	}
-	m.remember(pl)
-	m.counted, m.moving = counted, moved || changed
-	if m.moving {
 		m.announced, m.log = m.merged, memory.ScoreLog{}
 	}
 	slices.Reverse(scores)
@@ -145,7 +139,6 @@ func (m *Merger) pass(c *codec.Codec) error {
 	m.log.Pass(c)
 	c.Uint(&m.counted)
 	c.Float(&m.span)
-	c.Bool(&m.moving)
 	c.Require(m.span >= 0 && m.span <= math.MaxFloat64)
 	return nil
 }
