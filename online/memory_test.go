@@ -124,3 +124,17 @@ func TestTheOldRegimeFillsNoGapsAfterAJump(t *testing.T) {
 	s.Dim = 6
 	atMost(t, "the mean error", s.tell(t).meanError, 0.01)
 }
+
+// A short memory learns a glitch too, so only its length tells it from a jump.
+func TestAJumpOfAFastStreamMustLastToBeCounted(t *testing.T) {
+	for seed := range uint64(3) {
+		stream := synth.NewDrift(20, 3, seed)
+		stream.Speed = 1e-3
+		tracker := track(t, pca(20, 3), online.Options{}, stream.Take(3000))
+		stream.Jump()
+		early := regimesWhile(t, tracker, stream.Take(190), 10)
+		if late := regimesWhile(t, tracker, stream.Take(200), 10); early != 0 || late != 1 {
+			t.Errorf("seed %d: %d changes in the first 190 samples, and %d in the next 200", seed, early, late)
+		}
+	}
+}

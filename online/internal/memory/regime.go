@@ -20,6 +20,8 @@ const (
 	// leastAbruptness is the share of the rise in loss that must have come at once. After a jump
 	// that is all of it, and under a steady turn or a random walk at most a half.
 	leastAbruptness = 0.6
+	// Such a jump must last for leastChallenger samples. Fewer announce it sooner, and take more glitches for jumps.
+	leastChallenger = 2 * CheckEvery
 )
 
 // phase is where the search for a change of regime stands.
@@ -126,6 +128,6 @@ func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 // stepped reports whether the summary from before the alarm failed at once, and still does.
 func (d *detector) stepped(challenger, before []summary.Score) bool {
 	rise := d.lossAfter - d.lossBefore
-	return d.lossAfter >= leastJump*d.lossBefore &&
+	return d.challenger.Weight >= leastChallenger && d.lossAfter >= leastJump*d.lossBefore &&
 		rise >= leastAbruptness*(MeanLoss(before)-d.lossBefore) && Beats(challenger, before, 0)
 }
