@@ -105,3 +105,9 @@ func TestASpikeAmongTheNewestSamplesDoesNoHarmToAMerge(t *testing.T) {
 	o := story{events: []event{jumpAt(3500)}, alter: spike, samples: 4000, from: 4000}.merged(t, 8, 0)
 	atMost(t, "the mean error", o.meanError, 0.02)
 }
+
+// The jump is older than the samples in the digests, so only the trackers can date it.
+func TestAnOldJumpIsDatedByTheTrackers(t *testing.T) {
+	o := story{events: []event{jumpEvery(7300)}, samples: 24_000, every: 6000}.merged(t, 4, 0)
+	atMost(t, "the mean error", o.meanError, 0.00074)
+}

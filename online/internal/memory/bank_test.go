@@ -75,6 +75,15 @@ func TestEvidenceFromALullCountsForLittle(t *testing.T) {
 	}
 }
 
+func TestALastingLullStillChoosesItsMemory(t *testing.T) {
+	b := autoBank(t)
+	b.show(20, of400, 0.9, 1)
+	b.show(100, of100, 5e-31, 1e-30)
+	if b.chosen != of100 {
+		t.Errorf("candidate %d is still in use", b.chosen)
+	}
+}
+
 func TestAnAlarmLetsTheLatestBatchesDecide(t *testing.T) {
 	b := autoBank(t)
 	b.show(200, of400, 0.9, 1)
