@@ -57,7 +57,7 @@ func TestComponentsBeyondTheTrueRankGetAboutTheNoise(t *testing.T) {
 
 // rareItem returns ratings in which the last item, which nobody else rated, has the given ones from the last users.
 func rareItem(given ...float64) [][]float64 {
-	rows := drawRatings(1000, 50, 2, 1).seen
+	rows := drawRatings(1000, 50, 2, 2).seen
 	for i, v := range given {
 		rows[len(rows)-1-100*i][49] = v
 	}
