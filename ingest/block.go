@@ -112,8 +112,9 @@ func (b *Block) reset() {
 	clear(b.records) // let go of fetched Kafka batches
 	b.Items, b.records, b.raw = b.Items[:0], b.records[:0], b.raw[:0]
 	b.rows.Reset()
+	clear(b.span.ends)
 	clear(b.span.batches)
-	b.schema, b.span = nil, topicSpan{ends: b.span.ends[:0], batches: b.span.batches[:0]}
+	b.schema, b.span = nil, topicSpan{ends: b.span.ends, batches: b.span.batches[:0]}
 }
 
 // decode turns the records into items. The decoder may be nil if every record

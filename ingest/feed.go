@@ -122,7 +122,7 @@ func (f *feed) block() *Block {
 		b.reset()
 		return b
 	default:
-		return &Block{decoded: make(chan struct{}, 1)}
+		return &Block{decoded: make(chan struct{}, 1), span: topicSpan{ends: map[int32]partitionPosition{}}}
 	}
 }
 

@@ -55,7 +55,7 @@ type topicSpan struct {
 	// block has no other.
 	partition int32
 	// ends says where each of its partitions resumes after the block.
-	ends []partitionPosition
+	ends map[int32]partitionPosition
 	// batches are those that no later block points into.
 	batches []*kafkaconn.Batch
 }
@@ -72,8 +72,6 @@ type topicInput struct {
 	*feed
 	reader *kafkaconn.Reader
 	from   State
-	// endIndex finds a partition in the ends of the block being filled.
-	endIndex map[int32]int
 	// translator is nil unless the records are Avro.
 	translator *avro.Translator
 	// sawTombstone keeps the notice about them to one.
@@ -123,7 +121,7 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 }
 
 func newTopicInput(registry Registry, o Options, from State) (in *topicInput, err error) {
-	in = &topicInput{from: from.clone(), endIndex: map[int32]int{}}
+	in = &topicInput{from: from.clone()}
 	in.translator, err = newTranslator(registry, &o, from.Schema)
 	if err != nil {
 		return nil, err
@@ -221,7 +219,6 @@ func (in *topicInput) readUntilSettled(ctx context.Context) error {
 func (in *topicInput) submitRuns(ctx context.Context, runs []kafkaconn.Run) error {
 	b := in.block()
 	b.span.topicID, b.span.partition = runs[0].Batch.TopicID, runs[0].Batch.Partition
-	clear(in.endIndex)
 	for _, run := range runs {
 		for i := range run.Records {
 			if err := in.add(ctx, b, run.Batch.Partition, &run.Records[i]); err != nil {
@@ -230,11 +227,7 @@ func (in *topicInput) submitRuns(ctx context.Context, runs []kafkaconn.Run) erro
 		}
 		end := partitionPosition{partition: run.Batch.Partition}
 		end.offset, end.epoch = run.After()
-		if i, found := in.endIndex[end.partition]; found {
-			b.span.ends[i] = end
-		} else {
-			in.endIndex[end.partition], b.span.ends = len(b.span.ends), append(b.span.ends, end)
-		}
+		b.span.ends[end.partition] = end
 		if run.Last {
 			b.span.batches = append(b.span.batches, run.Batch)
 		}
