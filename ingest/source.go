@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -51,10 +52,7 @@ func (s *Source) Next(ctx context.Context) (*Block, error) {
 		}
 	}
 	if s.pending == nil {
-		if s.feed.err != nil {
-			return nil, s.feed.err
-		}
-		return nil, io.EOF
+		return nil, cmp.Or(s.feed.err, io.EOF)
 	}
 	select {
 	case <-s.pending.decoded:

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -49,10 +50,7 @@ func findDelimiter(lines []line) byte {
 	if score := splitScore(lines, ' '); score > bestScore && (best == 0 || explainsAll(lines, best)) {
 		return ' '
 	}
-	if best == 0 {
-		return ','
-	}
-	return best
+	return cmp.Or(best, ',')
 }
 
 func splitScore(lines []line, delimiter byte) (score float64) {

@@ -60,7 +60,7 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", option.Columns, err)
 	}
-	keepEmpty := s.gappy() || s.count(chosen, func(c *column) bool { return !c.isText() && c.omitted == "" }) == o.Dim
+	keepEmpty := s.gappy() || s.eligible(chosen) == o.Dim
 	return slices.DeleteFunc(chosen, func(i int) bool {
 		switch c := &s.columns[i]; {
 		case s.reasons[i] != "":
@@ -76,9 +76,10 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 	}), nil
 }
 
-func (s *selection) count(among []int, test func(*column) bool) (n int) {
+// eligible counts the columns that would be features if empty ones were kept.
+func (s *selection) eligible(among []int) (n int) {
 	for _, i := range among {
-		if s.reasons[i] == "" && test(&s.columns[i]) {
+		if c := &s.columns[i]; s.reasons[i] == "" && !c.isText() && c.omitted == "" {
 			n++
 		}
 	}
@@ -145,7 +146,7 @@ func (s *selection) match(term string) ([]int, error) {
 	}
 	var group []int
 	for i, c := range s.columns {
-		if rest, ok := strings.CutPrefix(c.name, term); ok && rest != "" && (rest[0] == '.' || rest[0] == '[') {
+		if c.name != term && within(c.name, term) {
 			group = append(group, i)
 		}
 	}

@@ -2,6 +2,7 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -65,9 +66,7 @@ func sparseDetection(l *Layout, records [][]byte, size int, o Options) (Detectio
 	if len(o.Columns)+len(o.Exclude) > 0 {
 		return Detection{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
 	}
-	if size == 0 {
-		size = o.Dim
-	}
+	size = cmp.Or(size, o.Dim)
 	l.Sparse, l.Dim, l.Sized = true, size, size > 0
 	survey := NewIndexSurvey(l, o)
 	for _, record := range records {

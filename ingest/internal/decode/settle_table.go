@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/streamopt/streamopt/ingest/internal/number"
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
 )
 
@@ -160,7 +159,7 @@ func (t *table) tally(cells [][]byte) (numbers, texts int) {
 			continue
 		}
 		switch _, class := t.gaps.read(cell, t.layout.Style); {
-		case class == numeric || (class == textual && number.Evidence(cell) != number.Text):
+		case class == numeric || (class == textual && isNumber(cell)):
 			numbers++
 		case class == textual:
 			texts++

@@ -159,7 +159,7 @@ func (d *Decoder) readCell(cell []byte, column int) float64 {
 	value, class := d.gaps.read(cell, d.Style)
 	if class == textual {
 		hint := ""
-		if number.Evidence(cell) != number.Text {
+		if isNumber(cell) {
 			hint = fmt.Sprintf("; %s sets the decimal mark", option.Decimal)
 		}
 		d.faultf(NotANumber, "%s holds %s, which is not a number%s", d.describe(column), quote(cell), hint)

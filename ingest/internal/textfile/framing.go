@@ -90,10 +90,8 @@ func skipComments(text []byte) []byte {
 func isOpening(c byte) bool { return c == '[' || c == '{' }
 
 func cutLine(text []byte) (line, rest []byte, complete bool) {
-	if i := bytes.IndexAny(text, "\r\n"); i >= 0 {
-		return text[:i], text[i:], true
-	}
-	return text, nil, false
+	end := lineEnd(text)
+	return text[:end], text[end:], end < len(text)
 }
 
 // countOpening counts the '[' that text starts with, and finds what follows.
