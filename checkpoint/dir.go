@@ -53,7 +53,7 @@ func ReadDir(path string) (Loaded, error) {
 	d := &Dir{path: path, fs: disk{}}
 	for attempt := 1; ; attempt++ {
 		// The daemon may remove a file between the listing and the reading.
-		if loaded, err := d.load(); attempt == maxAttempts || !errors.Is(err, fs.ErrNotExist) {
+		if loaded, err := d.Load(context.Background()); attempt == maxAttempts || !errors.Is(err, fs.ErrNotExist) {
 			return loaded, err
 		}
 	}
@@ -63,9 +63,7 @@ func ReadDir(path string) (Loaded, error) {
 func ReadFile(path string) (*Checkpoint, error) { return read(disk{}, path) }
 
 // Load implements [Store].
-func (d *Dir) Load(context.Context) (Loaded, error) { return d.load() }
-
-func (d *Dir) load() (Loaded, error) {
+func (d *Dir) Load(context.Context) (Loaded, error) {
 	marks, err := d.list()
 	if err != nil || len(marks) == 0 {
 		return Loaded{}, err

@@ -64,14 +64,26 @@ const (
 	tiny, huge = 1e-100, 1e100
 )
 
+const optimizerGroup = "Optimiser (nothing here needs setting; what is not given is estimated)"
+
 // register adds the flags of every command that optimises. moreAlgorithms
 // are those that the command offers beyond the stochastic ones.
 func (m *Model) register(p *parser, moreAlgorithms ...Algorithm) {
 	m.registerProblem(p)
 	algorithms := []Algorithm{"aba-srg", "aba-svrg", "aba-spider", "srg", "svrg", "spider", "sgd"}
 	p.group(optimizerGroup,
-		choice(&m.Algorithm, "algorithm", "aba-srg", "the optimiser; aba- adapts the batch size", append(algorithms, moreAlgorithms...)...))
-	m.registerTuning(p)
+		choice(&m.Algorithm, "algorithm", "aba-srg", "the optimiser; aba- adapts the batch size", append(algorithms, moreAlgorithms...)...),
+		choice(&m.Geometry, "geometry", "retraction", "how a step moves along the manifold; exponential is exact and slower", "retraction", "exponential"),
+		number(&m.Alpha1, "alpha1", 0, tiny, huge, "α₁ in the batch size B = min(α₁σ²/β, α₂σ²/ε²)"),
+		number(&m.Alpha2, "alpha2", 0, tiny, huge, "α₂ in the batch size"),
+		number(&m.Epsilon, "epsilon", 0, tiny, huge, "ε, the gradient norm aimed at"),
+		number(&m.Sigma2, "sigma2", 0, tiny, huge, "σ², the variance of one sample's gradient"),
+		number(&m.Step, "step", 0, tiny, huge, "η, the step size"),
+		integer(&m.Inner, "inner", 0, 1, maxBatch, "m, the steps in an epoch"),
+		integer(&m.MiniBatch, "minibatch", 0, 1, maxBatch, "b, the samples in a step"),
+		integer(&m.MinBatch, "min-batch", 0, 1, maxBatch, "the first and the smallest batch size B; by default 64"),
+		integer(&m.Seed, "seed", 1, 0, math.MaxUint64, "the seed of every random choice"),
+	)
 }
 
 func (m *Model) registerProblem(p *parser) {
@@ -93,23 +105,6 @@ func (m *Model) registerProblem(p *parser) {
 		}
 		return nil
 	})
-}
-
-const optimizerGroup = "Optimiser (nothing here needs setting; what is not given is estimated)"
-
-func (m *Model) registerTuning(p *parser) {
-	p.group(optimizerGroup,
-		choice(&m.Geometry, "geometry", "retraction", "how a step moves along the manifold; exponential is exact and slower", "retraction", "exponential"),
-		number(&m.Alpha1, "alpha1", 0, tiny, huge, "α₁ in the batch size B = min(α₁σ²/β, α₂σ²/ε²)"),
-		number(&m.Alpha2, "alpha2", 0, tiny, huge, "α₂ in the batch size"),
-		number(&m.Epsilon, "epsilon", 0, tiny, huge, "ε, the gradient norm aimed at"),
-		number(&m.Sigma2, "sigma2", 0, tiny, huge, "σ², the variance of one sample's gradient"),
-		number(&m.Step, "step", 0, tiny, huge, "η, the step size"),
-		integer(&m.Inner, "inner", 0, 1, maxBatch, "m, the steps in an epoch"),
-		integer(&m.MiniBatch, "minibatch", 0, 1, maxBatch, "b, the samples in a step"),
-		integer(&m.MinBatch, "min-batch", 0, 1, maxBatch, "the first and the smallest batch size B; by default 64"),
-		integer(&m.Seed, "seed", 1, 0, math.MaxUint64, "the seed of every random choice"),
-	)
 }
 
 // registerStream adds the flags that only make sense for a stream.

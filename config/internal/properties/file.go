@@ -62,7 +62,7 @@ func parse(text string) ([]property, error) {
 			return nil, fmt.Errorf("%d: this line is not of the form key=value; a value goes on past a line only after a backslash", i+1)
 		}
 		p := property{key: match[1] + match[2], value: match[3], line: i + 1}
-		if !librdkafkaOnly(p.key) {
+		if !spellings[p.key].librdkafka {
 			for continues(p.value) && i+1 < len(lines) {
 				i++
 				p.value = p.value[:len(p.value)-1] + strings.TrimSpace(lines[i])

@@ -50,8 +50,6 @@ var spellings = map[string]spelling{
 	"schema.registry.url": {"schema-registry", false},
 }
 
-func librdkafkaOnly(key string) bool { return spellings[key].librdkafka }
-
 // An obstacle is a key that cannot be honoured, and without which connecting would
 // fail, unless it has one of its impliedValues.
 type obstacle struct {

@@ -29,8 +29,8 @@ type File struct {
 	Ignored []string
 
 	path string
-	// values holds each key's last value, which is the one that counts.
-	values map[string]string
+	// last holds each key's last property, which is the one that counts.
+	last map[string]property
 }
 
 // placeholder matches what a provider's template or a Java config provider leaves to be filled in.
@@ -49,13 +49,12 @@ func Read(path string) (*File, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", path, err)
 	}
-	f := &File{path: path, values: map[string]string{}}
-	lastLine := map[string]int{}
+	f := &File{path: path, last: map[string]property{}}
 	for _, p := range properties {
-		f.values[p.key], lastLine[p.key] = p.value, p.line
+		f.last[p.key] = p
 	}
 	for _, p := range properties {
-		if p.line == lastLine[p.key] {
+		if p == f.last[p.key] {
 			f.translate(p)
 		}
 	}
@@ -120,7 +119,7 @@ func (f *File) translateCompound(p property) {
 // Protocol is the Flag of security.protocol, which decides what other settings apply.
 const Protocol = "security.protocol"
 
-func (f *File) isPEM(typeKey string) bool { return strings.EqualFold(f.values[typeKey], "PEM") }
+func (f *File) isPEM(typeKey string) bool { return strings.EqualFold(f.last[typeKey].value, "PEM") }
 
 func (f *File) translateJAAS(p property) {
 	module, options, err := parseJAAS(p)
