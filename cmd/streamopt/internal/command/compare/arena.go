@@ -23,8 +23,7 @@ type arena struct {
 	accuracies []float64
 	maxPasses  float64
 	log        *zap.Logger
-	// now is time.Now unless set.
-	now func() time.Time
+	now        func() time.Time
 
 	// optimum is the least loss known. Every curve points at it.
 	optimum float64
@@ -79,10 +78,6 @@ func (a *arena) root() int { return int(math.Sqrt(float64(a.data.Len()))) }
 func (a *arena) run(ctx context.Context, s setting, seed uint64, maxPasses float64, hopeless func(*curve) bool) (*curve, error) {
 	running, stop := context.WithCancel(ctx)
 	defer stop()
-	now := a.now
-	if now == nil {
-		now = time.Now
-	}
 	c := &curve{seed: seed, maxPasses: maxPasses, optimum: &a.optimum}
 	var spent time.Duration
 	var resumed time.Time
@@ -90,13 +85,13 @@ func (a *arena) run(ctx context.Context, s setting, seed uint64, maxPasses float
 	options.Observe = func(p online.Progress) {
 		if p.Epoch.Epoch == 0 {
 			c.points = append(c.points, a.start(seed, p.Point))
-		} else if spent += now().Sub(resumed); a.due(s, c, p.Epoch) {
+		} else if spent += a.now().Sub(resumed); a.due(s, c, p.Epoch) {
 			c.add(a.measure(p, spent), p.Epoch.Retries > 0)
 			if c.diverged || c.finalGap() <= a.accuracies[len(a.accuracies)-1] || hopeless != nil && hopeless(c) {
 				stop()
 			}
 		}
-		resumed = now()
+		resumed = a.now()
 	}
 	_, err := online.Fit(running, a.data, options)
 	if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -111,7 +106,7 @@ func (a *arena) run(ctx context.Context, s setting, seed uint64, maxPasses float
 // due reports whether to measure after an epoch. A measurement takes a pass,
 // so short epochs are skipped until the work has grown by a pass or a quarter.
 func (a *arena) due(s setting, c *curve, e online.Epoch) bool {
-	passes, last := a.passes(e), c.points[len(c.points)-1].passes
+	passes, last := a.passes(e), c.last().passes
 	wait := min(last/4, 0.999)
 	if s.algorithm == online.SGD { // its gap falls only as 1/passes
 		wait = last / 4

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -48,7 +49,7 @@ func Run(ctx context.Context, c *config.Compare, out io.Writer, log *zap.Logger)
 	if err != nil {
 		return err
 	}
-	a := &arena{data: samples.Dataset(), given: spec.Parameters, accuracies: c.Accuracies, maxPasses: c.MaxPasses, log: log}
+	a := &arena{data: samples.Dataset(), given: spec.Parameters, accuracies: c.Accuracies, maxPasses: c.MaxPasses, log: log, now: time.Now}
 	best, err := a.findOptimum(ctx, spec)
 	if err != nil {
 		return err

@@ -1,7 +1,6 @@
 package score
 
 import (
-	"math"
 	"time"
 	"unicode/utf8"
 
@@ -89,5 +88,3 @@ func scoreSample(it *iterate.Iterate, sample ingest.Sample) (_ *line, err error)
 	}
 	return l, err
 }
-
-func unusable(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/iterate"
 )
 
@@ -81,7 +82,7 @@ func (s *scorer) score(it *iterate.Iterate, item *ingest.Item) (text []byte, err
 }
 
 func (s *scorer) extendWindow(it *iterate.Iterate, sample ingest.Sample) (*line, error) {
-	if sample.Indices != nil || slices.ContainsFunc(sample.Values, unusable) {
+	if sample.Indices != nil || !linalg.Finite(sample.Values...) {
 		return nil, errors.New("a covariance window needs dense samples with no value missing or infinite")
 	}
 	s.window = append(s.window, slices.Clone(sample.Values))
