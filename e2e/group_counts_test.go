@@ -5,6 +5,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/twmb/franz-go/pkg/kgo"
+
+	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
 
 func TestGroupCountsWhatOneDaemonCounts(t *testing.T) {
@@ -45,9 +49,12 @@ func TestGroupCountsWhatOneDaemonCounts(t *testing.T) {
 			letters := [2]string{g.Name("dead"), g.Name("dead")}
 			var one, group result
 			for _, stage := range c.stages {
-				for partition, records := range stage {
-					g.Produce(g.topic, int32(partition), records...)
+				// The first records fix the features, so their order must not be left to a tie of timestamps.
+				var records []*kgo.Record
+				for partition, values := range stage {
+					records = append(records, kafkatest.Records(g.topic, int32(partition), values...)...)
 				}
+				g.ProduceRecords(kafkatest.Stamped(records)...)
 				flags := func(i int) []string {
 					return slices.Concat(c.flags, []string{"--rank", "1", "--dead-letter-topic", letters[i]})
 				}

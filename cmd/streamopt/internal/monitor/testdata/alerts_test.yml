@@ -1,6 +1,6 @@
 # Each rule must fire for the daemon named bad, and not for those that are
 # busy or idle.
-rule_files: [../../../examples/alerts.yml]
+rule_files: [../../../../../examples/alerts.yml]
 evaluation_interval: 1m
 tests:
   - interval: 1m
