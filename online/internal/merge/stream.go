@@ -112,12 +112,17 @@ func (s *stream) regimeAge() int {
 	return int(min(d.samples-min(d.shorter.regimeFrom, d.samples), noJump))
 }
 
-// covered is the number of samples that windows can stand for.
+// covered is the age of the oldest jump that the windows can serve. They end where
+// the tracker dated its last change of regime, which may be after the pool's jump.
 func (s *stream) covered() int {
+	covered := len(s.Digest.recent)
 	if windows := s.Digest.shorter.windows; len(windows) > 0 {
-		return windows[len(windows)-1].to
+		covered = windows[len(windows)-1].to
 	}
-	return len(s.Digest.recent)
+	if covered >= s.regimeAge() {
+		return covered + trackerLateness
+	}
+	return covered
 }
 
 // listWindows divides the recent samples within reach, and continues with the digest's windows.

@@ -56,6 +56,14 @@ func TestAGroupTracksLikeOneDaemon(t *testing.T) {
 	}
 }
 
+// Some merges after a jump, the trackers find it too, and date it later than the merger did.
+func TestAJumpThatTheTrackersFindLateCostsNoMemory(t *testing.T) {
+	single, merged := scenario{dim: 30, jumpEvery: 10_297, samples: 20_000, seed: 2}.run(t)
+	if ratio := floats.Sum(merged.errors[7:]) / floats.Sum(single.errors[7:]); ratio > 1.2 {
+		t.Errorf("%.2f times one daemon's error after the jump", ratio)
+	}
+}
+
 func TestAJumpPassedAtDifferentMergesIsOneChangeOfRegime(t *testing.T) {
 	_, merged := scenario{dim: 30, jumpEvery: 12_300, samples: 20_000, stagger: 2000, seed: 3}.run(t)
 	if len(merged.changes) != 1 || merged.changes[0] < 10_000 || merged.changes[0] > 15_000 {
