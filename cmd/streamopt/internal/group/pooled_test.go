@@ -58,7 +58,7 @@ func TestAGroupTracksLikeOneDaemon(t *testing.T) {
 
 // Some merges after a jump, the trackers find it too, and date it later than the merger did.
 func TestAJumpThatTheTrackersFindLateCostsNoMemory(t *testing.T) {
-	single, merged := scenario{dim: 30, jumpEvery: 10_297, samples: 20_000, seed: 2}.run(t)
+	single, merged := scenario{jumpEvery: 10_297, samples: 20_000, seed: 2}.run(t)
 	if ratio := floats.Sum(merged.errors[7:]) / floats.Sum(single.errors[7:]); ratio > 1.2 {
 		t.Errorf("%.2f times one daemon's error after the jump", ratio)
 	}
