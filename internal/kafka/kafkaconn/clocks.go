@@ -18,9 +18,10 @@ const (
 	// minJudgedBacklog is the fewest records that show such a period. Below it
 	// every timestamp is believed, since a quiet topic has long gaps.
 	minJudgedBacklog = 256
-	// minStuckRecords is how many records must share a partition's last timestamp
-	// for its clock to count as stuck. A fast producer stamps hundreds alike.
-	minStuckRecords = 1000
+	// A partition's clock counts as stuck if minStuckRecords share its last timestamp.
+	// Producers stamp bursts alike too, so those must also be minStuckMillis of the
+	// topic's traffic, and minStuckShare of an average partition's backlog.
+	minStuckRecords, minStuckMillis, minStuckShare = 1000, 16, 0.25
 	// A survey is followed by a pause of surveyPauseFactor times what it took,
 	// which bounds its cost, and of minSurveyPause if there was a backlog to judge.
 	minSurveyPause    = time.Second
@@ -44,8 +45,9 @@ type clock struct {
 	credible period
 	// lastTime is the timestamp of the record before judgedTo.
 	lastTime int64
-	// stuck is set once enough records were seen to share lastTime.
-	stuck bool
+	// stuck is set once stuckFrom records were seen to share lastTime.
+	stuck     bool
+	stuckFrom int64
 	// reported says that the log has named the partition.
 	reported bool
 }
@@ -55,7 +57,7 @@ func (c *clock) trusts(record *Record) bool {
 	if at < 0 || record.Offset >= c.judgedTo {
 		return at >= 0
 	}
-	c.stuck = at == c.lastTime && (c.stuck || c.judgedTo-record.Offset >= minStuckRecords)
+	c.stuck = at == c.lastTime && (c.stuck || c.judgedTo-record.Offset >= c.stuckFrom)
 	return !c.stuck && c.credible.first <= at && at <= c.credible.last
 }
 
@@ -194,13 +196,30 @@ func crediblePeriod(extents []extent, now int64) (credible period, judged bool) 
 	return period{best.first - maxSkewMillis, last + maxSkewMillis}, true
 }
 
+// largestBurst is the most records of one timestamp that working clocks would explain.
+func largestBurst(extents []extent, credible period) int64 {
+	records, first, last := 0.0, credible.last, credible.first
+	for _, e := range extents {
+		records += float64(e.records)
+		if e.first >= credible.first && e.last <= credible.last && e.last != unknownTime {
+			first, last = min(first, e.first), max(last, e.last)
+		}
+	}
+	burst := max(minStuckRecords, minStuckShare*records/float64(len(extents)))
+	if last > first {
+		burst = max(burst, minStuckMillis*records/float64(last-first))
+	}
+	return int64(burst)
+}
+
 // setClocks applies a survey, and returns the partitions newly found wrong.
 func (b *buffer) setClocks(extents []extent, credible period) (wrong []int32) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	burst := largestBurst(extents, credible)
 	for _, e := range extents {
 		c, head := &e.queue.clock, e.queue.head()
-		c.judgedTo, c.credible, c.lastTime = e.end, credible, e.last
+		c.judgedTo, c.credible, c.lastTime, c.stuckFrom = e.end, credible, e.last, burst
 		if head != nil && head.Timestamp >= 0 && !c.trusts(head) && !c.reported {
 			c.reported, wrong = true, append(wrong, e.queue.partition)
 		}

@@ -177,6 +177,31 @@ func TestAFastStickyProducerIsFollowedExactly(t *testing.T) {
 	expectOrder(t, r.read(options{Topic: topic, StopAtEnd: true}).merged(n), n, 0)
 }
 
+// Each partition ends with over a thousand records of one timestamp, as one with a stuck clock does.
+func TestBurstsOfOneTimestampAreNoStuckClock(t *testing.T) {
+	t.Parallel()
+	const burst = 1200
+	for name, c := range map[string]struct {
+		partitions, bursts int
+		apart              time.Duration
+	}{
+		"a very fast producer": {8, 8, time.Millisecond},
+		"a bulk every second":  {3, 18, time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r, n := connect(t, kafkatest.Fake(t)), c.bursts*burst
+			topic := r.Topic(c.partitions)
+			records := newStream(topic, n, 0, func(i int) int { return i / burst % c.partitions })
+			for i, record := range records {
+				record.Timestamp = records[0].Timestamp.Add(time.Duration(i/burst) * c.apart)
+			}
+			r.ProduceRecords(records...)
+			expectOrder(t, r.read(options{Topic: topic, StopAtEnd: true}).merged(n), n, 0)
+		})
+	}
+}
+
 // Retention leaves partitions that begin hours apart, and a topic can grow.
 func TestPartitionsThatBeginOrEndApartAreBelieved(t *testing.T) {
 	t.Parallel()
