@@ -24,8 +24,12 @@ const (
 // Components, variances and limits describe z = (x − Mean) / Scale. The methods
 // only read, so any number of goroutines may share an Iterate.
 type Iterate struct {
-	Schema    string  `json:"schema"`
-	Name      string  `json:"name"`
+	Schema string `json:"schema"`
+	// Name names the model, and keys its records in a topic. In a fleet, which
+	// has a model for each key, it is the fleet's name, a slash and Key.
+	Name string `json:"name"`
+	// Key is the key whose samples made the model; empty outside a fleet.
+	Key       string  `json:"key,omitempty"`
 	Problem   Problem `json:"problem"`
 	Algorithm string  `json:"algorithm"`
 	// Dim is the number of features; for Karcher, the order of the matrices.
