@@ -25,8 +25,11 @@ type Registry struct {
 	Patience time.Duration
 }
 
+// translator turns a topic's records into JSON.
+type translator = avro.Translator
+
 // newTranslator returns nil if the records are not Avro, and otherwise sets the format.
-func newTranslator(r Registry, o *Options, saved *Schema) (*avro.Translator, error) {
+func newTranslator(r Registry, o *Options, saved *Schema) (*translator, error) {
 	wasAvro := o.Format == Detect && saved != nil && saved.Format == Avro
 	switch {
 	case r.URL == "" && (o.Format == Avro || wasAvro):
