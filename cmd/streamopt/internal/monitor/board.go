@@ -29,6 +29,12 @@ type Info struct {
 	Source  string `json:"source"`
 	Sink    string `json:"sink"`
 	Version string `json:"version"`
+	// By names the fields that make a fleet's keys; it is empty for one model.
+	By string `json:"by"`
+	// Scoring is set when the daemon judges its samples.
+	Scoring bool `json:"scoring"`
+	// Served is set when the board can be looked at. Otherwise it holds nothing for each key.
+	Served bool `json:"-"`
 }
 
 // Refusal is a record that could not be used.
@@ -64,25 +70,33 @@ type Snapshot struct {
 	Lag map[int32]int64 `json:"lag"`
 
 	// Saved and Published are zero until this process has done so, or seen its group publish.
-	Saved     time.Time        `json:"saved,omitzero"`
-	Published time.Time        `json:"published,omitzero"`
-	History   history          `json:"history"`
-	Latest    *iterate.Iterate `json:"-"`
+	Saved     time.Time `json:"saved,omitzero"`
+	Published time.Time `json:"published,omitzero"`
+	// History follows the model, or the mean of a fleet's. Latest is nil for a fleet.
+	History history          `json:"history"`
+	Latest  *iterate.Iterate `json:"-"`
+
+	Fleet  FleetCounts `json:"fleet"`
+	Alarms AlarmCounts `json:"alarms"`
 }
 
 // Board collects a daemon's state. It is safe for concurrent use, its methods
-// never wait for a reader, and its memory is bounded.
+// never wait for a reader, and its memory is bounded, apart from an entry
+// for each key of a fleet that is served.
 type Board struct {
 	probe func() Probe
 	now   func() time.Time
 
 	mu sync.Mutex
-	// state lacks what Snapshot works out: Now, Troubles, Rate and Lag.
+	// state lacks what Snapshot works out: Now, Troubles, Rate, Lag, the open
+	// alarms and the recent peaks.
 	state      Snapshot
 	throughput meter
 	attempts   map[Part]attempt
 	// progressed is the time of the last block, and lagSince when records began to wait.
 	progressed, lagSince time.Time
+	fleet                fleet
+	alarms               alarms
 }
 
 // NewBoard returns the board of a daemon that is Starting. Once it is past that,
@@ -90,7 +104,9 @@ type Board struct {
 func NewBoard(info Info, probe func() Probe) *Board {
 	return &Board{
 		probe: probe, now: time.Now, attempts: map[Part]attempt{},
-		state: Snapshot{Info: info, Started: time.Now(), Phase: Starting, Refused: map[string]uint64{}},
+		state:  Snapshot{Info: info, Started: time.Now(), Phase: Starting, Refused: map[string]uint64{}},
+		fleet:  fleet{members: map[string]*member{}, perShard: map[int32]int{}},
+		alarms: alarms{open: map[alarmID]*shownAlarm{}},
 	}
 }
 
@@ -117,10 +133,7 @@ func (b *Board) Refuse(reason, place, message string) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.state.Refused[reason]++
-	if len(b.state.Refusals) == keptRefusals {
-		b.state.Refusals = slices.Delete(b.state.Refusals, 0, 1)
-	}
-	b.state.Refusals = append(b.state.Refusals, Refusal{b.now(), reason, shorten(place), shorten(message)})
+	b.state.Refusals = appendWithin(b.state.Refusals, Refusal{b.now(), reason, shorten(place), shorten(message)}, keptRefusals)
 }
 
 func shorten(text string) string {
@@ -144,11 +157,17 @@ func (b *Board) SetEpoch(epoch online.Epoch) {
 	b.state.Epoch = epoch
 }
 
-// Restored shows the iterate of the checkpoint that the daemon resumed from.
-func (b *Board) Restored(it *iterate.Iterate) {
+// Restored shows the iterates of the checkpoint that the daemon resumed from.
+func (b *Board) Restored(iterates ...*iterate.Iterate) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.state.Latest = it
+	for _, it := range iterates {
+		if it == nil || it.Key == "" {
+			b.state.Latest = it
+		} else if m := b.member(it.Key); m != nil {
+			m.latest = it
+		}
+	}
 }
 
 // Saved records that a checkpoint was written.
@@ -158,18 +177,30 @@ func (b *Board) Saved() {
 	b.state.Saved = b.now()
 }
 
-// Published records that the sink took an iterate, which nobody may change afterwards.
-func (b *Board) Published(it *iterate.Iterate) { b.show(it, 1) }
+// Published records that the sink took an iterate, or a batch of a fleet's.
+// Nobody may change them afterwards.
+func (b *Board) Published(iterates ...*iterate.Iterate) { b.show(iterates, len(iterates)) }
 
-// Followed shows an iterate that another member of the group published.
-func (b *Board) Followed(it *iterate.Iterate) { b.show(it, 0) }
+// Followed shows iterates that another member of the group published.
+func (b *Board) Followed(iterates ...*iterate.Iterate) { b.show(iterates, 0) }
 
-func (b *Board) show(it *iterate.Iterate, publishedHere uint64) {
+func (b *Board) show(iterates []*iterate.Iterate, publishedHere int) {
+	if len(iterates) == 0 {
+		return
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.state.Latest, b.state.Published = it, b.now()
-	b.state.History.add(newPoint(b.state.Published, it))
-	b.state.Iterates += publishedHere
+	now := b.now()
+	b.state.Published = now
+	b.state.Iterates += uint64(publishedHere)
+	if iterates[0].Key != "" {
+		b.showFleet(now, iterates)
+		return
+	}
+	for _, it := range iterates {
+		b.state.Latest = it
+		b.state.History.add(newPoint(now, it), keptPoints)
+	}
 }
 
 // Snapshot returns the daemon's state now.
@@ -188,5 +219,7 @@ func (b *Board) Snapshot() Snapshot {
 	s.Refused, s.Refusals, s.History = maps.Clone(s.Refused), slices.Clone(s.Refusals), slices.Clone(s.History)
 	s.Now, s.Lag = b.now(), probed.Lag
 	s.Troubles, s.Rate = b.troubles(&s, probed), b.throughput.rate(s.Now, s.Started)
+	s.Fleet.Movement = b.fleet.movement.at(s.Now)
+	s.Alarms.Open, s.Alarms.Level = len(b.alarms.open), b.alarms.peak.at(s.Now)
 	return s
 }

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -56,9 +57,21 @@ func (b *probedBoard) setLag(lag map[int32]int64) { b.found.Store(&Probe{Lag: la
 
 func serve(t *testing.T, name string, problem iterate.Problem) (*probedBoard, *Server) {
 	t.Helper()
-	board := newProbedBoard(Info{
-		Name: name, Problem: problem, Algorithm: "aba-srg", Source: "topic in", Sink: "topic out", Version: "test",
-	})
+	return serveInfo(t, Info{Name: name, Problem: problem})
+}
+
+// serveFleet serves the board of a fleet that is scored.
+func serveFleet(t *testing.T) (*probedBoard, *Server) {
+	t.Helper()
+	board, server := serveInfo(t, Info{Name: "plant", Problem: iterate.PCA, By: "device", Scoring: true})
+	board.SetPhase(Running)
+	return board, server
+}
+
+func serveInfo(t *testing.T, info Info) (*probedBoard, *Server) {
+	t.Helper()
+	info.Algorithm, info.Source, info.Sink, info.Version, info.Served = "aba-srg", "topic in", "topic out", "test", true
+	board := newProbedBoard(info)
 	board.SetBuffer(1024)
 	server, err := Serve(board.Board, config.HTTP{Addr: ":0"}, zap.NewNop())
 	must(t, err)
@@ -99,6 +112,13 @@ func subspace(dim, rank int) *iterate.Iterate {
 		it.ExplainedVariance = append(it.ExplainedVariance, math.Ldexp(4, -j))
 		it.ExplainedVarianceRatio = append(it.ExplainedVarianceRatio, math.Ldexp(0.5, -j))
 	}
+	return it
+}
+
+// keyed returns an iterate of the fleet "plant" that has moved by so many degrees.
+func keyed(key string, degrees float64) *iterate.Iterate {
+	it := subspace(6, 2)
+	it.Name, it.Key, it.Movement, it.Time = "plant/"+key, key, degrees*math.Pi/180, time.Now()
 	return it
 }
 

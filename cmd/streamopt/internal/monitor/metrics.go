@@ -42,6 +42,11 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	out.optimizer(&snapshot)
 	if snapshot.Latest != nil {
 		out.model(snapshot.Latest)
+	} else if snapshot.By != "" {
+		out.fleet(snapshot.Fleet)
+	}
+	if snapshot.Scoring {
+		out.alarms(snapshot.Alarms)
 	}
 }
 
@@ -126,6 +131,26 @@ func (s scrape) model(it *iterate.Iterate) {
 	}
 	for i, variance := range it.ExplainedVariance {
 		s.gauge("explained_variance", "The variance along a component; 1 is the strongest.", variance, label{"component", strconv.Itoa(i + 1)})
+	}
+}
+
+// fleet stands in for model. No metric has a label for each key, since there may be millions.
+func (s scrape) fleet(counts FleetCounts) {
+	s.gauge("keys", "Keys whose models this instance has.", float64(counts.Keys))
+	s.gauge("keys_limit", "The most keys that this instance takes: --max-keys.", float64(counts.Limit))
+	s.counter("keys_forgotten_total", "Models that this process dropped for being idle.", counts.Forgotten)
+	s.gauge("movement", "The largest movement of any key's model in the last one to two minutes.", counts.Movement)
+	s.counter("regime_changes_total", "Iterates of any key, published by this process, that marked an abrupt change.", counts.RegimeChanges)
+}
+
+func (s scrape) alarms(counts AlarmCounts) {
+	s.counter("scores_total", "Samples scored by this process.", counts.Scores)
+	s.counter("anomalies_total", "Samples that this process scored as anomalies.", counts.Anomalies)
+	s.gauge("score_level", "The highest score of the last one to two minutes, over its limit.", counts.Level)
+	s.gauge("alarms_active", "Alarms that have started and not ended.", float64(counts.Open))
+	s.counter("alarms_started_total", "Alarms that started in this process.", counts.Started)
+	for outcome, count := range map[Outcome]uint64{Recovered: counts.Recovered, Accepted: counts.Accepted} {
+		s.counter("alarms_ended_total", "Alarms that ended in this process.", count, label{"outcome", string(outcome)})
 	}
 }
 

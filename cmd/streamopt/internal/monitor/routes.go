@@ -54,9 +54,23 @@ func (b *Board) serveReadiness(w http.ResponseWriter, _ *http.Request) {
 	http.Error(w, strings.Join(lines, "\n"), http.StatusServiceUnavailable)
 }
 
-func (b *Board) serveIterate(w http.ResponseWriter, _ *http.Request) {
-	latest := b.Snapshot().Latest
-	if latest == nil {
+func (b *Board) serveIterate(w http.ResponseWriter, request *http.Request) {
+	snapshot, key := b.Snapshot(), request.URL.Query().Get("key")
+	latest := snapshot.Latest
+	if key != "" {
+		latest = b.latestOf(key)
+	}
+	switch {
+	case key == "" && snapshot.By != "":
+		http.Error(w, "there is a model for each key: choose one with ?key=KEY", http.StatusBadRequest)
+		return
+	case key != "" && snapshot.By == "":
+		http.Error(w, "there is one model, without keys: leave out ?key=", http.StatusBadRequest)
+		return
+	case key != "" && latest == nil && snapshot.Phase != Starting:
+		http.Error(w, fmt.Sprintf("this instance has no iterate for the key %.400q", key), http.StatusNotFound)
+		return
+	case latest == nil:
 		w.Header().Set("Retry-After", "1")
 		http.Error(w, "no iterate has been published yet", http.StatusServiceUnavailable)
 		return

@@ -118,7 +118,7 @@ func TestMetricsShowTheBoard(t *testing.T) {
 }
 
 func TestAlertsAndManualNameRealMetrics(t *testing.T) {
-	metrics := busyMetrics(t)
+	metrics := busyMetrics(t) + fleetMetrics(t)
 	name := regexp.MustCompile(`streamopt_[a-z0-9_]+`)
 	alerts, err := os.ReadFile("../../../../examples/alerts.yml")
 	must(t, err)
