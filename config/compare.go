@@ -140,7 +140,10 @@ func (c *Compare) registerModel(p *parser) {
 func (c *Compare) checkSamples(p *parser) error {
 	misplaced, where := []string{"samples", "condition", "oversampling"}, "synthetic samples, not to --input"
 	if c.Input.File == "" {
-		misplaced = []string{"columns", "exclude", "missing", "field", "format", "delimiter", "decimal", "header", "charset", "zero-based", "covariance-window"}
+		misplaced = []string{
+			"columns", "exclude", "missing", "field", "format", "delimiter", "decimal", "header", "charset", "zero-based", "covariance-window",
+			"proto", "proto-message", "proto-path",
+		}
 		where = "--input, not to synthetic samples"
 	}
 	if i := slices.IndexFunc(misplaced, p.given); i >= 0 {

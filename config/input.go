@@ -54,6 +54,9 @@ type Input struct {
 	Delimiter, Decimal byte
 	Header             Header
 	Charset            string
+
+	Proto, ProtoMessage string
+	ProtoPath           []string
 }
 
 // Registry says how to reach a Confluent Schema Registry.
@@ -75,16 +78,19 @@ func (in *Input) registerFile(p *parser) {
 		list(&in.Columns, "columns", "LIST", "use these columns or fields: names, numbers from 1, or ranges such as 3-8 and first:last"),
 		list(&in.Exclude, "exclude", "LIST", "leave out these columns or fields"),
 		list(&in.Missing, "missing", "LIST", "further spellings of a missing value, such as -200"),
-		text(&in.Field, "field", "PATH", "", "the part of a JSON or Avro record that holds the samples, such as payload.after"),
+		text(&in.Field, "field", "PATH", "", "the part of a record that holds the samples, such as payload.after"),
 		integer(&in.Dim, "dim", 0, 1, maxDim, "the number of values in a sample; by default the first records agree on it"),
 	)
 	p.group("Format (detected unless given)",
-		detected(&in.Format, "format", "the encoding of the records", "json", "jsonl", "csv", "tsv", "libsvm", "float32", "float64", "npy", "avro"),
+		detected(&in.Format, "format", "the encoding of the records", "json", "jsonl", "csv", "tsv", "libsvm", "float32", "float64", "npy", "avro", "protobuf", "parquet"),
 		character(&in.Delimiter, "delimiter", "what separates cells: comma, semicolon, tab, space, or the character itself"),
 		character(&in.Decimal, "decimal", "the decimal mark: point or comma"),
 		detected(&in.Header, "header", "whether a table's first row names its columns", "yes", "no"),
 		text(&in.Charset, "charset", "NAME", "", "the encoding of a text file with no byte-order mark, such as windows-1251"),
 		boolean(&in.ZeroBased, "zero-based", false, "LIBSVM indices count from 0"),
+		text(&in.Proto, "proto", "FILE", "", "the .proto file or descriptor set of Protobuf records that no registry describes"),
+		text(&in.ProtoMessage, "proto-message", "NAME", "", "the records' message type, if that file has several"),
+		list(&in.ProtoPath, "proto-path", "LIST", "directories in which to look for that file's imports"),
 	)
 	p.check(func() error {
 		if in.Decimal != 0 && in.Decimal != '.' && in.Decimal != ',' {
@@ -151,7 +157,7 @@ func (in *Input) register(p *parser, cluster *Cluster) {
 }
 
 func (r *Registry) register(p *parser) {
-	p.group("Avro",
+	p.group("Schema registry (Avro, Protobuf and JSON Schema)",
 		text(&r.URL, "schema-registry", "URL", "", "look up the schemas of records in the Confluent wire format here"),
 		text(&r.Username, "schema-registry-username", "NAME", "", "the user or API key, for basic authentication"),
 		secret(&r.Password, "schema-registry-password", "that user's password"),

@@ -39,12 +39,13 @@ type Record struct {
 	Time time.Time
 
 	fetched    *kafkaconn.Record
-	content    []byte // what is decoded: Value, or its translation from Avro
+	content    []byte // what is decoded: Value, or its translation to JSON
 	start, end int    // the record's extent in Block.raw, for files
 	nextLine   int64  // the line or row that follows it, for files
 	done       int    // items consumed before a restart
 	items      int
 	ignored    bool // a title, a header or a tombstone
+	packed     bool // content is one little-endian float64 for each column of the layout
 	refusal    *decode.Refusal
 }
 
@@ -127,6 +128,8 @@ func (b *Block) decode(decoder *decode.Decoder) {
 		case record.ignored:
 		case record.refusal != nil:
 			b.rows.Refuse(record.refusal)
+		case record.packed:
+			decoder.DecodePacked(&b.rows, record.content)
 		default:
 			decoder.Decode(&b.rows, record.content)
 		}

@@ -79,6 +79,10 @@ func (f *feed) adopt(schema *Schema) {
 	f.decoder = f.newDecoder(schema)
 }
 
+// plain reports whether the schema is settled, and a sample is the columns of
+// its layout with nothing else in the record looked at.
+func (f *feed) plain() bool { return f.schema != nil && f.schema.layout.Plain() }
+
 func (f *feed) newDecoder(schema *Schema) *decode.Decoder {
 	return decode.New(schema.layout, f.decoding, f.notices)
 }

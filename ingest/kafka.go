@@ -4,12 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"maps"
 
-	"github.com/streamopt/streamopt/ingest/internal/avro"
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
@@ -72,8 +70,8 @@ type topicInput struct {
 	*feed
 	reader *kafkaconn.Reader
 	from   State
-	// translator is nil unless the records are Avro.
-	translator *avro.Translator
+	// translator is nil unless the records must be translated to JSON.
+	translator *translator
 	// sawTombstone keeps the notice about them to one.
 	sawTombstone bool
 }
@@ -87,8 +85,8 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 		return nil, fmt.Errorf("the checkpoint belongs to a file, not to topic %q", topic.Name)
 	case from.Topic != "" && from.Topic != topic.Name:
 		return nil, fmt.Errorf("the checkpoint belongs to topic %q, not %q", from.Topic, topic.Name)
-	case o.Format == NPY:
-		return nil, errors.New("npy is read from files only; streamopt produce sends such a file as records")
+	case o.Format == NPY || o.Format == Parquet:
+		return nil, fmt.Errorf("%s is read from files only; streamopt produce sends such a file as records", o.Format)
 	}
 	in, err := newTopicInput(topic.Registry, o, from)
 	if err != nil {

@@ -18,15 +18,20 @@ type Format string
 // The formats. CSV covers every delimited table, and JSON both JSON Lines and
 // whole documents. Float32 and Float64 are little-endian.
 const (
-	Detect  Format = ""
-	JSON           = Format(decode.JSON)
-	CSV            = Format(decode.CSV)
-	LIBSVM         = Format(decode.LIBSVM)
-	Float32        = Format(decode.Float32)
-	Float64        = Format(decode.Float64)
-	NPY            = Format(decode.NPY)
-	Avro    Format = "avro"
+	Detect   Format = ""
+	JSON            = Format(decode.JSON)
+	CSV             = Format(decode.CSV)
+	LIBSVM          = Format(decode.LIBSVM)
+	Float32         = Format(decode.Float32)
+	Float64         = Format(decode.Float64)
+	NPY             = Format(decode.NPY)
+	Avro     Format = "avro"
+	Protobuf Format = "protobuf"
+	Parquet  Format = "parquet"
 )
+
+// translated reports whether the format's records reach the decoder as JSON.
+func (f Format) translated() bool { return f == Avro || f == Protobuf || f == Parquet }
 
 // ParseFormat reads a format's name. It also takes "auto", "jsonl" and "tsv".
 func ParseFormat(name string) (Format, error) {
@@ -37,10 +42,10 @@ func ParseFormat(name string) (Format, error) {
 		return JSON, nil
 	case "tsv":
 		return CSV, nil
-	case Detect, JSON, CSV, LIBSVM, Float32, Float64, NPY, Avro:
+	case Detect, JSON, CSV, LIBSVM, Float32, Float64, NPY, Avro, Protobuf, Parquet:
 		return format, nil
 	default:
-		return "", fmt.Errorf("unknown format %q: use auto, json, csv, libsvm, float32, float64, npy or avro", name)
+		return "", fmt.Errorf("unknown format %q: use auto, json, csv, libsvm, float32, float64, npy, avro, protobuf or parquet", name)
 	}
 }
 
@@ -84,6 +89,11 @@ type Options struct {
 	// Charset names the encoding of a text file that has no byte-order mark.
 	Charset string
 
+	// Proto is the .proto file or descriptor set of Protobuf records that no registry describes.
+	// ProtoMessage names their type, if it has several, and ProtoPath lists directories to search for its imports.
+	Proto, ProtoMessage string
+	ProtoPath           []string
+
 	// NoResume spares a file the checksum that resuming needs.
 	NoResume bool
 	// Logger is told once which columns are used, and of later surprises.
@@ -116,8 +126,8 @@ func (o Options) logger() *zap.Logger {
 
 func (o Options) decoding() decode.Options {
 	format := decode.Format(o.Format)
-	if o.Format == Avro {
-		format = decode.JSON // Avro reaches the decoder as JSON
+	if o.Format.translated() {
+		format = decode.JSON
 	}
 	return decode.Options{
 		Format: format, Dim: o.Dim, Columns: o.Columns, Exclude: o.Exclude, Features: o.Features,

@@ -113,8 +113,8 @@ func (f *feed) accept(ctx context.Context, detection decode.Detection) error {
 		}
 	}
 	schema := newSchema(detection.Layout, f.options)
-	if f.options.Format == Avro {
-		schema.Format = Avro
+	if f.options.Format.translated() {
+		schema.Format = f.options.Format
 	}
 	if f.saved != nil {
 		schema.Features = f.saved.Features

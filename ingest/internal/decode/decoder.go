@@ -174,17 +174,7 @@ func (d *Decoder) decodeBinary(record []byte) {
 			return
 		}
 	}
-	values := d.out.spare(d.Dim)
-	if d.Slots == nil {
-		d.Type.Append(values[:0], record)
-	} else {
-		d.scratch = d.Type.Append(d.scratch[:0], record)
-		for column, slot := range d.Slots {
-			if slot >= 0 {
-				values[slot] = d.scratch[column]
-			}
-		}
-	}
+	values := d.unpack(d.Type, record)
 	d.gaps.erase(values)
 	d.out.keep(values)
 }

@@ -64,6 +64,9 @@ type Options struct {
 	Text bool
 }
 
+// Selects reports whether some columns may be no features.
+func (o Options) Selects() bool { return len(o.Columns)+len(o.Exclude) > 0 }
+
 // What a column's slot holds when the column is not a feature.
 const (
 	leftOut int32 = -1 - iota
@@ -107,6 +110,9 @@ type Layout struct {
 
 // Binary reports whether records are packed numbers.
 func (l *Layout) Binary() bool { return l.Type.Size > 0 }
+
+// Plain reports whether a record's columns are all that decoding looks at.
+func (l *Layout) Plain() bool { return !l.Sparse }
 
 // Features returns the features' names, or nil if the columns have none.
 func (l *Layout) Features() []string {
