@@ -110,6 +110,7 @@ func newFit(data *Dataset, options FitOptions) *fit {
 	}
 	options.MaxPasses = cmp.Or(options.MaxPasses, 2000)
 	f := &fit{FitOptions: options, opt: optimize.New(data.problem, options.forOptimizer()), all: data.samples, mark: math.Inf(1), stage: math.Inf(1)}
+	f.opt.Reserve()
 	if s := data.intake.builtIn; s != nil {
 		f.cost = newFitCost(s, data.samples)
 		f.all, f.opt.Cost = f.cost.samples, data.intake.cost(f.cost.batch)

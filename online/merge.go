@@ -20,8 +20,8 @@ func (t *Tracker) Digest() *Digest {
 	if t.history == nil {
 		return nil
 	}
-	settled := t.settled()
-	return &Digest{*merge.NewDigest(settled.history, t.samples, t.opt.Epoch, t.buffer.all(), settled.buffer.all())}
+	settled, kept := t.settled(), t.kept()
+	return &Digest{*merge.NewDigest(settled.history, t.samples, t.opt.Epoch, kept, settled.buffer.newest(len(kept)))}
 }
 
 // Samples returns the number of samples that the tracker had accepted.

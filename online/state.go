@@ -32,7 +32,7 @@ func (t *Tracker) MarshalBinary() ([]byte, error) { return t.AppendBinary(nil) }
 
 // AppendBinary appends to data what MarshalBinary returns.
 func (t *Tracker) AppendBinary(data []byte) ([]byte, error) {
-	s := stored{samples: t.samples, progress: t.opt.Progress, x: t.opt.X, buffered: t.buffer.all(), pending: t.buffer.pending}
+	s := stored{samples: t.samples, progress: t.opt.Progress, x: t.opt.X, buffered: t.kept(), pending: t.buffer.pending}
 	size := 1024 + 8*len(s.x)
 	if t.history != nil {
 		s.shape, s.history = t.history.Problem.Shape(), *t.history
@@ -69,12 +69,7 @@ func (t *Tracker) UnmarshalBinary(data []byte) error {
 		return codec.ErrDamaged
 	}
 	t.samples, t.opt.Progress = s.samples, s.progress
-	t.buffer = newBuffer(max(t.options.Buffer, s.pending+1))
-	for _, sample := range s.buffered {
-		*t.buffer.spare() = sample
-		t.buffer.commit()
-	}
-	t.buffer.pending = s.pending
+	t.buffer = bufferOf(s.buffered, s.pending, max(t.options.Buffer, s.pending+1))
 	if copy(t.opt.X, s.x); t.history != nil && !t.history.Restore(&s.history) {
 		t.history.Problem.Point(t.opt.X, t.history.Current())
 	}

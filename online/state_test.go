@@ -50,6 +50,25 @@ func TestAskingCopyingRestartingAndRefusingChangeNoBit(t *testing.T) {
 	}
 }
 
+func TestSiblingsThatTakeTurnsChangeNoBit(t *testing.T) {
+	for name, s := range scenarios() {
+		const lead = 900
+		first := track(t, s.problem(), online.Options{}, s.rows[:lead])
+		second := first.Sibling()
+		for i := 0; i < len(s.rows)-lead; i += 30 {
+			feed(t, first, s.rows[lead+i:][:30])
+			feed(t, second, s.rows[i:][:30])
+			if i%300 == 0 {
+				second.Estimate()
+			}
+		}
+		if !bytes.Equal(state(t, first), state(t, track(t, s.problem(), online.Options{}, s.rows))) ||
+			!bytes.Equal(state(t, second), state(t, track(t, s.problem(), online.Options{}, s.rows[:len(s.rows)-lead]))) {
+			t.Errorf("%s: a sibling differs from a tracker on its own", name)
+		}
+	}
+}
+
 func TestTheNumberOfCoresChangesNoBit(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	for name, s := range map[string]scenario{ // large enough to be cut into shards

@@ -40,9 +40,9 @@ func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, intake: intake, opt: optimize.New(p, options.forOptimizer()), buffer: newBuffer(options.Buffer)}
+	t := &Tracker{options: options, intake: intake, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
 	if intake.builtIn != nil {
-		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit)
+		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit, options.Buffer)
 	}
 	t.plan()
 	return t, nil
@@ -119,11 +119,11 @@ func (t *Tracker) worthwhile() float64 {
 // runEpoch learns the n oldest pending samples.
 func (t *Tracker) runEpoch(n int) {
 	o, h := t.opt, t.history
-	remembers, window := t.options.Memory != MemoryNone, math.Inf(1)
-	if remembers {
-		window = h.Window(o.Epoch.Samples + uint64(n))
+	remembers := t.options.Memory != MemoryNone
+	samples, pool := t.buffer.take(n)
+	if remembers { // the summary stands for the earlier samples
+		pool = samples
 	}
-	samples, pool := t.buffer.take(n, window)
 	var batch memory.Batch
 	var judge optimize.Judge = h
 	if h != nil {
@@ -131,6 +131,7 @@ func (t *Tracker) runEpoch(n int) {
 	} else {
 		judge = gradientJudge{o, samples}
 	}
+	o.Reserve()
 	o.Cost, o.Scaling = t.intake.cost(batch), summary.Scaling{}
 	switch {
 	case h != nil && h.Current().Weight == 0, h == nil && o.Epoch.Epoch == 0:
@@ -181,55 +182,4 @@ type gradientJudge struct {
 
 func (j gradientJudge) LossAt(x []float64) float64 {
 	return j.opt.Gradient(j.opt.V, x, optimize.Selection{Samples: j.samples}).Loss
-}
-
-// Clone returns an independent copy. With a problem from outside package
-// problem the two share that value, and so one goroutine.
-func (t *Tracker) Clone() *Tracker {
-	c := t.fork()
-	c.buffer.own(c.buffer.held)
-	return c
-}
-
-// fork copies all but the samples, which it shares.
-func (t *Tracker) fork() *Tracker {
-	c := &Tracker{options: t.options, intake: t.intake, buffer: t.buffer.fork(), samples: t.samples, due: t.due}
-	p := t.opt.Problem
-	if t.history != nil {
-		c.history = t.history.Clone()
-		c.intake.builtIn = c.history.Problem
-		p, _ = c.history.Problem.(problem.Problem)
-	}
-	c.opt = optimize.New(p, t.options.forOptimizer())
-	c.opt.Progress = t.opt.Progress
-	copy(c.opt.X, t.opt.X)
-	return c
-}
-
-// settled returns a tracker, for reading, that has learned every sample. It
-// borrows t's samples until it may have to fill or move one. The bare iterate
-// moves at the end of a real epoch only, once there has been one.
-func (t *Tracker) settled() *Tracker {
-	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.Epoch.Epoch > 0 {
-		return t
-	}
-	const shortStep = 16 // shorter ones follow a jump sooner, and cost more epochs
-	c, borrowed := t.fork(), true
-	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
-		c.plan()
-	}
-	for c.buffer.pending > 0 {
-		n := min(c.buffer.pending, c.due.Batch)
-		// After an alarm, short steps let the latest samples both teach and judge.
-		if c.options.Memory == MemoryAuto && c.history.Alarmed() && n >= 2*shortStep && c.buffer.pending <= 2*memory.CheckEvery {
-			n = shortStep
-		}
-		if borrowed && (c.history == nil || !c.history.LeavesAlone(c.buffer.waiting()[:n])) {
-			c.buffer.own(c.buffer.pending)
-			borrowed = false
-		}
-		c.runEpoch(n)
-		c.plan()
-	}
-	return c
 }

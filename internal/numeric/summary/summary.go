@@ -23,10 +23,10 @@ func (s *Summary) Clone() Summary {
 	return Summary{s.Weight, s.SquaredWeight, slices.Clone(s.Values)}
 }
 
-// Set makes s, of the same shape, equal to from.
+// Set makes s equal to from.
 func (s *Summary) Set(from *Summary) {
 	s.Weight, s.SquaredWeight = from.Weight, from.SquaredWeight
-	copy(s.Values, from.Values)
+	s.Values = append(s.Values[:0], from.Values...)
 }
 
 // Reset makes s stand for no samples.

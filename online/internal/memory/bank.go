@@ -29,14 +29,14 @@ const (
 	// bounds. Wider ones follow the residual more closely, and let one wild batch rule.
 	leastImportance, mostImportance, usualLossHalfLife = 0.03, 4, 1000
 	// A candidate with hopelessLoss times the chosen one's loss is restarted. A lower bound would end real long memories.
-	hopelessLoss = 1e8
+	hopelessLoss = 1e4
 )
 
 // A candidate is a summary that forgets at one rate. The bank chooses among them.
 type candidate struct {
 	summary.Summary
 	halfLife float64
-	// asleep candidates are out of date, and cost nothing.
+	// asleep candidates have no summary, and cost nothing.
 	asleep bool
 	// excess is, per horizon, the evidence that it loses to the next longer waking candidate.
 	excess [len(horizons)]evidence
@@ -57,9 +57,9 @@ type bank struct {
 func newBank(p summary.Merger, halfLives []float64) bank {
 	b := bank{candidates: make([]candidate, len(halfLives))}
 	for i, halfLife := range halfLives {
-		b.candidates[i] = candidate{Summary: p.NewSummary(), halfLife: halfLife}
+		b.candidates[i] = candidate{halfLife: halfLife}
 	}
-	b.restart(&b.candidates[0].Summary)
+	b.restart(new(p.NewSummary()))
 	return b
 }
 
@@ -81,11 +81,14 @@ func (r *candidate) inherit(from *summary.Summary) {
 	r.asleep, r.excess = false, [len(horizons)]evidence{}
 }
 
-// restart makes every candidate begin again from s.
+func (r *candidate) sleep() { r.Summary, r.asleep = summary.Summary{}, true }
+
+// restart makes the longest memory begin again from s. The others will wake as copies of it.
 func (b *bank) restart(s *summary.Summary) {
 	for i := range b.candidates {
-		b.candidates[i].inherit(s)
+		b.candidates[i].sleep()
 	}
+	b.candidates[len(b.candidates)-1].inherit(s)
 	b.forgetEvidence()
 }
 
@@ -115,19 +118,21 @@ func (b *bank) newRegime(s *summary.Summary, incumbent int) {
 }
 
 // wake chooses the candidates to keep for a batch of n: every second one, all near
-// the chosen one, and none that the batch would all but replace.
+// the chosen one, none that the batch would all but replace, and no slow one
+// that has yet to forget anything that the longest remembers.
 func (b *bank) wake(n int) {
 	last := len(b.candidates) - 1
 	longer := &b.candidates[last]
+	age := max(longer.Weight, slowHalfLife)
 	for i := last - 1; i >= 0; i-- {
 		r := &b.candidates[i]
-		wanted := i == b.chosen || mostHalfLivesPerBatch*r.halfLife >= float64(n) &&
+		wanted := i == b.chosen || mostHalfLivesPerBatch*r.halfLife >= float64(n) && r.halfLife <= age &&
 			(i%2 == 0 || b.chosen < last && max(i-b.chosen, b.chosen-i) <= nearSteps)
 		switch {
 		case wanted && r.asleep: // as a copy of the longer one, it takes that one's place in the evidence
 			r.inherit(&longer.Summary)
 		case !wanted:
-			r.asleep = true
+			r.sleep()
 		}
 		if wanted {
 			longer = r

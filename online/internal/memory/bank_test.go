@@ -17,7 +17,10 @@ func autoBank(t *testing.T) *bank {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return new(newBank(p.(Problem), Auto.halfLives()))
+	b := newBank(p.(Problem), Auto.halfLives())
+	b.current().Count(1e6)
+	b.wake(64)
+	return &b
 }
 
 // show gives the bank some batches of 64 samples on which one candidate has the loss best, and the others the loss rest.
@@ -52,6 +55,17 @@ func TestOnlyTheCandidatesWorthTheirMergesAreAwake(t *testing.T) {
 		}
 		if !slices.Equal(awake, c.want) {
 			t.Errorf("with %d chosen and a batch of %d, %v are awake, want %v", c.chosen, c.batch, awake, c.want)
+		}
+	}
+}
+
+func TestASlowCandidateSleepsWhileTheStreamIsTooYoungToTellIt(t *testing.T) {
+	b := autoBank(t)
+	b.current().Count(2000)
+	b.wake(64)
+	for i, c := range b.candidates[:forever] {
+		if asleep := i%2 == 1 || c.halfLife > 2000; c.asleep != asleep || (c.Values == nil) != asleep {
+			t.Errorf("the half-life %g: asleep is %v, with %d values", c.halfLife, c.asleep, len(c.Values))
 		}
 	}
 }

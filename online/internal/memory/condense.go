@@ -22,8 +22,10 @@ type condenser struct {
 	point           []float64
 }
 
-func newCondenser(p summary.Merger) condenser {
-	return condenser{result: p.NewSummary(), attempt: p.NewSummary()}
+func (c *condenser) begin(p summary.Merger, batch Batch) {
+	if c.batch = batch; c.result.Values == nil {
+		c.result, c.attempt = p.NewSummary(), p.NewSummary()
+	}
 }
 
 func (c *condenser) summarize(x []float64) float64 {
@@ -56,9 +58,9 @@ func Condense(p Problem, samples []problem.Sample, like *summary.Summary, spikeL
 	for i, s := range samples {
 		copies[i] = CloneSample(s)
 	}
-	c, past := newCondenser(p), p.NewSummary()
+	c, past := new(condenser), p.NewSummary()
 	p.Merge(&past, like)
-	c.batch = p.Prepare(copies, &past, 1, spikeLimit)
+	c.begin(p, p.Prepare(copies, &past, 1, spikeLimit))
 	x := make([]float64, p.(problem.Problem).Manifold().Size())
 	p.Point(x, &past)
 	c.summarize(x)

@@ -73,10 +73,15 @@ type History struct {
 	// components' signs and order independent of when anyone asks.
 	estimate summary.Estimate
 
-	// The rest is no part of the state. stage, once asked for, is nil if the next batch has none.
-	stage      summary.Stage[problem.Sample, problem.Evaluation]
-	stageAsked bool
-	condenser  condenser
+	*scratch
+}
+
+// scratch is no part of a history's state, and several may take turns in one.
+type scratch struct {
+	// stage holds the next batch of the history stageOf, and is nil if that batch suits none.
+	stage     summary.Stage[problem.Sample, problem.Evaluation]
+	stageOf   *History
+	condenser condenser
 	// scores has a row for each candidate, then for the challenger and the summary before it, on part of a batch.
 	scores    [][]summary.Score
 	part      summary.Selection[problem.Sample]
@@ -84,32 +89,38 @@ type History struct {
 	update    update
 }
 
-// New returns a history of no samples. It takes p over.
-func New(p Problem, kind Kind, spikeLimit float64) *History {
-	h := &History{Problem: p, Kind: kind, bank: newBank(p, kind.halfLives())}
+func newScratch(candidates int) *scratch {
+	return &scratch{scores: make([][]summary.Score, candidates+2), penalties: make([]float64, candidates)}
+}
+
+// New returns a history of no samples, for a tracker that buffers so many. It takes p over.
+func New(p Problem, kind Kind, spikeLimit float64, buffer int) *History {
+	h := &History{Problem: p, Kind: kind, log: scoreLogBeside(buffer), scratch: newScratch(len(kind.halfLives()))}
 	if kind != None && !math.IsInf(spikeLimit, 1) {
 		h.SpikeLimit = spikeLimit
 	}
-	h.detector.challenger, h.detector.before = p.NewSummary(), p.NewSummary()
-	h.allocate()
-	return h
+	return h.Sibling()
 }
 
-func (h *History) allocate() {
-	h.condenser = newCondenser(h.Problem)
-	h.scores, h.penalties = make([][]summary.Score, len(h.bank.candidates)+2), make([]float64, len(h.bank.candidates))
-}
-
-// Clone returns an independent copy, with a problem of its own.
-func (h *History) Clone() *History {
-	c := &History{
-		Problem: h.Problem.Clone(), Kind: h.Kind, SpikeLimit: h.SpikeLimit, Spikes: h.Spikes, RegimeFrom: h.RegimeFrom,
-		bank: h.bank.clone(), detector: h.detector, log: ScoreLog{slices.Clone(h.log.Scores), h.log.next},
-		extent: h.extent.clone(), estimate: h.estimate.Clone(),
+// Sibling returns a history of no samples, with h's settings, problem and scratch space.
+func (h *History) Sibling() *History {
+	return &History{
+		Problem: h.Problem, Kind: h.Kind, SpikeLimit: h.SpikeLimit, scratch: h.scratch,
+		bank: newBank(h.Problem, h.Kind.halfLives()), log: ScoreLog{most: h.log.most},
 	}
+}
+
+// Fork returns a copy that shares h's problem and scratch space.
+func (h *History) Fork() *History {
+	c := *h
+	c.bank, c.log.Scores, c.extent, c.estimate = h.bank.clone(), slices.Clone(h.log.Scores), h.extent.clone(), h.estimate.Clone()
 	c.detector.challenger, c.detector.before = h.detector.challenger.Clone(), h.detector.before.Clone()
-	c.allocate()
-	return c
+	return &c
+}
+
+// Detach gives h a problem and scratch space of its own, and so frees it for another goroutine.
+func (h *History) Detach() {
+	h.Problem, h.scratch = h.Problem.Clone(), newScratch(len(h.bank.candidates))
 }
 
 // Current is the summary in use.
@@ -134,11 +145,6 @@ func (h *History) Shorter() iter.Seq2[float64, *summary.Summary] {
 	}
 }
 
-// Window is how far back from the given sample mini-batches may reach: older samples describe another model.
-func (h *History) Window(samples uint64) float64 {
-	return min(h.HalfLife(), float64(samples-min(samples, max(h.RegimeFrom, h.detector.lastAlarm))))
-}
-
 // LargestBatch is the largest that would not blur the memory in use, after the given number of samples.
 func (h *History) LargestBatch(after uint64) float64 {
 	// A batch is at most these shares of the half-life and of the samples since the last alarm. Larger ones cost less, and lag more.
@@ -152,8 +158,8 @@ func (h *History) LargestBatch(after uint64) float64 {
 
 // staged returns the stage of the next batch, or nil.
 func (h *History) staged() summary.Stage[problem.Sample, problem.Evaluation] {
-	if !h.stageAsked {
-		h.stageAsked = true
+	if h.stageOf != h {
+		h.stage, h.stageOf = nil, h
 		// The bare iterate is the paper's to the last digits.
 		if stager, stages := h.Problem.(summary.Stager[problem.Sample, problem.Evaluation]); stages && h.Kind != None && h.Current().Weight > 0 {
 			h.stage = stager.Stage(h.Current(), h.SpikeLimit)
@@ -163,15 +169,16 @@ func (h *History) staged() summary.Stage[problem.Sample, problem.Evaluation] {
 }
 
 // dropStage is for when the batch is used up, or the summary in use changes.
-func (h *History) dropStage() { h.stage, h.stageAsked = nil, false }
+func (h *History) dropStage() { h.stage, h.stageOf = nil, nil }
 
 // AdmitStaged copies to dst, and to the stage, a sample that follows those
 // waiting. If it reports false, the sample is left to the problem's Admit.
 func (h *History) AdmitStaged(dst *problem.Sample, sample problem.Sample, waiting []problem.Sample) bool {
-	if !h.stageAsked && h.staged() != nil {
+	// Taking the stage from another history for each sample would copy the batch again each time.
+	if h.stageOf == nil && h.staged() != nil {
 		h.stage.Takes(waiting)
 	}
-	return h.stage != nil && h.stage.Admit(dst, sample, len(waiting))
+	return h.stageOf == h && h.stage != nil && h.stage.Admit(dst, sample, len(waiting))
 }
 
 // LeavesAlone reports whether Prepare is sure to alter no sample of batch.
@@ -218,7 +225,8 @@ func (h *History) Prepare(samples []problem.Sample, after uint64) Batch {
 	}
 	h.dropStage()
 	h.extent.addBatch(batch.Observed, n)
-	h.Spikes, h.condenser.batch = h.Spikes+uint64(batch.Spikes), batch
+	h.Spikes += uint64(batch.Spikes)
+	h.condenser.begin(h.Problem, batch)
 	if batch.Bootstrapped && h.Kind == All && after > 0 { // sample t weighs t³
 		h.Current().Discount(math.Pow(float64(after)/float64(after+uint64(n)), 3))
 	}
@@ -249,6 +257,9 @@ func (h *History) Learn(x []float64, after uint64) {
 	}
 	h.update.run(h.Problem, b, batch, h.condenser.batch.Repetition, float64(after-min(after, h.RegimeFrom)))
 	if d.tries(after) {
+		if d.phase == alarmed {
+			d.challenger = h.Problem.NewSummary()
+		}
 		h.Problem.Merge(&d.challenger, batch)
 		d.phase = onTrial
 	}

@@ -89,7 +89,7 @@ func (h *History) Check(waiting []problem.Sample, samples uint64) (alarm bool) {
 	// One change raises alarms for several checks. A sudden one after a calm is another change.
 	if d.phase == steady || found == suddenAlarm && samples > d.lastAlarm+CheckEvery {
 		d.phase, d.trialFrom, d.incumbent = alarmed, samples, h.bank.chosen
-		d.challenger.Reset()
+		d.challenger = summary.Summary{}
 		d.before.Set(h.Current())
 		d.lossBefore, d.lossAfter = usualLoss, 0
 	}
@@ -113,16 +113,22 @@ func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 	handicap := amplitudeWeight * h.Problem.Mismatch(&b.candidates[incumbent].Summary, &d.challenger)
 	if !Beats(scores, h.scores[incumbent], handicap) && !d.stepped(scores, before) {
 		if d.challenger.Weight >= TrialSamples {
-			d.phase = steady
+			d.settle()
 		}
 		return
 	}
 	b.newRegime(&d.challenger, incumbent)
 	h.dropStage()
 	h.scoreCandidates(batch)
-	h.RegimeFrom, h.log = after-uint64(d.challenger.Weight), ScoreLog{Scores: h.log.Scores[:0]}
-	d.phase, d.regimes = steady, d.regimes+1
+	h.RegimeFrom, h.log = after-uint64(d.challenger.Weight), ScoreLog{Scores: h.log.Scores[:0], most: h.log.most}
 	d.cusum.restart(h.score(len(b.candidates), &d.challenger, batch))
+	d.regimes++
+	d.settle()
+}
+
+// settle ends a trial, and frees its summaries.
+func (d *detector) settle() {
+	d.phase, d.challenger, d.before = steady, summary.Summary{}, summary.Summary{}
 }
 
 // stepped reports whether the summary from before the alarm failed at once, and still does.

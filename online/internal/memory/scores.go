@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -17,6 +18,25 @@ const KeptScores = 4096
 type ScoreLog struct {
 	Scores []summary.Score
 	next   int
+	// most is the size of the ring, if that is not KeptScores.
+	most int
+}
+
+// scoreLogBeside returns a log that is not much larger than a buffer of so many
+// samples, since whoever asks for a small buffer wants a small tracker.
+func scoreLogBeside(buffer int) ScoreLog {
+	const scoresPerSample, leastScores = 8, 1024 // which leaves ten beyond a limit of 1%
+	return ScoreLog{most: min(max(scoresPerSample*buffer, leastScores), KeptScores)}
+}
+
+func (l *ScoreLog) capacity() int { return cmp.Or(l.most, KeptScores) }
+
+// restore takes over a loaded log. A larger one than l keeps its size.
+func (l *ScoreLog) restore(from ScoreLog) {
+	l.Scores, l.next, l.most = from.Scores, from.next, max(l.most, len(from.Scores))
+	if len(l.Scores) < l.most {
+		l.Scores, l.next = from.InOrder(), 0
+	}
 }
 
 // Add leaves out the scores that are not finite.
@@ -24,11 +44,14 @@ func (l *ScoreLog) Add(scores []summary.Score) {
 	for _, s := range scores {
 		switch {
 		case !linalg.Finite(s.Loss, s.T2):
-		case len(l.Scores) < KeptScores:
+		case len(l.Scores) < l.capacity():
+			if n := len(l.Scores); n == cap(l.Scores) { // append would overshoot the ring
+				l.Scores = append(make([]summary.Score, 0, min(2*n+len(scores), l.capacity())), l.Scores...)
+			}
 			l.Scores = append(l.Scores, s)
 		default:
 			l.Scores[l.next] = s
-			l.next = (l.next + 1) % KeptScores
+			l.next = (l.next + 1) % l.capacity()
 		}
 	}
 }
@@ -36,7 +59,7 @@ func (l *ScoreLog) Add(scores []summary.Score) {
 // Mature leaves out the scores of a model that had seen few samples, until they have passed anyway.
 func (l *ScoreLog) Mature() []summary.Score {
 	n := len(l.Scores)
-	return l.Scores[min(n/3, KeptScores-n):]
+	return l.Scores[min(n/3, l.capacity()-n):]
 }
 
 // InOrder returns a copy of the scores, oldest first.

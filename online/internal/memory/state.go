@@ -11,7 +11,11 @@ import (
 
 // StoredSize is about the number of bytes that Pass writes.
 func (h *History) StoredSize() int {
-	return 16*KeptScores + 8*(len(h.bank.candidates)+5)*(len(h.Current().Values)+16)
+	values := 2*len(h.log.Scores) + len(h.detector.challenger.Values) + len(h.detector.before.Values) + len(h.estimate.Components)
+	for _, c := range h.bank.candidates {
+		values += len(c.Values) + 16
+	}
+	return 8 * (values + 5*len(h.estimate.Mean) + len(h.estimate.Variance) + len(h.estimate.Matrix) + 64)
 }
 
 // Pass stores or loads the history of a model of dim features. A loaded one is good only for Fits and Restore.
@@ -72,30 +76,52 @@ func PassSamples(c *codec.Codec, samples *[]problem.Sample) {
 // Fits reports whether p can run on a loaded history without indexing out of range.
 func (h *History) Fits(p Problem) bool {
 	b, d, empty := &h.bank, &h.detector, p.NewSummary()
-	holds := func(s *summary.Summary) bool { return len(s.Values) == len(d.challenger.Values) && p.Holds(s) }
-	return !slices.ContainsFunc(b.candidates, func(c candidate) bool { return !holds(&c.Summary) }) && holds(&d.challenger) && holds(&d.before) &&
-		max(b.chosen, slices.Max(b.picks[:]), d.incumbent) < len(b.candidates) && !b.current().asleep && !b.candidates[len(b.candidates)-1].asleep &&
+	if max(b.chosen, slices.Max(b.picks[:]), d.incumbent) >= len(b.candidates) {
+		return false
+	}
+	holds := func(s *summary.Summary) bool { return len(s.Values) == len(b.current().Values) && p.Holds(s) }
+	return !slices.ContainsFunc(b.candidates, func(c candidate) bool { return !c.asleep && !holds(&c.Summary) }) &&
+		(d.phase != onTrial || holds(&d.challenger)) && (d.phase == steady || holds(&d.before)) &&
+		!b.current().asleep && !b.candidates[len(b.candidates)-1].asleep &&
 		(b.current().Weight == 0 || p.Adopt(&empty, &h.estimate) == nil)
 }
 
 // Restore takes over a loaded history, and reports whether it was of the same
-// kind. If not, every candidate starts from the summary that was in use.
+// kind and size. If of another kind, every candidate starts from the summary that was in use.
 func (h *History) Restore(from *History) (same bool) {
 	h.dropStage()
-	h.log, h.Spikes, h.RegimeFrom, h.estimate, h.extent = from.log, from.Spikes, from.RegimeFrom, from.estimate, from.extent
+	h.log.restore(from.log)
+	h.Spikes, h.RegimeFrom, h.estimate, h.extent = from.Spikes, from.RegimeFrom, from.estimate, from.extent
 	if len(h.extent.low) == 0 && from.Current().Weight > 0 { // version 1 kept none
 		h.extent.addEstimate(&h.estimate)
 	}
-	if from.Kind == h.Kind && len(from.bank.candidates) == len(h.bank.candidates) && len(from.Current().Values) == len(h.Current().Values) {
+	if from.Kind == h.Kind && len(from.bank.candidates) == len(h.bank.candidates) {
+		same = len(from.Current().Values) == len(h.Current().Values)
 		for i := range from.bank.candidates {
-			from.bank.candidates[i].halfLife = h.bank.candidates[i].halfLife
+			c := &from.bank.candidates[i]
+			if c.halfLife = h.bank.candidates[i].halfLife; c.asleep {
+				c.sleep()
+			}
+			h.convert(&c.Summary)
 		}
+		h.convert(&from.detector.challenger)
+		h.convert(&from.detector.before)
 		h.bank, h.detector = from.bank, from.detector
-		return true
+		return same
 	}
-	converted := h.Problem.NewSummary()
-	h.Problem.Merge(&converted, from.Current())
-	h.bank.restart(&converted)
+	h.convert(from.Current())
+	h.bank.restart(from.Current())
 	h.detector.regimes = from.detector.regimes
 	return false
+}
+
+// convert gives a loaded summary, unless it is unused, the size of h's own.
+func (h *History) convert(s *summary.Summary) {
+	if len(s.Values) != len(h.Current().Values) && len(s.Values) > 0 {
+		converted := h.Problem.NewSummary()
+		if h.Problem.Holds(s) {
+			h.Problem.Merge(&converted, s)
+		}
+		*s = converted
+	}
 }

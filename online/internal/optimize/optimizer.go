@@ -52,8 +52,15 @@ type Optimizer struct {
 	// StageEpsilon is the ε of the restart scheme's stage, or 0.
 	StageEpsilon float64
 
-	// X is the iterate, previous the one before, and x0 the epoch's first.
-	X, previous, x0 []float64
+	// X is the iterate.
+	X []float64
+	*epochSpace
+}
+
+// epochSpace is what an optimiser needs during an epoch only.
+type epochSpace struct {
+	// previous is the iterate before X, and x0 the epoch's first.
+	previous, x0 []float64
 	// V is the gradient estimate at X. V0 is the snapshot's gradient at x0, and Snapshot its evaluation.
 	V, V0    []float64
 	Snapshot problem.Evaluation
@@ -69,13 +76,22 @@ type Optimizer struct {
 
 // New returns an optimiser whose X is yet to be set.
 func New(p problem.Problem, parameters Parameters) *Optimizer {
-	o := &Optimizer{Parameters: parameters, Problem: p, Manifold: p.Manifold()}
-	o.random.Seed(parameters.Seed, 0x6f6e6c696e65)
-	o.Beta, o.damping, o.Rand = UnknownBeta, 1, rand.New(&o.random)
-	for _, vector := range []*[]float64{&o.X, &o.previous, &o.x0, &o.V, &o.V0, &o.correction, &o.move} {
-		*vector = make([]float64, o.Manifold.Size())
+	return (&Optimizer{Parameters: parameters, epochSpace: new(epochSpace)}).Sibling(p)
+}
+
+// Sibling returns a new optimiser of p that takes turns with o in one scratch space.
+func (o *Optimizer) Sibling(p problem.Problem) *Optimizer {
+	s := &Optimizer{Parameters: o.Parameters, Problem: p, Manifold: p.Manifold(), epochSpace: o.epochSpace}
+	s.random.Seed(s.Seed, 0x6f6e6c696e65)
+	s.Beta, s.damping, s.Rand, s.X = UnknownBeta, 1, rand.New(&s.random), make([]float64, s.Manifold.Size())
+	return s
+}
+
+// Reserve makes the scratch space, which a copy that is only stored never needs. Call it before an epoch.
+func (o *Optimizer) Reserve() {
+	for _, vector := range [...]*[]float64{&o.previous, &o.x0, &o.V, &o.V0, &o.correction, &o.move} {
+		*vector = linalg.Resize(*vector, len(o.X))
 	}
-	return o
 }
 
 // Gradient sets dst to the mean gradient of some samples at x, and counts the work.

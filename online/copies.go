@@ -1,0 +1,97 @@
+package online
+
+import (
+	"slices"
+
+	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/optimize"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// Sibling returns a tracker that has seen nothing, with t's problem and options.
+// The two share their scratch space, which is most of a small tracker's memory,
+// and so one goroutine. Sharing changes no result.
+func (t *Tracker) Sibling() *Tracker {
+	s := &Tracker{options: t.options, intake: t.intake, opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
+	if t.history != nil {
+		s.history = t.history.Sibling()
+	}
+	s.plan()
+	return s
+}
+
+// Clone returns an independent copy. With a problem from outside package
+// problem the two share that value, and so one goroutine.
+func (t *Tracker) Clone() *Tracker {
+	c := t.fork()
+	c.buffer.own(c.buffer.held)
+	if c.history != nil {
+		c.history.Detach()
+		c.intake.builtIn = c.history.Problem
+	}
+	forked := c.opt
+	c.opt = optimize.New(c.unwrapped(), t.options.forOptimizer())
+	c.opt.Progress, c.opt.X = forked.Progress, forked.X
+	return c
+}
+
+// fork copies all but the samples and the scratch space, which it shares.
+func (t *Tracker) fork() *Tracker {
+	c := *t
+	c.buffer, c.onEpoch = bufferOf(t.kept(), t.buffer.pending, t.buffer.capacity), nil
+	if t.history != nil {
+		c.history = t.history.Fork()
+	}
+	c.opt = t.opt.Sibling(t.unwrapped())
+	c.opt.Progress, c.opt.X = t.opt.Progress, slices.Clone(t.opt.X)
+	return &c
+}
+
+// unwrapped returns the problem without any wrapper, which is to see the tracker's own epochs only.
+func (t *Tracker) unwrapped() problem.Problem {
+	if t.history == nil {
+		return t.opt.Problem
+	}
+	p, _ := t.history.Problem.(problem.Problem)
+	return p
+}
+
+// kept returns the buffered samples that may yet be needed. Without a memory,
+// steps draw from all of them. With one, only a Digest looks at those already learned.
+func (t *Tracker) kept() []problem.Sample {
+	// More of either let a group remember less than its members do, and make copies and checkpoints larger.
+	const mostSamples, leastSamples, mostValues = 1024, 64, 256 << 10
+	if t.options.Memory == MemoryNone || t.buffer.held == 0 {
+		return t.buffer.latest(t.buffer.held)
+	}
+	width := len(t.buffer.newest(1)[0].Values)
+	return t.buffer.latest(min(max(mostValues/max(width, 1), leastSamples), mostSamples))
+}
+
+// settled returns a tracker, for reading, that has learned every sample. It
+// borrows t's samples until it may have to fill or move one. The bare iterate
+// moves at the end of a real epoch only, once there has been one.
+func (t *Tracker) settled() *Tracker {
+	if t.buffer.pending == 0 || t.options.Memory == MemoryNone && t.opt.Epoch.Epoch > 0 {
+		return t
+	}
+	const shortStep = 16 // shorter ones follow a jump sooner, and cost more epochs
+	c, borrowed := t.fork(), true
+	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
+		c.plan()
+	}
+	for c.buffer.pending > 0 {
+		n := min(c.buffer.pending, c.due.Batch)
+		// After an alarm, short steps let the latest samples both teach and judge.
+		if c.options.Memory == MemoryAuto && c.history.Alarmed() && n >= 2*shortStep && c.buffer.pending <= 2*memory.CheckEvery {
+			n = shortStep
+		}
+		if borrowed && (c.history == nil || !c.history.LeavesAlone(c.buffer.waiting()[:n])) {
+			c.buffer.own(c.buffer.pending)
+			borrowed = false
+		}
+		c.runEpoch(n)
+		c.plan()
+	}
+	return c
+}
