@@ -17,6 +17,9 @@ type Model struct {
 	Samples, Spikes, Regime uint64
 	HalfLife                float64
 	Epoch                   optimize.Epoch
+	// MeanHalfLife and ComponentHalfLives are 0 and nil while HalfLife serves all.
+	MeanHalfLife       float64
+	ComponentHalfLives []float64
 	// Scores are of ordinary samples, and set the control limits.
 	Scores []summary.Score
 	// OutOfRange says how the model has left the range of its data, if it has.
