@@ -229,7 +229,7 @@ func TestAModelOutsideTheRangeOfItsDataIsNeitherSavedNorPublished(t *testing.T) 
 		synctest.Test(t, func(t *testing.T) {
 			w := newWorld(t)
 			close(w.sinkBack)
-			w.run(w, engine.Start{State: engine.State{Model: w.outOfRange()}})
+			w.run(w, engine.Start{State: engine.State{Learner: engine.Learner{Model: w.outOfRange()}}})
 			w.tick()
 			if troubles := w.daemon.board.Snapshot().Troubles; len(troubles) != 1 || !strings.Contains(troubles[0].Message, "left the range") {
 				t.Errorf("the troubles are %v", troubles)

@@ -53,11 +53,12 @@ func (o *outputs) open(ctx context.Context) error {
 	if err := o.openKafka(ctx); err != nil {
 		return err
 	}
-	switch {
-	case c.Output == "-" || c.Output == "" && c.SinkTopic == "":
+	switch path := outputPath(c); path {
+	case "":
+	case standardOutput:
 		o.sinks = append(o.sinks, sink.NewStream(os.Stdout))
-	case c.Output != "":
-		file, err := sink.NewFile(c.Output)
+	default:
+		file, err := sink.NewFile(path)
 		if err != nil {
 			return err
 		}
@@ -65,6 +66,16 @@ func (o *outputs) open(ctx context.Context) error {
 	}
 	o.logged = time.Now()
 	return nil
+}
+
+const standardOutput = "-"
+
+// outputPath says where iterates go as lines of JSON: to a file, to standardOutput, or with "" nowhere.
+func outputPath(c *config.Run) string {
+	if c.Output == "" && c.SinkTopic == "" {
+		return standardOutput
+	}
+	return c.Output
 }
 
 func (o *outputs) openKafka(ctx context.Context) (err error) {
@@ -194,10 +205,12 @@ func describeSinks(c *config.Run) string {
 	if c.SinkTopic != "" {
 		sinks = append(sinks, "topic "+c.SinkTopic)
 	}
-	if c.Output != "" && c.Output != "-" {
-		sinks = append(sinks, "file "+c.Output)
-	} else if c.Output == "-" || c.SinkTopic == "" {
+	switch path := outputPath(c); path {
+	case "":
+	case standardOutput:
 		sinks = append(sinks, "standard output")
+	default:
+		sinks = append(sinks, "file "+path)
 	}
 	return strings.Join(sinks, " and ")
 }

@@ -9,7 +9,6 @@ import (
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
-	"github.com/streamopt/streamopt/problem"
 )
 
 // Source tells a shard about the latest block, as an [ingest.Source] does without waiting.
@@ -39,7 +38,7 @@ type Options struct {
 type Shard struct {
 	options Options
 	source  Source
-	// state's Place is brought up to date only for a snapshot, from step.Used.
+	// state lacks its Place, which only the source follows; current adds it.
 	state    State
 	step     Step
 	refusals refusals
@@ -147,7 +146,7 @@ func (s *Shard) learn(item *ingest.Item, due uint64) error {
 		}
 		s.adopt(m)
 	}
-	if err := s.state.Model.Add(problem.Sample(item.Sample)); err != nil {
+	if err := s.state.add(item); err != nil {
 		return s.refuse(item.Record, reasonOf(err), err.Error())
 	}
 	s.step.Accepted++
@@ -194,10 +193,7 @@ func (s *Shard) Stop(cause error) {
 
 // Pin asks for a checkpoint of where a model without samples begins. Otherwise a
 // restart at the end of a topic would begin later, and miss what came between.
-func (s *Shard) Pin() {
-	s.state.Place = s.source.StateAt(s.step.Used)
-	s.outbox.queue = append(s.outbox.queue, &Save{state: s.state})
-}
+func (s *Shard) Pin() { s.outbox.queue = append(s.outbox.queue, &Save{state: s.current()}) }
 
 // Ready returns a task that may begin now, or nil. Call it until it returns nil.
 func (s *Shard) Ready() Task {
@@ -227,23 +223,28 @@ func (s *Shard) Done() bool { return s.stopped && !s.finalDue && s.outbox.empty(
 // read only once the group has a sample, so it is exempt.
 func (s *Shard) snapshot() {
 	s.queueLetters()
-	now := s.Progress()
+	state := s.current()
+	now := state.progress()
 	if now.Samples == 0 && !s.options.Partial || now.Samples < s.catchUpTo || now.equal(s.snapped) {
 		return
 	}
 	s.snapped = now
-	save := &Save{state: s.state, exact: s.exactDue || s.options.Partial}
-	if !s.stopped && s.state.Model != nil { // a model that has stopped changing needs no copy
-		save.state.Model = s.state.Model.Clone()
+	save := &Save{state: state, exact: s.exactDue || s.options.Partial}
+	if !s.stopped { // a model that has stopped changing needs no copy
+		save.state.Learner = state.clone()
 	}
 	s.outbox.queue = append(s.outbox.queue, save)
 }
 
-// Progress returns how far the shard has read.
-func (s *Shard) Progress() Progress {
-	s.state.Place = s.source.StateAt(s.step.Used)
-	return s.state.progress()
+// current returns the state at the place reached. It shares the shard's model.
+func (s *Shard) current() State {
+	state := s.state
+	state.Place = s.source.StateAt(s.step.Used)
+	return state
 }
+
+// Progress returns how far the shard has read.
+func (s *Shard) Progress() Progress { return new(s.current()).progress() }
 
 // OutOfRange returns why the newest snapshot was neither saved nor published, or
 // nil. While a model is outside the range of its data, consumers keep the last

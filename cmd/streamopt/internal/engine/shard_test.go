@@ -36,7 +36,7 @@ func TestAShardAllocatesNothingPerSample(t *testing.T) {
 	const dim = 6
 	m, err := model.New(model.Spec{Rank: 2, Center: true}, dim)
 	must(t, err)
-	s, items := New(Options{}, Start{State: State{Model: m}}, fileSource{}), itemsOf(synth.NewDrift(dim, 2, 1).Take(10_000))
+	s, items := New(Options{}, Start{State: State{Learner: Learner{Model: m}}}, fileSource{}), itemsOf(synth.NewDrift(dim, 2, 1).Take(10_000))
 	if allocations := testing.AllocsPerRun(3, func() { step(t, s, items) }); allocations > float64(len(items))/100 {
 		t.Errorf("%v allocations for %d samples", allocations, len(items))
 	}

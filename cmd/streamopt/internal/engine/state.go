@@ -13,8 +13,7 @@ import (
 
 // State is a model and the place in its source up to which it has read.
 type State struct {
-	// Model is nil until the first sample has given the dimension.
-	Model    *model.Model
+	Learner
 	Place    ingest.State
 	Rejected uint64
 	// latest is the timestamp of the last record read. It is not saved.
@@ -57,11 +56,4 @@ func (s *State) progress() Progress { return Progress{s.samples(), s.Rejected, s
 
 func (p Progress) equal(q Progress) bool {
 	return p.Samples == q.Samples && p.Rejected == q.Rejected && maps.Equal(p.Offsets, q.Offsets)
-}
-
-func (s *State) samples() uint64 {
-	if s.Model == nil {
-		return 0
-	}
-	return s.Model.Samples()
 }

@@ -1,0 +1,31 @@
+package engine
+
+import (
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
+	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/problem"
+)
+
+// A Learner is all that is computed from one stream of samples: a shard's only
+// one, or that of one key of a fleet. It serves one goroutine at a time.
+type Learner struct {
+	// Model is nil until the first sample has given the dimension.
+	Model *model.Model
+}
+
+// add learns a sample. An error refuses it.
+func (l *Learner) add(item *ingest.Item) error { return l.Model.Add(problem.Sample(item.Sample)) }
+
+func (l *Learner) clone() Learner {
+	if l.Model == nil {
+		return Learner{}
+	}
+	return Learner{Model: l.Model.Clone()}
+}
+
+func (l *Learner) samples() uint64 {
+	if l.Model == nil {
+		return 0
+	}
+	return l.Model.Samples()
+}
