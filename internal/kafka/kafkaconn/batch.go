@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
 )
 
 // Header is a record header.
@@ -36,10 +37,10 @@ func (r *Record) Time() time.Time {
 // Headers decodes the record's headers.
 func (r *Record) Headers() []Header {
 	var headers []Header
-	p := parser{rest: r.headers}
-	for n := p.varint(); n > 0; n-- {
-		header := Header{Key: string(p.varBytes()), Value: p.varBytes()}
-		if p.failed {
+	p := kbin.Reader{Src: r.headers}
+	for n := p.Varint(); n > 0; n-- {
+		header := Header{Key: p.VarintString(), Value: p.VarintBytes()}
+		if !p.Ok() {
 			break
 		}
 		headers = append(headers, header)

@@ -9,9 +9,9 @@ import (
 	"io"
 	"slices"
 
-	"github.com/twmb/franz-go/pkg/kmsg"
-
 	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
+	"github.com/twmb/franz-go/pkg/kmsg"
 )
 
 const (
@@ -67,28 +67,28 @@ func newLogScanner(log []byte, aborted []abortedTransaction) logScanner {
 
 // next returns io.EOF at the end, and at a batch cut short by the fetch size.
 func (s *logScanner) next() (recordBatch, error) {
-	p := parser{rest: s.rest}
-	batch := recordBatch{baseOffset: p.int64()}
-	size := int(p.int32())
-	if p.failed || size > len(p.rest) {
+	p := kbin.Reader{Src: s.rest}
+	batch := recordBatch{baseOffset: p.Int64()}
+	size := int(p.Int32())
+	if !p.Ok() || size > len(p.Src) {
 		return batch, io.EOF
 	}
-	body := p.take(size)
-	s.rest, p.rest = p.rest, body
+	body := p.Span(size)
+	s.rest, p.Src = p.Src, body
 	s.largest = max(s.largest, logOverhead+size)
-	batch.epoch = max(p.int32(), unknownEpoch)
-	if format := p.fixed(1); !p.failed && format < recordFormat {
+	batch.epoch = max(p.Int32(), unknownEpoch)
+	if format := p.Int8(); p.Ok() && format < recordFormat {
 		return batch, errors.New("a record is in the message format from before Kafka 0.11, which is not supported")
 	}
-	if checksum := uint32(p.int32()); checksum != crc32.Checksum(p.rest, castagnoli) {
+	if checksum := uint32(p.Int32()); checksum != crc32.Checksum(p.Src, castagnoli) {
 		return batch, errChecksum
 	}
-	batch.attributes = protocol.Attributes(p.int16())
-	batch.nextOffset = batch.baseOffset + int64(p.int32()) + 1
-	batch.baseTime, batch.lastTime, batch.producer = p.int64(), p.int64(), p.int64()
-	p.take(2 + 4) // producer epoch and sequence
-	batch.count, batch.payload = int(p.int32()), p.rest
-	if p.failed {
+	batch.attributes = protocol.Attributes(p.Int16())
+	batch.nextOffset = batch.baseOffset + int64(p.Int32()) + 1
+	batch.baseTime, batch.lastTime, batch.producer = p.Int64(), p.Int64(), p.Int64()
+	p.Span(2 + 4) // producer epoch and sequence
+	batch.count, batch.payload = int(p.Int32()), p.Src
+	if !p.Ok() {
 		return batch, errDamagedRecord
 	}
 	return batch, nil
@@ -96,10 +96,10 @@ func (s *logScanner) next() (recordBatch, error) {
 
 // nextEpoch returns the leader epoch of the next batch, if all of it is there.
 func (s *logScanner) nextEpoch() (epoch int32, found bool) {
-	p := parser{rest: s.rest}
-	p.int64() // base offset
-	body := parser{rest: p.take(int(p.int32()))}
-	return max(body.int32(), unknownEpoch), !body.failed
+	p := kbin.Reader{Src: s.rest}
+	p.Int64() // base offset
+	body := kbin.Reader{Src: p.Span(int(p.Int32()))}
+	return max(body.Int32(), unknownEpoch), body.Ok()
 }
 
 // committed reports whether batch holds data to deliver. It must see every
@@ -119,23 +119,23 @@ func (s *logScanner) committed(batch recordBatch) bool {
 }
 
 func (rb recordBatch) isAbortMarker() bool {
-	p := parser{rest: rb.payload}
-	key := parser{rest: rb.parseRecord(&p).Key}
-	key.int16() // version
-	return key.int16() == abortMarker && !key.failed
+	p := kbin.Reader{Src: rb.payload}
+	marker, _ := rb.parseRecord(&p) // a damaged one has no key
+	key := kbin.Reader{Src: marker.Key}
+	key.Int16() // version
+	return key.Int16() == abortMarker && key.Ok()
 }
 
-func (rb recordBatch) parseRecord(from *parser) Record {
-	p := parser{rest: from.take(int(from.varint()))}
-	p.take(1) // attributes
-	record := Record{Timestamp: rb.baseTime + p.varint(), Offset: rb.baseOffset + p.varint(), Epoch: rb.epoch}
-	record.Key, record.Value = p.varBytes(), p.varBytes()
-	record.headers = p.rest
+func (rb recordBatch) parseRecord(from *kbin.Reader) (_ Record, whole bool) {
+	p := kbin.Reader{Src: from.Span(int(from.Varint()))}
+	p.Span(1) // attributes
+	record := Record{Timestamp: rb.baseTime + p.Varlong(), Offset: rb.baseOffset + p.Varlong(), Epoch: rb.epoch}
+	record.Key, record.Value = p.VarintBytes(), p.VarintBytes()
+	record.headers = p.Src
 	if rb.attributes&logAppendTime != 0 {
 		record.Timestamp = rb.lastTime
 	}
-	from.failed = from.failed || p.failed
-	return record
+	return record, p.Ok()
 }
 
 // fill takes record batches until b is full. After an error b is still valid.
@@ -162,18 +162,18 @@ func (b *Batch) fill(scanner *logScanner, stop int64, size int) error {
 // add appends the records of source that lie in [b.Next, stop), or none if it
 // fails. It returns their size.
 func (b *Batch) add(source recordBatch, stop int64) (size int, err error) {
-	p := parser{rest: source.payload}
+	p := kbin.Reader{Src: source.payload}
 	if source.attributes.Compression() != 0 && source.count > 0 {
-		p.rest, err = b.inflate(source)
+		p.Src, err = b.inflate(source)
 		if err != nil {
 			return 0, err
 		}
 	}
-	size, before := len(p.rest), len(b.Records)
+	size, before := len(p.Src), len(b.Records)
 	least := source.baseOffset
 	for range source.count {
-		record := source.parseRecord(&p)
-		if p.failed || record.Offset < least || record.Offset >= source.nextOffset {
+		record, whole := source.parseRecord(&p)
+		if !whole || record.Offset < least || record.Offset >= source.nextOffset {
 			b.Records = b.Records[:before]
 			return 0, errDamagedRecord
 		}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/segmentio/kafka-go/protocol"
+	"github.com/twmb/franz-go/pkg/kbin"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"github.com/streamopt/streamopt/internal/option"
@@ -92,14 +93,11 @@ func roundTripKmsg[Response kmsg.Response](c *conn, request kmsg.Request, frame 
 // decodeKmsg reads what follows a response's correlation ID. In newer versions
 // that begins with tagged fields, of which none is defined yet.
 func decodeKmsg(response kmsg.Response, body []byte) error {
-	p := parser{rest: body}
+	p := kbin.Reader{Src: body}
 	if response.IsFlexible() {
-		for tags := p.uvarint(); tags > 0 && !p.failed; tags-- {
-			p.uvarint()
-			p.take(int(p.uvarint()))
-		}
+		kmsg.SkipTags(&p)
 	}
-	if p.failed || response.ReadFrom(p.rest) != nil {
+	if !p.Ok() || response.ReadFrom(p.Src) != nil {
 		return errMalformed
 	}
 	return nil
@@ -145,8 +143,8 @@ func (c *conn) exchange(request []byte, response *[]byte) error {
 	}
 	frame := slices.Grow((*response)[:0], frameHeaderBytes)[:frameHeaderBytes]
 	n, err := io.ReadFull(c.socket, frame)
-	header := parser{rest: frame}
-	size, correlation := int(header.int32()), header.int32()
+	header := kbin.Reader{Src: frame}
+	size, correlation := int(header.Int32()), header.Int32()
 	switch {
 	case n > 0 && frame[0] == tlsAlert:
 		return fmt.Errorf("it expects TLS: set %s", option.TLS)
