@@ -4,7 +4,7 @@
 // against a fresh Apache Kafka node, with which it shares the machine.
 //
 // With --group, as in "make bench-group", it measures a consumer group: its
-// rate, the time of a takeover, and the cost of a partition and of a merge.
+// rate, the time of a takeover, and the cost of a partition.
 //
 // It leaves its topics behind, so give it a broker that you can throw away.
 package main
@@ -14,9 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"strings"
 	"syscall"
 	"time"
@@ -86,15 +84,5 @@ func (b *bench) cluster() kafkaconn.Config {
 	return kafkaconn.Config{Brokers: strings.Split(b.brokers, ",")}
 }
 
-// name is new each time, for a topic or a checkpoint directory.
+// name is new each time, for a topic or a model.
 func (b *bench) name() string { return fmt.Sprintf("bench-%x", time.Now().UnixNano()) }
-
-// daemon prepares a run with default settings and a new checkpoint directory.
-func (b *bench) daemon(ctx context.Context, topic, sink string, flags ...string) *exec.Cmd {
-	command := exec.CommandContext(ctx, b.binary, append([]string{
-		"run", "--brokers", b.brokers, "--topic", topic, "--sink-topic", sink, "--rank", fmt.Sprint(rank),
-		"--checkpoint-dir", filepath.Join(b.dir, b.name()), "--log-level", "warn",
-	}, flags...)...)
-	command.Stderr = os.Stderr
-	return command
-}

@@ -55,3 +55,16 @@ func (b *bench) fill(ctx context.Context, s stream, partitions, n int) (topic st
 	}
 	return topic, writer, err
 }
+
+// prime is fill, and gives every partition of the topic a checkpoint.
+func (b *bench) prime(ctx context.Context, s stream, partitions, n int) (string, *kafkaconn.Writer, error) {
+	topic, writer, err := b.fill(ctx, s, partitions, n)
+	if err != nil {
+		return "", nil, err
+	}
+	in, err := b.start(ctx, topic, "--stop-at-end")
+	if err == nil {
+		_, err = in.wait()
+	}
+	return topic, writer, err
+}

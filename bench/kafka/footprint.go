@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"math"
 	"os"
 	"strings"
 	"time"
@@ -23,7 +23,7 @@ func (b *bench) partitionCost(ctx context.Context) error {
 	fmt.Println("| partitions | share of a core | peak resident memory |\n| --- | ---: | ---: |")
 	var costs []footprint
 	for _, partitions := range []int{few, many} {
-		cost, err := b.trickle(ctx, partitions)
+		cost, err := b.trickle(ctx, partitions, 10)
 		if err != nil {
 			return err
 		}
@@ -35,24 +35,32 @@ func (b *bench) partitionCost(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) trickle(ctx context.Context, partitions int) (footprint, error) {
+// idleCost charges the daemon for starting and stopping too, so it errs high.
+func (b *bench) idleCost(ctx context.Context) error {
+	const partitions = 3
+	cost, err := b.trickle(ctx, partitions, 0)
+	if err == nil {
+		fmt.Printf("Idle for %v on %d partitions: %.2f%% of a core (starting and stopping included).\n", b.idle, partitions, 100*cost.cores)
+	}
+	return err
+}
+
+// trickle watches a daemon to which each partition brings so many records a second.
+func (b *bench) trickle(ctx context.Context, partitions, rate int) (footprint, error) {
 	ctx, kill := context.WithCancel(ctx)
 	defer kill()
 	records, sent := newStream(float32s), fullBuffer*partitions
-	topic, writer, err := b.fill(ctx, records, partitions, sent)
-	if err == nil {
-		err = b.prime(ctx, topic)
-	}
+	topic, writer, err := b.prime(ctx, records, partitions, sent)
 	if err != nil {
 		return footprint{}, err
 	}
-	in, err := b.startInstance(ctx, topic)
+	in, err := b.start(ctx, topic)
 	if err != nil {
 		return footprint{}, err
 	}
 	start := time.Now()
-	for ticks := time.Tick(time.Second); time.Since(start) < b.idle; sent += 10 * partitions {
-		if err := writer.Write(ctx, records.take(10*partitions)...); err != nil {
+	for ticks := time.Tick(time.Second); time.Since(start) < b.idle; sent += rate * partitions {
+		if err := writer.Write(ctx, records.take(rate*partitions)...); err != nil {
 			return footprint{}, err
 		}
 		<-ticks
@@ -60,19 +68,16 @@ func (b *bench) trickle(ctx context.Context, partitions int) (footprint, error) 
 	if err := b.awaitSamples(ctx, topic, topic, sent); err != nil {
 		return footprint{}, err
 	}
-	peak, peakErr := peakMB(in.Process.Pid)
+	peak := peakMB(in.Process.Pid)
 	used, err := in.stop()
-	return footprint{used.Seconds() / time.Since(start).Seconds(), peak}, errors.Join(peakErr, err)
+	return footprint{used.Seconds() / time.Since(start).Seconds(), peak}, err
 }
 
-// peakMB needs Linux. The figure in a child's rusage would include its parent's.
-func peakMB(pid int) (float64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	if err != nil {
-		return 0, err
-	}
-	var kibibytes float64
+// peakMB is NaN except on Linux. The figure in a child's rusage would include its parent's.
+func peakMB(pid int) float64 {
+	kibibytes := math.NaN()
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	_, err = fmt.Sscan(rest, &kibibytes)
-	return kibibytes * 1024 / 1e6, err
+	_, _ = fmt.Sscan(rest, &kibibytes)
+	return kibibytes * 1024 / 1e6
 }
