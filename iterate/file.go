@@ -14,6 +14,8 @@ const (
 	maxTailSize   = 1 << 30
 )
 
+var errNoIterate = errors.New("it holds no iterate yet")
+
 // ReadFile returns the last iterate in a file of JSON lines, such as the one
 // that "streamopt run --output" appends to. It passes over a last line that is
 // still being written, and also reads a file that holds one indented iterate.
@@ -64,14 +66,18 @@ func readTail(file *os.File) ([]byte, error) {
 func parseLast(text []byte) (*Iterate, error) {
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
 	if len(bytes.TrimSpace(text)) == 0 {
-		return nil, errors.New("it holds no iterate yet")
+		return nil, errNoIterate
 	}
 	earlier, last := cutLastMessage(text)
-	unfinished := !bytes.HasSuffix(last, []byte("\n")) && !json.Valid(last)
-	if unfinished && len(earlier) > 0 {
+	if isUnfinished(last) && len(earlier) > 0 {
 		_, last = cutLastMessage(earlier)
 	}
 	return Parse(last)
+}
+
+// isUnfinished reports whether a file's last message is still being written.
+func isUnfinished(message []byte) bool {
+	return !bytes.HasSuffix(message, []byte("\n")) && !json.Valid(message)
 }
 
 // cutLastMessage splits before the last brace that starts a line.

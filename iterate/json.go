@@ -5,14 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strconv"
 )
 
 // Parse decodes and validates one message. It ignores fields that it does not
 // know, so that later releases can add some.
 func Parse(message []byte) (*Iterate, error) {
 	decoded := wire{scalars: &scalars{}}
-	if err := json.Unmarshal(message, &decoded); err != nil {
+	if err := json.Unmarshal(liftArrays(message, decoded.arrays()), &decoded); err != nil {
 		// Another version may give a field another type: name the version then.
 		if decoded.Schema != "" && decoded.Schema != Schema {
 			return nil, checkSchema(decoded.Schema)
@@ -32,31 +31,47 @@ func (it *Iterate) Encode() ([]byte, error) {
 	if err := it.Validate(); err != nil {
 		return nil, err
 	}
-	return json.Marshal(newWire(it))
+	fields := scalars(*it)
+	if fields.Offsets == nil {
+		fields.Offsets = map[int32]int64{}
+	}
+	head, err := json.Marshal(wire{scalars: &fields})
+	if err != nil {
+		return nil, err
+	}
+	return appendArrays(head, newWire(it).arrays()), nil
 }
 
 // scalars is Iterate without its methods.
 type scalars Iterate
 
-// wire is the message as it travels: its arrays hide those of the embedded
-// struct, and come last so that the start of a line is readable.
+// wire is the message as encoding/json sees it: its arrays hide those of the
+// embedded struct.
 type wire struct {
 	*scalars
 	ExplainedVariance      vector   `json:"explained_variance,omitempty"`
 	ExplainedVarianceRatio vector   `json:"explained_variance_ratio,omitempty"`
-	Mean                   vector   `json:"mean"`
-	Scale                  vector   `json:"scale"`
+	Mean                   vector   `json:"mean,omitempty"`
+	Scale                  vector   `json:"scale,omitempty"`
 	Components             []vector `json:"components,omitempty"`
 	Matrix                 []vector `json:"matrix,omitempty"`
 }
 
-func newWire(it *Iterate) wire {
-	head := scalars(*it)
-	if head.Offsets == nil {
-		head.Offsets = map[int32]int64{}
+// arrays lists the fields of numbers in the order in which they are written.
+// They come last in a message, so that the start of a line is readable.
+func (w *wire) arrays() []array {
+	return []array{
+		{name: "explained_variance", vector: &w.ExplainedVariance},
+		{name: "explained_variance_ratio", vector: &w.ExplainedVarianceRatio},
+		{name: "mean", vector: &w.Mean, required: true},
+		{name: "scale", vector: &w.Scale, required: true},
+		{name: "components", rows: &w.Components},
+		{name: "matrix", rows: &w.Matrix},
 	}
-	return wire{
-		scalars:                &head,
+}
+
+func newWire(it *Iterate) *wire {
+	return &wire{
 		ExplainedVariance:      it.ExplainedVariance,
 		ExplainedVarianceRatio: it.ExplainedVarianceRatio,
 		Mean:                   it.Mean,
@@ -66,7 +81,7 @@ func newWire(it *Iterate) wire {
 	}
 }
 
-func (w wire) iterate() *Iterate {
+func (w *wire) iterate() *Iterate {
 	it := (*Iterate)(w.scalars)
 	it.ExplainedVariance = w.ExplainedVariance
 	it.ExplainedVarianceRatio = w.ExplainedVarianceRatio
@@ -88,29 +103,8 @@ func convertRows[To, From ~[]float64](rows []From) []To {
 	return converted
 }
 
-// vector is an array whose numbers always have a point or an exponent.
-// encoding/json writes 1e20 as an integer, of which numpy.array makes an array
-// of objects.
+// vector is an array of numbers in which null is an error.
 type vector []float64
-
-func (v vector) MarshalJSON() ([]byte, error) {
-	if v == nil {
-		return []byte("null"), nil
-	}
-	const longestNumber = len("-2.2250738585072014e-308,")
-	text := append(make([]byte, 0, 2+longestNumber*len(v)), '[')
-	for i, x := range v {
-		if i > 0 {
-			text = append(text, ',')
-		}
-		start := len(text)
-		text = strconv.AppendFloat(text, x, 'g', -1, 64)
-		if !bytes.ContainsAny(text[start:], ".e") {
-			text = append(text, ".0"...)
-		}
-	}
-	return append(text, ']'), nil
-}
 
 func (v *vector) UnmarshalJSON(text []byte) error {
 	// encoding/json would read a null entry as zero.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -112,4 +113,48 @@ func FuzzParse(f *testing.F) {
 			}
 		}
 	})
+}
+
+// parseSlowly leaves the whole message to encoding/json.
+func parseSlowly(message []byte) (*Iterate, error) {
+	decoded := wire{scalars: &scalars{}}
+	if err := json.Unmarshal(message, &decoded); err != nil {
+		return nil, err
+	}
+	it := decoded.iterate()
+	return it, it.Validate()
+}
+
+// Each message differs from a good one by a byte or two, put in, changed or left out.
+func TestParseAgreesWithEncodingJSON(t *testing.T) {
+	const good = `{"schema":"streamopt.iterate/1","name":"\\\"mean\":[7]\\","x":{"mean":[9,9]},"problem":"pca","dim":2,"rank":1,` +
+		`"mean":[-0.5,12e-3],"scale":[1.25E+2,10],"components":[[0.6,-0.8]],"explained_variance":[0]}`
+	const alphabet = `019+-.eE,:[]{}"\ x_`
+	random := rand.New(rand.NewPCG(4, 4))
+	accepted := 0
+	for range 10_000 {
+		message := []byte(good)
+		for range 1 + random.IntN(2) {
+			at, letter := random.IntN(len(message)), random.IntN(len(alphabet))
+			message = slices.Replace(message, at, at+random.IntN(2), []byte(alphabet[letter:letter+random.IntN(2)])...)
+		}
+		got, err := Parse(message)
+		want, wantErr := parseSlowly(message)
+		if (err == nil) != (wantErr == nil) || err == nil && !reflect.DeepEqual(got, want) {
+			t.Fatalf("%s gave %+v, %v; want %+v, %v", message, got, err, want, wantErr)
+		}
+		if err == nil {
+			accepted++
+		}
+	}
+	if accepted < 1000 {
+		t.Errorf("only %d messages were valid", accepted)
+	}
+}
+
+func TestEncodingJSONSeesNoneOfOurArrays(t *testing.T) {
+	message := must(randomSubspace(rand.New(rand.NewPCG(5, 5)), 2000, 3, 0.1).Encode())
+	if rest := liftArrays(message, new(wire).arrays()); len(rest) > 1000 {
+		t.Errorf("%d of %d bytes are left", len(rest), len(message))
+	}
 }

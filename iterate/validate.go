@@ -98,8 +98,8 @@ func (it *Iterate) checkNumbers() error {
 	return cmp.Or(
 		checkRange("mean", -most, most, it.Mean...),
 		checkRange("scale", leastPositive, most, it.Scale...),
-		checkRange("components", -most, most, slices.Concat(it.Components...)...),
-		checkRange("matrix", -most, most, slices.Concat(it.Matrix...)...),
+		checkFinite("components", it.Components),
+		checkFinite("matrix", it.Matrix),
 		checkRange("explained_variance", 0, most, it.ExplainedVariance...),
 		checkRange("explained_variance_ratio", 0, most, it.ExplainedVarianceRatio...),
 		checkRange("noise_variance", 0, most, it.NoiseVariance),
@@ -109,6 +109,15 @@ func (it *Iterate) checkNumbers() error {
 		checkRange("movement", 0, most, it.Movement),
 		checkRange("limits", 0, most, limits.FalseAlarmRate, limits.Residual, limits.ResidualMean, limits.ResidualStd, limits.T2),
 	)
+}
+
+func checkFinite(field string, rows [][]float64) error {
+	for _, row := range rows {
+		if err := checkRange(field, -math.MaxFloat64, math.MaxFloat64, row...); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func checkRange(field string, low, high float64, values ...float64) error {
@@ -125,7 +134,7 @@ func (it *Iterate) checkGeometry() error {
 		return checkSymmetric(it.Matrix)
 	}
 	for i, row := range it.Components {
-		if norm := floats.Norm(row, 2); math.Abs(norm-1) > roundingTolerance {
+		if norm := math.Sqrt(floats.Dot(row, row)); math.Abs(norm-1) > roundingTolerance {
 			return fmt.Errorf("component %d has length %g, not 1", i, norm)
 		}
 		for j, earlier := range it.Components[:i] {
