@@ -13,6 +13,8 @@ type Watch struct {
 	SinkTopic string
 	// Name is empty to follow every model in the topic.
 	Name string
+	// Key is empty to follow every key of a fleet.
+	Key string
 	// JSON is nil when it depends on whether standard output is a terminal.
 	JSON *bool
 	// Count is 0 to go on until interrupted.
@@ -25,7 +27,8 @@ var watchPage = page{
 	usage:   "--brokers HOST:PORT --sink-topic NAME [flags]",
 	example: `
 streamopt watch --brokers localhost:9092 --sink-topic sensors-pca
-streamopt watch --brokers localhost:9092 --sink-topic sensors-pca --count 1 > model.json`,
+streamopt watch --brokers localhost:9092 --sink-topic sensors-pca --count 1 > model.json
+streamopt watch --brokers localhost:9092 --sink-topic pumps-pca --key pump-7`,
 	first: []string{"brokers", "sink-topic"},
 }
 
@@ -36,7 +39,8 @@ func ParseWatch(args []string) (*Watch, error) {
 	p := newParser(watchPage, &c.Log)
 	p.group("Iterates",
 		text(&c.SinkTopic, "sink-topic", "NAME", "", "the Kafka topic that the daemon publishes to"),
-		text(&c.Name, "name", "NAME", "", "follow only this model"),
+		text(&c.Name, "name", "NAME", "", "follow only this model, or this fleet"),
+		text(&c.Key, "key", "KEY", "", "follow only this key's model, of those that run --by publishes"),
 		integer(&c.Count, "count", 0, 0, math.MaxInt32, "exit after this many iterates; 0 goes on until interrupted"),
 		boolean(&asJSON, "json", false, "print whole iterates, as when piped; --json=false keeps the table in a pipe"),
 	)

@@ -1,6 +1,7 @@
 package sink
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -21,22 +22,29 @@ var ErrClosed = errors.New("the subscriber is closed")
 // SubscribeOptions refine a subscription. The zero value follows every model
 // in the topic, silently.
 type SubscribeOptions struct {
-	// Name follows only the model of that name.
+	// Name follows only the model of that name, or the fleet of that name with
+	// all its keys.
 	Name string
+	// Key follows only that key's model in a fleet.
+	Key string
 	// OnIterate sees each new iterate in order, beginning with the newest of
 	// each model before Subscribe returns. Reading waits for it, and it must
 	// not call Close.
 	OnIterate func(*iterate.Iterate)
+	// OnForget sees the last iterate of a model when a tombstone deletes it, as
+	// when a fleet forgets an idle key. It is called as OnIterate is.
+	OnForget func(*iterate.Iterate)
 	// Logger hears of outages and of records that are not iterates.
 	Logger *zap.Logger
 }
 
-// Subscriber holds the newest iterate in a topic, dropping repeats and stale
+// Subscriber holds each model's newest iterate, dropping repeats and stale
 // ones, and rides out broker faults. It is safe for concurrent use. The
 // iterates it hands out are shared, so do not change them.
 type Subscriber struct {
 	topic    string
 	options  SubscribeOptions
+	wanted   selection
 	reader   *kafkaconn.Reader
 	cancel   context.CancelFunc
 	warnings rate.Sometimes
@@ -46,7 +54,8 @@ type Subscriber struct {
 
 	mu     sync.Mutex
 	latest *iterate.Iterate
-	models map[string]*iterate.Iterate
+	// models goes by name, and keyed has those of fleets by key too.
+	models, keyed map[string]*iterate.Iterate
 	// changed is closed and replaced whenever latest changes.
 	changed chan struct{}
 }
@@ -54,6 +63,9 @@ type Subscriber struct {
 // Subscribe finds the newest iterate in a topic, without reading its history,
 // and follows it until Close. The topic must exist, but may be empty; ctx
 // covers only the start.
+//
+// To follow all of a fleet it does read the topic through once, and it holds an
+// iterate for each key. Give a Name and a Key to follow one cheaply.
 func Subscribe(ctx context.Context, cluster Cluster, topic string, options SubscribeOptions) (*Subscriber, error) {
 	if options.Logger == nil {
 		options.Logger = zap.NewNop()
@@ -63,10 +75,12 @@ func Subscribe(ctx context.Context, cluster Cluster, topic string, options Subsc
 		return nil, err
 	}
 	s := &Subscriber{
-		topic: topic, options: options, warnings: rate.Sometimes{First: 1, Interval: 30 * time.Second},
-		done: make(chan struct{}), models: map[string]*iterate.Iterate{}, changed: make(chan struct{}),
+		topic: topic, options: options, wanted: selection{options.Name, options.Key},
+		warnings: rate.Sometimes{First: 1, Interval: 30 * time.Second}, done: make(chan struct{}),
+		models: map[string]*iterate.Iterate{}, keyed: map[string]*iterate.Iterate{}, changed: make(chan struct{}),
 	}
-	found, err := findNewest(ctx, client, topic, options.Name, s.unreadable)
+	start := search{client: client, topic: topic, selection: s.wanted, unreadable: s.unreadable}
+	found, err := start.run(ctx)
 	if err == nil {
 		s.reader, err = client.NewReader(ctx,
 			kafkaconn.ReaderOptions{Topic: topic, TopicID: found.topicID, Offsets: found.ends, SkipLost: true})
@@ -88,12 +102,30 @@ func Subscribe(ctx context.Context, cluster Cluster, topic string, options Subsc
 	return s, nil
 }
 
-// Latest returns the newest iterate, or nil if there is none yet. Without a
-// name to follow, it is that of whichever model published last.
+// Latest returns the newest iterate, or nil if there is none yet. Of several
+// models, it is that of whichever published last. It outlasts a tombstone, so
+// once there is an iterate there always is one.
 func (s *Subscriber) Latest() *iterate.Iterate {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.latest
+}
+
+// ForKey returns the newest iterate of a fleet's key, or nil if the key has none
+// or was forgotten. If a topic holds several fleets, subscribe to one by Name.
+func (s *Subscriber) ForKey(key string) *iterate.Iterate {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.keyed[key]
+}
+
+// Models returns the newest iterate of each model in [Subscriber.Names], in that order.
+func (s *Subscriber) Models() []*iterate.Iterate {
+	s.mu.Lock()
+	models := slices.Collect(maps.Values(s.models))
+	s.mu.Unlock()
+	slices.SortFunc(models, func(a, b *iterate.Iterate) int { return cmp.Compare(a.Name, b.Name) })
+	return models
 }
 
 // Wait returns the newest iterate as soon as that is not seen: pass nil to wait
@@ -119,8 +151,9 @@ func (s *Subscriber) Wait(ctx context.Context, seen *iterate.Iterate) (*iterate.
 	}
 }
 
-// Names lists, sorted, the models seen: those in the last 32 MiB of each
-// partition at the start, and those that have published since.
+// Names lists, sorted, the models seen and not forgotten: those in the last
+// 32 MiB of each partition at the start, with all of any fleet found there, and
+// those that have published since.
 func (s *Subscriber) Names() []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -169,17 +202,36 @@ func (s *Subscriber) forgetSequences() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	clear(s.models)
+	clear(s.keyed)
 }
 
 func (s *Subscriber) consider(partition int32, record kafkaconn.Record) {
-	if !concerns(record, s.options.Name) {
+	if !s.wanted.concerns(record) {
+		return
+	}
+	if record.Value == nil {
+		s.forget(string(record.Key))
 		return
 	}
 	it, err := parseRecord(s.topic, partition, record)
 	if err != nil {
 		s.unreadable(err)
-	} else if s.options.Name == "" || it.Name == s.options.Name {
+	} else if s.wanted.admits(it) {
 		s.offer(it)
+	}
+}
+
+func (s *Subscriber) forget(name string) {
+	s.mu.Lock()
+	last := s.models[name]
+	delete(s.models, name)
+	if last != nil && s.keyed[last.Key] == last {
+		delete(s.keyed, last.Key)
+	}
+	s.mu.Unlock()
+
+	if last != nil && s.options.OnForget != nil {
+		s.options.OnForget(last)
 	}
 }
 
@@ -188,6 +240,12 @@ func (s *Subscriber) offer(it *iterate.Iterate) {
 	held := s.models[it.Name]
 	fresh := held == nil || it.Sequence > held.Sequence
 	if fresh {
+		if s.latest != nil && len(it.Features) > 0 && slices.Equal(it.Features, s.latest.Features) {
+			it.Features = s.latest.Features // a fleet needs only one copy
+		}
+		if it.Key != "" {
+			s.keyed[it.Key] = it
+		}
 		s.models[it.Name], s.latest = it, it
 		close(s.changed)
 		s.changed = make(chan struct{})

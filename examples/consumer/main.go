@@ -1,7 +1,7 @@
 // Command consumer scores a sample against the newest iterate in a topic.
-// Write NaN for a missing value.
+// Write NaN for a missing value. In a fleet, KEY chooses the model.
 //
-//	consumer BROKER TOPIC VALUE...
+//	consumer BROKER TOPIC[/KEY] VALUE...
 package main
 
 import (
@@ -11,6 +11,7 @@ import (
 	"log"
 	"os"
 	"strconv"
+	"strings"
 
 	"github.com/streamopt/streamopt/sink"
 )
@@ -23,7 +24,7 @@ func main() {
 
 func run(ctx context.Context, args []string) (err error) {
 	if len(args) < 3 {
-		return errors.New("usage: consumer BROKER TOPIC VALUE [VALUE ...]")
+		return errors.New("usage: consumer BROKER TOPIC[/KEY] VALUE [VALUE ...]")
 	}
 	sample := make([]float64, len(args[2:]))
 	for i, text := range args[2:] {
@@ -32,7 +33,8 @@ func run(ctx context.Context, args []string) (err error) {
 		}
 	}
 
-	subscriber, err := sink.Subscribe(ctx, sink.Cluster{Brokers: args[:1]}, args[1], sink.SubscribeOptions{})
+	topic, key, _ := strings.Cut(args[1], "/")
+	subscriber, err := sink.Subscribe(ctx, sink.Cluster{Brokers: args[:1]}, topic, sink.SubscribeOptions{Key: key})
 	if err != nil {
 		return err
 	}
@@ -41,6 +43,9 @@ func run(ctx context.Context, args []string) (err error) {
 	it, err := subscriber.Wait(ctx, nil)
 	if err != nil {
 		return err
+	}
+	if it.Key != key {
+		return fmt.Errorf("%s holds a model for each key: choose one with %[1]s/KEY", topic)
 	}
 
 	score, err := it.Score(sample)

@@ -20,9 +20,13 @@ const rowFormat = "%-8s %6s %10s %7s %9s %8s %5s %6s  %s\n"
 type table struct {
 	out     io.Writer
 	heading string
+	// ranks holds each model's last, to point out a change.
+	ranks map[string]int
 }
 
-func (t *table) print(_ context.Context, it *iterate.Iterate) error {
+func newTable(out io.Writer) *table { return &table{out: out, ranks: map[string]int{}} }
+
+func (t *table) iterate(_ context.Context, it *iterate.Iterate) error {
 	fitTitle, fit := "EXPLAINED", fmt.Sprintf("%.2f%%", 100*floats.Sum(it.ExplainedVarianceRatio))
 	moved := fmt.Sprintf("%.3f°", it.Movement*180/math.Pi)
 	if it.Problem == iterate.Karcher {
@@ -32,6 +36,10 @@ func (t *table) print(_ context.Context, it *iterate.Iterate) error {
 	if it.RegimeChange {
 		name += "  ← change of regime"
 	}
+	if before, seen := t.ranks[it.Name]; seen && before != it.Rank {
+		name += fmt.Sprintf("  ← rank %d, was %d", it.Rank, before)
+	}
+	t.ranks[it.Name] = it.Rank
 	text := fmt.Sprintf(rowFormat, it.Time.Local().Format(time.TimeOnly), fmt.Sprint(it.Sequence), fmt.Sprint(it.Samples),
 		fmt.Sprint(it.Rejected), fit, moved, fmt.Sprint(it.Batch), memory(it.HalfLife), name)
 
@@ -40,6 +48,12 @@ func (t *table) print(_ context.Context, it *iterate.Iterate) error {
 		t.heading, text = heading, heading+text
 	}
 	_, err := io.WriteString(t.out, text)
+	return err
+}
+
+func (t *table) forgotten(last *iterate.Iterate) error {
+	delete(t.ranks, last.Name)
+	_, err := fmt.Fprintf(t.out, rowFormat, time.Now().Format(time.TimeOnly), "", "", "", "", "", "", "", logging.Printable(last.Name)+"  ← forgotten")
 	return err
 }
 
