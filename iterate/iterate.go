@@ -34,9 +34,14 @@ type Iterate struct {
 	Algorithm string  `json:"algorithm"`
 	// Dim is the number of features; for Karcher, the order of the matrices.
 	Dim int `json:"dim"`
-	// Rank is the number of components; for Karcher it equals Dim.
-	Rank int       `json:"rank"`
-	Time time.Time `json:"time"`
+	// Rank is the number of components; for Karcher it equals Dim. Under a
+	// RankRule it can differ from one iterate to the next.
+	Rank int `json:"rank"`
+	// RankRule is "auto" or a share such as "85%" when the rank is chosen from
+	// the data, up to MaxRank.
+	RankRule string    `json:"rank_rule,omitempty"`
+	MaxRank  int       `json:"max_rank,omitempty"`
+	Time     time.Time `json:"time"`
 
 	// Sequence grows with every iterate, across restarts too. Delivery is at
 	// least once, so consumers drop repeats by it.
@@ -46,6 +51,10 @@ type Iterate struct {
 	Rejected uint64 `json:"rejected"`
 	// Spikes counts accepted samples so far out that their pull was limited.
 	Spikes uint64 `json:"spikes"`
+	// Discounted is nil unless the model is robust.
+	Discounted *Discounted `json:"discounted,omitempty"`
+	// SetAside is zero in a fleet, since it is not counted for each key.
+	SetAside SetAside `json:"set_aside,omitzero"`
 	// Offsets holds, per partition, the next offset to read.
 	Offsets map[int32]int64 `json:"offsets"`
 
@@ -77,6 +86,9 @@ type Iterate struct {
 	Components             [][]float64 `json:"components,omitempty"`
 	ExplainedVariance      []float64   `json:"explained_variance,omitempty"`
 	ExplainedVarianceRatio []float64   `json:"explained_variance_ratio,omitempty"`
+	// Spectrum holds the shares of the total variance, largest first, from which
+	// a RankRule last chose. The cut falls after the first Rank of them.
+	Spectrum []float64 `json:"spectrum,omitempty"`
 	// NoiseVariance is the variance per feature that the components leave.
 	NoiseVariance float64 `json:"noise_variance,omitempty"`
 
@@ -90,6 +102,27 @@ type Iterate struct {
 
 	// Limits is nil until enough samples have been seen to set them.
 	Limits *Limits `json:"limits,omitempty"`
+}
+
+// Discounted counts what a robust model has kept from steering it.
+type Discounted struct {
+	// Samples were left out or given less weight.
+	Samples uint64 `json:"samples"`
+	// Cells are single values, wild or stuck, that were replaced.
+	Cells uint64 `json:"cells"`
+}
+
+// SetAside counts sound input that made no sample of its own, and so is in
+// neither Samples nor Rejected.
+type SetAside struct {
+	// Filtered records did not meet the condition on a field.
+	Filtered uint64 `json:"filtered,omitempty"`
+	// Late records came after their window had closed.
+	Late uint64 `json:"late,omitempty"`
+	// Repeated readings were averaged with another of that feature in the same sample.
+	Repeated uint64 `json:"repeated,omitempty"`
+	// UnknownTags counts readings whose tag is not a feature.
+	UnknownTags uint64 `json:"unknown_tags,omitempty"`
 }
 
 // Limits are control limits learned from the stream.

@@ -51,6 +51,7 @@ type wire struct {
 	*scalars
 	ExplainedVariance      vector   `json:"explained_variance,omitempty"`
 	ExplainedVarianceRatio vector   `json:"explained_variance_ratio,omitempty"`
+	Spectrum               vector   `json:"spectrum,omitempty"`
 	Mean                   vector   `json:"mean,omitempty"`
 	Scale                  vector   `json:"scale,omitempty"`
 	Components             []vector `json:"components,omitempty"`
@@ -63,6 +64,7 @@ func (w *wire) arrays() []array {
 	return []array{
 		{name: "explained_variance", vector: &w.ExplainedVariance},
 		{name: "explained_variance_ratio", vector: &w.ExplainedVarianceRatio},
+		{name: "spectrum", vector: &w.Spectrum},
 		{name: "mean", vector: &w.Mean, required: true},
 		{name: "scale", vector: &w.Scale, required: true},
 		{name: "components", rows: &w.Components},
@@ -74,6 +76,7 @@ func newWire(it *Iterate) *wire {
 	return &wire{
 		ExplainedVariance:      it.ExplainedVariance,
 		ExplainedVarianceRatio: it.ExplainedVarianceRatio,
+		Spectrum:               it.Spectrum,
 		Mean:                   it.Mean,
 		Scale:                  it.Scale,
 		Components:             convertRows[vector](it.Components),
@@ -85,6 +88,7 @@ func (w *wire) iterate() *Iterate {
 	it := (*Iterate)(w.scalars)
 	it.ExplainedVariance = w.ExplainedVariance
 	it.ExplainedVarianceRatio = w.ExplainedVarianceRatio
+	it.Spectrum = w.Spectrum
 	it.Mean = w.Mean
 	it.Scale = w.Scale
 	it.Components = convertRows[[]float64](w.Components)

@@ -24,6 +24,8 @@ func TestEveryFloatRoundTripsExactly(t *testing.T) {
 			want.Mean[i] = x
 		}
 	}
+	want.Key, want.RankRule, want.MaxRank, want.Spectrum = "a/b", "85%", 20, []float64{0.5, 0.4, 0}
+	want.Discounted, want.SetAside = &Discounted{Cells: 2}, SetAside{Late: 3}
 	copy(want.Mean, []float64{math.Copysign(0, -1), math.MaxFloat64, math.SmallestNonzeroFloat64, 1e20})
 	got := must(Parse(must(want.Encode())))
 	if !reflect.DeepEqual(got, want) || !math.Signbit(got.Mean[0]) {
@@ -75,6 +77,7 @@ func TestParseNamesWhatIsWrong(t *testing.T) {
 		{subspaceMessage, `[0,0,0]`, `[0,1e999,0]`, "1e999"},
 		{subspaceMessage, `[1,1,1]`, `[1,0,1]`, "scale holds 0"},
 		{subspaceMessage, `[4,1]`, `[4,-1]`, "explained_variance holds -1"},
+		{subspaceMessage, `[4,1]`, `[4,1],"spectrum":[0.5,-1]`, "spectrum holds -1"},
 		{subspaceMessage, `,"c"`, ``, "features has 2 values, not 3"},
 		{matrixMessage, `[1,3]`, `[0,3]`, "not symmetric"},
 		{matrixMessage, `[1,3]`, `[1,-3]`, "not positive definite"},

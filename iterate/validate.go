@@ -102,6 +102,7 @@ func (it *Iterate) checkNumbers() error {
 		checkFinite("matrix", it.Matrix),
 		checkRange("explained_variance", 0, most, it.ExplainedVariance...),
 		checkRange("explained_variance_ratio", 0, most, it.ExplainedVarianceRatio...),
+		checkRange("spectrum", 0, most, it.Spectrum...),
 		checkRange("noise_variance", 0, most, it.NoiseVariance),
 		checkRange("shrinkage", 0, 1, it.Shrinkage),
 		checkRange("grad_norm", 0, most, it.GradNorm),

@@ -55,9 +55,10 @@ type Snapshot struct {
 	// Troubles says why the daemon is not ready; it is empty when it is.
 	Troubles []Trouble `json:"troubles"`
 
-	// Accepted, Refused and Iterates count from the start of this process.
+	// Accepted, Refused, SetAside and Iterates count from the start of this process.
 	Accepted uint64            `json:"accepted"`
 	Refused  map[string]uint64 `json:"refused"`
+	SetAside map[string]uint64 `json:"set_aside"`
 	Iterates uint64            `json:"iterates"`
 	// Rate is in samples a second, over the last few seconds.
 	Rate     float64   `json:"rate"`
@@ -104,7 +105,7 @@ type Board struct {
 func NewBoard(info Info, probe func() Probe) *Board {
 	return &Board{
 		probe: probe, now: time.Now, attempts: map[Part]attempt{},
-		state:  Snapshot{Info: info, Started: time.Now(), Phase: Starting, Refused: map[string]uint64{}},
+		state:  Snapshot{Info: info, Started: time.Now(), Phase: Starting, Refused: map[string]uint64{}, SetAside: map[string]uint64{}},
 		fleet:  fleet{members: map[string]*member{}, perShard: map[int32]int{}},
 		alarms: alarms{open: map[alarmID]*shownAlarm{}},
 	}
@@ -135,6 +136,28 @@ func (b *Board) Refuse(reason, place, message string) {
 	b.state.Refused[reason]++
 	b.state.Refusals = appendWithin(b.state.Refusals, Refusal{b.now(), reason, shorten(place), shorten(message)}, keptRefusals)
 }
+
+// SetAside counts what a source set aside between two readings of its totals.
+func (b *Board) SetAside(before, after iterate.SetAside) {
+	if before == after {
+		return
+	}
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for reason, added := range map[string]uint64{
+		"filtered":     growth(before.Filtered, after.Filtered),
+		"late":         growth(before.Late, after.Late),
+		"repeated":     growth(before.Repeated, after.Repeated),
+		"unknown_tags": growth(before.UnknownTags, after.UnknownTags),
+	} {
+		if added > 0 {
+			b.state.SetAside[reason] += added
+		}
+	}
+}
+
+// growth is how much a count has risen; 0 if it began afresh.
+func growth(before, after uint64) uint64 { return after - min(before, after) }
 
 func shorten(text string) string {
 	if len(text) <= maxRefusalText {
@@ -217,6 +240,7 @@ func (b *Board) Snapshot() Snapshot {
 	defer b.mu.Unlock()
 	s := b.state
 	s.Refused, s.Refusals, s.History = maps.Clone(s.Refused), slices.Clone(s.Refusals), slices.Clone(s.History)
+	s.SetAside = maps.Clone(s.SetAside)
 	s.Now, s.Lag = b.now(), probed.Lag
 	s.Troubles, s.Rate = b.troubles(&s, probed), b.throughput.rate(s.Now, s.Started)
 	s.Fleet.Movement = b.fleet.movement.at(s.Now)

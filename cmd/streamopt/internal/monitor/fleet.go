@@ -27,6 +27,8 @@ type FleetCounts struct {
 	// Forgotten and RegimeChanges count from the start of this process.
 	Forgotten     uint64 `json:"forgotten"`
 	RegimeChanges uint64 `json:"regime_changes"`
+	// Discounted does too. It is nil unless the models are robust, and is replaced, never changed.
+	Discounted *iterate.Discounted `json:"discounted"`
 	// Movement is the largest of any key in the last one to two minutes.
 	Movement float64 `json:"-"`
 }
@@ -122,6 +124,7 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 	for _, it := range batch {
 		point := newPoint(now, it)
 		if m := b.member(it.Key); m != nil {
+			b.state.Fleet.countDiscounted(m.latest, it)
 			m.latest = it
 			m.history.add(point, b.fleet.pointsFor(m, now))
 			m.movement.add(now, it.Movement)
@@ -134,6 +137,23 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 		point.RegimeChange, point.models = false, 1
 		b.state.History.add(point, keptPoints)
 	}
+}
+
+// countDiscounted adds what a key discounted between two iterates. The first may be nil.
+func (c *FleetCounts) countDiscounted(previous, it *iterate.Iterate) {
+	if it.Discounted == nil {
+		return
+	}
+	var before, total iterate.Discounted
+	if previous != nil && previous.Discounted != nil {
+		before = *previous.Discounted
+	}
+	if c.Discounted != nil {
+		total = *c.Discounted
+	}
+	total.Samples += growth(before.Samples, it.Discounted.Samples)
+	total.Cells += growth(before.Cells, it.Discounted.Cells)
+	c.Discounted = &total
 }
 
 // pointsFor is how long a key's charts may be.

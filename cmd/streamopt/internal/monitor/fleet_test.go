@@ -41,7 +41,9 @@ func fleetMetrics(t *testing.T, lines ...string) string {
 	board.SetKeys(1, 5)
 	board.SetKeys(2, 40)
 	board.SetKeys(0, 7)
-	jumped := keyed("pump-b", 90)
+	stored, jumped := keyed("pump-b", 0), keyed("pump-b", 90)
+	stored.Discounted, jumped.Discounted = &iterate.Discounted{Samples: 10}, &iterate.Discounted{Samples: 13}
+	board.Restored(stored)
 	jumped.RegimeChange = true
 	board.Published(keyed("pump-a", 1), jumped, keyed("pump-c", 2))
 	board.Scored(Score{"pump-a", 0.5, false}, Score{"pump-b", 4, true}, Score{"pump-c", math.NaN(), false})
@@ -62,7 +64,7 @@ func fleetMetrics(t *testing.T, lines ...string) string {
 func TestMetricsSumUpAFleetAndNameNoKey(t *testing.T) {
 	metrics := fleetMetrics(t,
 		`keys{NAME} 12`, `keys_limit{NAME} 1000`, `keys_forgotten_total{NAME} 1`, `iterates_total{NAME} 3`,
-		`movement{NAME} 1.5707963267948966`, `regime_changes_total{NAME} 1`,
+		`movement{NAME} 1.5707963267948966`, `regime_changes_total{NAME} 1`, `discounted_samples_total{NAME} 3`,
 		`scores_total{NAME} 3`, `anomalies_total{NAME} 1`, `score_level{NAME} 4`, `alarms_active{NAME} 2`, `alarms_started_total{NAME} 4`,
 		`alarms_ended_total{NAME,outcome="accepted"} 1`, `alarms_ended_total{NAME,outcome="recovered"} 0`)
 	if strings.Contains(metrics, "pump") || strings.Contains(metrics, "streamopt_sequence") {

@@ -94,6 +94,9 @@ func (s scrape) flow(snapshot *Snapshot) {
 	for reason, count := range snapshot.Refused {
 		s.counter("refused_total", "Records refused by this process.", count, label{"reason", reason})
 	}
+	for reason, count := range snapshot.SetAside {
+		s.counter("set_aside_total", "Sound records and readings of which this process made no sample of their own.", count, label{"reason", reason})
+	}
 	if snapshot.Lag != nil {
 		s.gauge("partitions_owned", "Partitions that this instance reads.", float64(len(snapshot.Lag)))
 	}
@@ -115,6 +118,8 @@ func (s scrape) optimizer(snapshot *Snapshot) {
 
 func (s scrape) model(it *iterate.Iterate) {
 	s.gauge("sequence", "The sequence number of the newest iterate.", float64(it.Sequence))
+	s.gauge("rank", "The rank of the newest iterate.", float64(it.Rank))
+	s.discounted(it.Discounted)
 	s.gauge("loss", "The loss in the newest iterate.", it.Loss)
 	s.gauge("movement", "From the previous iterate to the newest: the largest principal angle in radians, or for karcher the distance.", it.Movement)
 	s.counter("regime_changes_total", "Abrupt changes in the model's lifetime.", it.Regime)
@@ -134,11 +139,19 @@ func (s scrape) model(it *iterate.Iterate) {
 	}
 }
 
+func (s scrape) discounted(counts *iterate.Discounted) {
+	if counts != nil {
+		s.counter("discounted_samples_total", "Samples that --robust gave less or no weight.", counts.Samples)
+		s.counter("discounted_cells_total", "Single values that --robust replaced.", counts.Cells)
+	}
+}
+
 // fleet stands in for model. No metric has a label for each key, since there may be millions.
 func (s scrape) fleet(counts FleetCounts) {
 	s.gauge("keys", "Keys whose models this instance has.", float64(counts.Keys))
 	s.gauge("keys_limit", "The most keys that this instance takes: --max-keys.", float64(counts.Limit))
 	s.counter("keys_forgotten_total", "Models that this process dropped for being idle.", counts.Forgotten)
+	s.discounted(counts.Discounted)
 	s.gauge("movement", "The largest movement of any key's model in the last one to two minutes.", counts.Movement)
 	s.counter("regime_changes_total", "Iterates of any key, published by this process, that marked an abrupt change.", counts.RegimeChanges)
 }

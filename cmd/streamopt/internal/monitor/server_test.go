@@ -100,7 +100,10 @@ func busyMetrics(t *testing.T, phrases ...string) string {
 	board.SetEpoch(online.Epoch{Batch: 64, Beta: math.Inf(1), Sigma2: 3, Step: 0.25, GradNorm: 0.5})
 	board.setLag(map[int32]int64{0: 5, 3: 11})
 	board.Report(Checkpoint, errors.New("disk full"))
-	board.Published(subspace(5, 2))
+	board.SetAside(iterate.SetAside{Late: 5, Filtered: 2}, iterate.SetAside{Late: 9, Filtered: 2})
+	it := subspace(5, 2)
+	it.Discounted = &iterate.Discounted{Samples: 6, Cells: 8}
+	board.Published(it)
 	expect(t, server.URL()+"/page/state.json", 200)
 	for i, phrase := range phrases {
 		phrases[i] = "\nstreamopt_" + strings.Replace(phrase, "NAME", "name=\"a\\\"b\ufffd\"", 1) + "\n"
@@ -114,7 +117,8 @@ func TestMetricsShowTheBoard(t *testing.T) {
 		`partitions_owned{NAME} 2`, `batch_size{NAME} 64`, `batch_size_limit{NAME} 1024`, `beta{NAME} +Inf`, `sigma2{NAME} 3`,
 		`step_size{NAME} 0.25`, `gradient_norm{NAME} 0.5`, `explained_variance_ratio{NAME} 0.75`,
 		`explained_variance{component="2",NAME} 2`, `ready{NAME} 0`, `part_healthy{NAME,part="checkpoint"} 0`,
-		`part_healthy{NAME,part="sink"} 1`, `sequence{NAME} 7`)
+		`part_healthy{NAME,part="sink"} 1`, `sequence{NAME} 7`, `rank{NAME} 2`, `set_aside_total{NAME,reason="late"} 4`,
+		`discounted_samples_total{NAME} 6`, `discounted_cells_total{NAME} 8`)
 }
 
 func TestAlertsAndManualNameRealMetrics(t *testing.T) {
