@@ -70,6 +70,11 @@ type Iterate struct {
 	// HalfLife is the memory in use, in samples: nil when nothing of the present
 	// regime is forgotten, and 0 when the estimate is the optimiser's bare iterate.
 	HalfLife *float64 `json:"half_life"`
+	// MeanHalfLife and ComponentHalfLives are the memories of the mean and of each
+	// component's direction while a moving stream gives each its own. HalfLife is
+	// then that of the variances and the scale. They are absent while it serves all.
+	MeanHalfLife       float64   `json:"mean_half_life,omitempty"`
+	ComponentHalfLives []float64 `json:"component_half_lives,omitempty"`
 	// Regime counts the abrupt changes seen so far, and RegimeChange marks the
 	// first iterate after one.
 	Regime       uint64 `json:"regime"`

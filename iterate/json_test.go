@@ -78,6 +78,7 @@ func TestParseNamesWhatIsWrong(t *testing.T) {
 		{subspaceMessage, `[1,1,1]`, `[1,0,1]`, "scale holds 0"},
 		{subspaceMessage, `[4,1]`, `[4,-1]`, "explained_variance holds -1"},
 		{subspaceMessage, `[4,1]`, `[4,1],"spectrum":[0.5,-1]`, "spectrum holds -1"},
+		{subspaceMessage, `[4,1]`, `[4,1],"component_half_lives":[80]`, "component_half_lives has 1 values, not 2"},
 		{subspaceMessage, `,"c"`, ``, "features has 2 values, not 3"},
 		{matrixMessage, `[1,3]`, `[0,3]`, "not symmetric"},
 		{matrixMessage, `[1,3]`, `[1,-3]`, "not positive definite"},

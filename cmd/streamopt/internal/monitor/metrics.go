@@ -130,6 +130,12 @@ func (s scrape) model(it *iterate.Iterate) {
 		halfLife = *it.HalfLife
 	}
 	s.gauge("half_life_samples", "The memory in use; +Inf when nothing of the present regime is forgotten.", halfLife)
+	if it.MeanHalfLife > 0 {
+		s.gauge("mean_half_life_samples", "The memory of the mean, while it has its own.", it.MeanHalfLife)
+	}
+	for i, own := range it.ComponentHalfLives {
+		s.gauge("component_half_life_samples", "The memory of a component's direction, while it has its own.", own, label{"component", strconv.Itoa(i + 1)})
+	}
 	if it.Problem != iterate.Karcher {
 		s.gauge("explained_variance_ratio", "The share of the variance that the components explain together.",
 			floats.Sum(it.ExplainedVarianceRatio))

@@ -103,6 +103,7 @@ func busyMetrics(t *testing.T, phrases ...string) string {
 	board.SetAside(iterate.SetAside{Late: 5, Filtered: 2}, iterate.SetAside{Late: 9, Filtered: 2})
 	it := subspace(5, 2)
 	it.Discounted = &iterate.Discounted{Samples: 6, Cells: 8}
+	it.MeanHalfLife, it.ComponentHalfLives = 30, []float64{100, 400}
 	board.Published(it)
 	expect(t, server.URL()+"/page/state.json", 200)
 	for i, phrase := range phrases {
@@ -118,7 +119,8 @@ func TestMetricsShowTheBoard(t *testing.T) {
 		`step_size{NAME} 0.25`, `gradient_norm{NAME} 0.5`, `explained_variance_ratio{NAME} 0.75`,
 		`explained_variance{component="2",NAME} 2`, `ready{NAME} 0`, `part_healthy{NAME,part="checkpoint"} 0`,
 		`part_healthy{NAME,part="sink"} 1`, `sequence{NAME} 7`, `rank{NAME} 2`, `set_aside_total{NAME,reason="late"} 4`,
-		`discounted_samples_total{NAME} 6`, `discounted_cells_total{NAME} 8`)
+		`discounted_samples_total{NAME} 6`, `discounted_cells_total{NAME} 8`,
+		`mean_half_life_samples{NAME} 30`, `component_half_life_samples{component="2",NAME} 400`)
 }
 
 func TestAlertsAndManualNameRealMetrics(t *testing.T) {
