@@ -50,6 +50,9 @@ type Input struct {
 	Field                     string
 	ZeroBased                 bool
 
+	// By names the fields that make a sample's key.
+	By []string
+
 	// Delimiter and Decimal are zero when they are to be detected.
 	Delimiter, Decimal byte
 	Header             Header
@@ -139,6 +142,9 @@ func (in *Input) register(p *parser, cluster *Cluster) {
 		choice(&in.Start, "start", Earliest, "where to begin in the topic when there is nothing to resume", Earliest, Latest),
 		boolean(&in.StopAtEnd, "stop-at-end", false, "exit at the end offsets seen at start"),
 		choice(&in.OnDataLoss, "on-data-loss", FailOnDataLoss, "stop, or go on, when unread records have left the topic", FailOnDataLoss, ContinueOnDataLoss),
+	)
+	p.group("Features",
+		list(&in.By, "by", "LIST", "keep a model for each value of these fields; @key is the Kafka record's key"),
 	)
 	in.Registry.register(p)
 	p.check(func() error {

@@ -27,7 +27,30 @@ type Item struct {
 	Record *Record
 	// Index counts the items of that record from 0.
 	Index int
+	// Key says whose sample it is, if [Options.By] is set. It is valid UTF-8,
+	// never empty, and may be kept after the block is gone.
+	Key string
+
+	labels *decode.Labels
 }
+
+// Time returns when the sample was taken: by [Options.TimeField], or a clock
+// that was recognised among the fields, or else the Kafka record's timestamp.
+// It is zero if there is none of these.
+func (i *Item) Time() time.Time {
+	if i.labels != nil {
+		if at, ok := i.labels.Time(); ok {
+			return at
+		}
+	}
+	if i.Record == nil {
+		return time.Time{}
+	}
+	return i.Record.Time
+}
+
+// MaxKeyBytes is the length of the longest key. A record with a longer one is refused.
+const MaxKeyBytes = decode.MaxLabelBytes
 
 // Record is a Kafka record, a line of text or a row of a binary file.
 type Record struct {
@@ -91,6 +114,7 @@ const (
 	Infinite    = Reason(decode.Infinite)
 	BadIndex    = Reason(decode.BadIndex)
 	TooLarge    = Reason(decode.TooLarge)
+	BadKey      = Reason(decode.BadKey)
 )
 
 // Block is a run of items in reading order. It has none when only the position
@@ -131,16 +155,26 @@ func (b *Block) decode(decoder *decode.Decoder) {
 		case record.packed:
 			decoder.DecodePacked(&b.rows, record.content)
 		default:
+			decoder.RecordKey = record.Key
 			decoder.Decode(&b.rows, record.content)
 		}
 		record.items = len(b.rows.List) - first
 		for index := record.done; index < record.items; index++ {
-			row := &b.rows.List[first+index]
-			item := Item{Sample: Sample{row.Values, row.Indices}, Record: record, Index: index}
-			if row.Refusal != nil {
-				item.Refusal = &Refusal{Reason(row.Refusal.Reason), row.Refusal.Message}
-			}
-			b.Items = append(b.Items, item)
+			b.addItem(record, index, first+index)
 		}
+	}
+}
+
+// addItem makes an item of a row, which is the given one of its record.
+func (b *Block) addItem(record *Record, index, row int) {
+	b.Items = append(b.Items, Item{Record: record, Index: index})
+	item, decoded := &b.Items[len(b.Items)-1], &b.rows.List[row]
+	item.Values, item.Indices = decoded.Values, decoded.Indices
+	if decoded.Refusal != nil {
+		item.Refusal = &Refusal{Reason(decoded.Refusal.Reason), decoded.Refusal.Message}
+	}
+	if row < len(b.rows.Labels) {
+		item.labels = &b.rows.Labels[row]
+		item.Key = item.labels.Key
 	}
 }

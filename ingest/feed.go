@@ -29,6 +29,7 @@ type feed struct {
 	decoding decode.Options
 	log      *zap.Logger
 	notices  *decode.Notices
+	kafka    bool // the records have keys and timestamps
 
 	schema  *Schema // nil while settling
 	decoder *decode.Decoder

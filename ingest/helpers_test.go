@@ -45,9 +45,9 @@ func spell(item ingest.Item) string {
 	case item.Refusal != nil:
 		return fmt.Sprintf("%s: %s: %s", item.Record.Place, item.Refusal.Reason, item.Refusal.Message)
 	case item.Indices != nil:
-		return fmt.Sprint(item.Indices, item.Values)
+		return item.Key + fmt.Sprint(item.Indices, item.Values)
 	default:
-		return fmt.Sprint(item.Values)
+		return item.Key + fmt.Sprint(item.Values)
 	}
 }
 

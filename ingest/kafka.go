@@ -128,6 +128,7 @@ func newTopicInput(registry Registry, o Options, from State) (in *topicInput, er
 	if err != nil {
 		return nil, err
 	}
+	in.kafka = true
 	if in.translator != nil {
 		in.settled = in.learnNames
 	}

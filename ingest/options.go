@@ -81,6 +81,12 @@ type Options struct {
 	// ZeroBased says that LIBSVM indices count from 0 even if none is seen to.
 	ZeroBased bool
 
+	// By names the fields whose values make each item's Key; "@key" is the Kafka
+	// record's. They are named as in Columns, may lie beside the samples of a
+	// JSON record, and are not features. Several are joined by "/", and a "/" or
+	// "\" inside one of them then gets a "\" before it.
+	By []string
+
 	// Delimiter separates a table's cells; ' ' stands for any run of blanks.
 	Delimiter byte
 	// Decimal is a table's decimal mark, '.' or ','.
@@ -132,6 +138,25 @@ func (o Options) decoding() decode.Options {
 	return decode.Options{
 		Format: format, Dim: o.Dim, Columns: o.Columns, Exclude: o.Exclude, Features: o.Features,
 		Missing: o.Missing, Field: o.Field, Matrices: o.Matrices, ZeroBased: o.ZeroBased,
-		Delimiter: o.Delimiter, Decimal: o.Decimal, Header: decode.Header(o.Header),
+		Delimiter: o.Delimiter, Decimal: o.Decimal, Header: decode.Header(o.Header), Labels: o.labels(),
 	}
+}
+
+// labels lists the fields that say something about a sample.
+func (o Options) labels() (labels []decode.Label) {
+	for _, name := range o.By {
+		labels = append(labels, decode.Label{Role: decode.Key, Name: name})
+	}
+	return labels
+}
+
+// applyTo refuses the options that mean nothing to the input.
+func (o Options) applyTo(l *decode.Layout, kafka bool) error {
+	if len(l.Labels) < len(o.labels()) {
+		return fmt.Errorf("%s does not apply to %s", option.By, l.Format)
+	}
+	if !kafka && slices.ContainsFunc(l.Labels, func(l decode.Label) bool { return l.Name == decode.RecordKey }) {
+		return fmt.Errorf("%s is the key of a Kafka record, and a file has none", decode.RecordKey)
+	}
+	return nil
 }

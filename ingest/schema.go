@@ -31,6 +31,7 @@ type choice struct {
 	Columns []string `json:"columns,omitempty"`
 	Exclude []string `json:"exclude,omitempty"`
 	Field   string   `json:"field,omitempty"`
+	By      []string `json:"by,omitempty"`
 }
 
 const schemaVersion = 1
@@ -69,7 +70,7 @@ func (s *Schema) UnmarshalJSON(data []byte) error {
 func newSchema(layout *decode.Layout, o Options) *Schema {
 	return &Schema{
 		Format: Format(layout.Format), Dim: layout.Dim, Features: layout.Features(), Sparse: layout.Sparse,
-		layout: layout, choice: choice{o.Columns, o.Exclude, o.Field},
+		layout: layout, choice: choice{o.Columns, o.Exclude, o.Field, o.By},
 	}
 }
 
@@ -85,6 +86,8 @@ func (s *Schema) admits(o Options) error {
 		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Columns, s.choice.Columns, o.Columns, advice)
 	case !slices.Equal(o.Exclude, s.choice.Exclude):
 		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Exclude, s.choice.Exclude, o.Exclude, advice)
+	case !slices.Equal(o.By, s.choice.By):
+		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.By, s.choice.By, o.By, advice)
 	case o.Field != s.choice.Field:
 		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Field, s.choice.Field, o.Field, advice)
 	}

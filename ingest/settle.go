@@ -107,6 +107,9 @@ func (f *feed) dismiss(n int, why []*decode.Refusal) {
 }
 
 func (f *feed) accept(ctx context.Context, detection decode.Detection) error {
+	if err := f.options.applyTo(detection.Layout, f.kafka); err != nil {
+		return err
+	}
 	if f.survey != nil && detection.Layout.Sparse {
 		if err := f.survey(ctx, detection.Layout); err != nil {
 			return err

@@ -72,6 +72,9 @@ func (s *Source) Schema() *Schema {
 	return s.state.Schema
 }
 
+// Counts returns those of [Source.State], at no cost.
+func (s *Source) Counts() Counts { return s.state.Counts }
+
 // State returns the point after everything that Next has returned.
 func (s *Source) State() State {
 	if s.current == nil {

@@ -25,7 +25,31 @@ type State struct {
 	// Epochs lets a restart notice that a partition's log was cut and has grown
 	// again. A partition that is not in it is taken on trust until its next record.
 	Epochs map[int32]LeaderEpoch `json:"epochs,omitempty"`
+
+	// Counts covers the whole life of the state.
+	Counts Counts `json:"counts,omitzero"`
 }
+
+// Counts tallies the input that gave no item of its own, yet was not refused.
+type Counts struct {
+	// Filtered counts the samples and readings that Options.Where left out.
+	Filtered uint64 `json:"filtered,omitempty"`
+	// Late counts those that came after their window had closed.
+	Late uint64 `json:"late,omitempty"`
+	// Repeated counts the further readings of a feature in one sample, which are averaged.
+	Repeated uint64 `json:"repeated,omitempty"`
+	// UnknownTags counts the readings of tags that are not features.
+	UnknownTags uint64 `json:"unknown_tags,omitempty"`
+}
+
+// Plus returns the sum of two tallies.
+func (c Counts) Plus(other Counts) Counts {
+	return Counts{c.Filtered + other.Filtered, c.Late + other.Late, c.Repeated + other.Repeated, c.UnknownTags + other.UnknownTags}
+}
+
+// ReplayOffsets returns the offsets from which a reader that keeps nothing else
+// of the state must go on, so as to lose no part of a sample.
+func (s State) ReplayOffsets() map[int32]int64 { return maps.Clone(s.Offsets) }
 
 // LeaderEpoch is the epoch of the Kafka leader that wrote the last record read
 // before, or in part at, Offset. It counts only while the partition's entry in

@@ -30,6 +30,7 @@ const (
 	Proto                Name = "Options.Proto"
 	ProtoMessage         Name = "Options.ProtoMessage"
 	ProtoPath            Name = "Options.ProtoPath"
+	By                   Name = "Options.By"
 	SkipLost             Name = "Topic.SkipLost"
 	Registry             Name = "Registry.URL"
 	RegistryUsername     Name = "Registry.Username"

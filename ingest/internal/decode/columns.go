@@ -52,10 +52,24 @@ func (c *column) isEmpty() bool { return c.texts+c.numbers == 0 }
 
 // choose decides which columns are features, and completes the layout.
 func choose(l *Layout, columns []column, o Options) (Detection, error) {
-	if len(columns) > MaxDim {
+	return evidence{columns: columns}.choose(l, o)
+}
+
+// evidence is what the first records showed.
+type evidence struct {
+	columns []column
+	// beside are the fields around the samples of a JSON record, by their whole paths.
+	beside []column
+}
+
+func (e evidence) choose(l *Layout, o Options) (Detection, error) {
+	if len(e.columns) > MaxDim {
 		return Detection{}, errTooWide
 	}
-	s := newSelection(columns, o)
+	s := newSelection(e.columns, o)
+	if err := s.bind(l, e.beside, o); err != nil {
+		return Detection{}, err
+	}
 	features, err := s.features(o, l.Objects)
 	if err != nil {
 		return Detection{}, err
@@ -97,7 +111,7 @@ func (s *selection) report(l *Layout, features []int) Detection {
 		}
 		mixed := c.numbers > 0 && c.texts > 0 && max(c.numbers, c.texts) < Quorum
 		vacant := c.isEmpty() && c.ifEmpty != 0 && (c.name != "" || !s.named)
-		if (mixed || vacant) && !s.asked[i] && s.reasons[i] != "excluded" && !s.sized {
+		if (mixed || vacant) && !s.asked[i] && !s.labels[i] && s.reasons[i] != "excluded" && !s.sized {
 			v.Doubt = fmt.Errorf("it is not yet clear whether %s holds numbers", name)
 		}
 	}

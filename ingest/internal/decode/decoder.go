@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
 )
@@ -22,6 +23,9 @@ type Decoder struct {
 	fault *Refusal
 
 	walker
+	labeller
+	// inside is what the paths inside a sample begin with.
+	inside  string
 	fields  map[string]int
 	filled  int       // the columns before a table's trailing padding
 	values  []float64 // the current JSON object's
@@ -36,6 +40,17 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 	d := &Decoder{Layout: l, gaps: newGaps(o.Missing), notices: notices, filled: l.Width}
 	d.walker = walker{visitor: d, matrices: o.Matrices, width: l.Width}
 	d.scanner.gaps = &d.gaps
+	d.strings, d.inside = interner{}, strings.TrimPrefix(l.Root+".", ".")
+	keys := 0
+	for _, label := range l.Labels {
+		if label.Path != "" {
+			d.watched = append(d.watched, label.Path)
+		}
+		if label.Role == Key {
+			keys++
+		}
+	}
+	d.joined = keys > 1
 	if l.Names != nil {
 		d.fields = make(map[string]int, len(l.Names))
 		for column, name := range l.Names {
@@ -51,17 +66,26 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 // Decode adds a row to out for each sample in the record. A header, a comment
 // or an empty row adds none.
 func (d *Decoder) Decode(out *Rows, record []byte) {
-	d.out = out
-	if len(record) > MaxRecordBytes {
-		out.Refuse(Oversized())
-		return
-	}
-	if d.Binary() {
-		d.decodeBinary(record)
-		return
-	}
-	d.start = out.mark()
+	d.out, d.start, d.cells = out, out.mark(), d.cells[:0]
 	var refusal *Refusal
+	switch {
+	case len(record) > MaxRecordBytes:
+		refusal = Oversized()
+	case d.Binary():
+		d.decodeBinary(record)
+	default:
+		refusal = d.decodeText(record)
+	}
+	if refusal != nil {
+		out.cut(d.start)
+		out.Refuse(refusal)
+	} else if d.Labels != nil {
+		d.labelRows()
+	}
+}
+
+// decodeText returns what is wrong with the record as a whole, if anything.
+func (d *Decoder) decodeText(record []byte) (refusal *Refusal) {
 	switch record = trimRecord(record); {
 	case len(bytes.TrimSpace(record)) == 0:
 		refusal = refusef(Malformed, "the record is empty")
@@ -70,13 +94,10 @@ func (d *Decoder) Decode(out *Rows, record []byte) {
 	default:
 		d.decodeLines(record)
 	}
-	if out.overflows(d.start) {
+	if d.out.overflows(d.start) {
 		refusal = refusef(TooLarge, "the record holds more than the limit of %d samples or %d values", maxRecordRows, maxRecordValues)
 	}
-	if refusal != nil {
-		out.cut(d.start)
-		out.Refuse(refusal)
-	}
+	return refusal
 }
 
 // trimRecord drops the byte-order mark that joining files leaves in the middle.
@@ -175,6 +196,9 @@ func (d *Decoder) decodeBinary(record []byte) {
 		}
 	}
 	values := d.unpack(d.Type, record)
+	if d.Labels != nil {
+		d.notePacked(record)
+	}
 	d.gaps.erase(values)
 	d.out.keep(values)
 }

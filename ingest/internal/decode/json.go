@@ -113,11 +113,19 @@ func (d *Decoder) readPlainNumbers(values []float64, n int) int {
 func (d *Decoder) store(values []float64, column int, value float64, class class, start int) {
 	slot := d.slot(column)
 	if slot < 0 {
+		d.noteJSON(column, start)
 		return
 	}
 	values[slot] = value
 	if class == textual && d.fault == nil {
 		d.faultf(NotANumber, "%s is %s, which is not a number", d.describe(column), d.since(start))
+	}
+}
+
+// noteJSON keeps the value read since start, if its column is a label.
+func (d *Decoder) noteJSON(column, start int) {
+	if d.isLabel(column) {
+		d.note(column, jsonLabel(d.text[start:d.at]))
 	}
 }
 
@@ -145,6 +153,8 @@ func (d *Decoder) field() {
 	}
 	d.next = column + 1
 	switch slot := d.slot(column); {
+	case slot == leftOut:
+		d.noteJSON(column, start)
 	case slot == unseen && !math.IsNaN(value):
 		d.notices.once(d.path, "field %s"+lateNumbers, option.Columns)
 	case slot >= 0 && !math.IsNaN(d.values[slot]):

@@ -20,15 +20,18 @@ type visitor interface {
 // walker finds the samples in a JSON record.
 type walker struct {
 	scanner
+	surroundings
 	visitor  visitor
 	matrices bool
 	width    int // of a sample, or 0 if it is not yet known
+	root     string
 	path     []byte
 }
 
 // walk visits every sample at root, and returns the syntax error if any.
 func (w *walker) walk(record []byte, root string) *Refusal {
 	w.text, w.at, w.depth, w.broken = record, 0, 0, nil
+	w.root, w.sides, w.lists, w.list, w.seen = root, w.sides[:0], w.lists[:0], 0, 0
 	w.peek()
 	if w.at < len(record) && isComment(record[w.at:]) && bytes.IndexByte(record, '\n') < 0 {
 		return nil
@@ -49,33 +52,41 @@ func (w *walker) walk(record []byte, root string) *Refusal {
 func (w *walker) find(root string) {
 	switch first := w.peek(); {
 	case first == '[' && w.isList(root):
+		outer := w.list
+		w.seen++
+		w.list = w.seen
 		for more := w.enter(']'); more; more = w.another(']') {
 			w.find(root)
 		}
+		w.list = outer
 	case root == "":
+		w.lists = append(w.lists, w.list)
 		w.visitor.sample()
 	case first == '{':
 		w.findMember(root)
 	default:
 		w.value()
+		w.lists = append(w.lists, w.list)
 		w.visitor.absent()
 	}
 }
 
 func (w *walker) findMember(root string) {
-	found := false
+	found, first, sides := false, len(w.lists), len(w.sides)
 	for more := w.enter('}'); more; more = w.another('}') {
 		key := w.key()
 		if n := len(key); n <= len(root) && string(key) == root[:n] && (n == len(root) || root[n] == '.') {
 			found = true
 			w.find(root[min(n+1, len(root)):])
 		} else {
-			w.value()
+			w.passOver(w.root[:len(w.root)-len(root)], key, first)
 		}
 	}
 	if !found {
+		w.lists = append(w.lists, w.list)
 		w.visitor.absent()
 	}
+	w.closeSides(sides, len(w.lists))
 }
 
 // isList reports whether the array at the scanner holds samples, as opposed to
@@ -115,13 +126,14 @@ func isSquare(n int) bool {
 // "motor.current" and "accel[2]".
 func (w *walker) flatten() {
 	w.path = w.path[:0]
-	w.descend()
+	w.descend(w.visitor.field)
 }
 
 // maxPathBytes keeps a long key over many fields from taking quadratic time.
 const maxPathBytes = 1024
 
-func (w *walker) descend() {
+// descend calls leaf to consume each value below the one at the scanner.
+func (w *walker) descend(leaf func()) {
 	parent := len(w.path)
 	switch first := w.peek(); {
 	case parent > maxPathBytes:
@@ -133,14 +145,14 @@ func (w *walker) descend() {
 				w.path = append(w.path, '.')
 			}
 			w.path = append(w.path, w.key()...)
-			w.descend()
+			w.descend(leaf)
 		}
 	case first == '[':
 		for i, more := 0, w.enter(']'); more; i, more = i+1, w.another(']') {
 			w.path = append(strconv.AppendInt(append(w.path[:parent], '['), int64(i), 10), ']')
-			w.descend()
+			w.descend(leaf)
 		}
 	default:
-		w.visitor.field()
+		leaf()
 	}
 }

@@ -6,6 +6,8 @@
 package decode
 
 import (
+	"slices"
+
 	"github.com/streamopt/streamopt/ingest/internal/npy"
 	"github.com/streamopt/streamopt/ingest/internal/number"
 )
@@ -60,12 +62,14 @@ type Options struct {
 	Matrices, ZeroBased        bool
 	Delimiter, Decimal         byte
 	Header                     Header
+	// Labels have yet to be found.
+	Labels []Label
 	// Text rules out binary records.
 	Text bool
 }
 
 // Selects reports whether some columns may be no features.
-func (o Options) Selects() bool { return len(o.Columns)+len(o.Exclude) > 0 }
+func (o Options) Selects() bool { return len(o.Columns)+len(o.Exclude)+len(o.Labels) > 0 }
 
 // What a column's slot holds when the column is not a feature.
 const (
@@ -85,7 +89,8 @@ type Layout struct {
 	Width int      `json:"width,omitempty"`
 	Names []string `json:"names,omitempty"`
 	// Slots gives each column's feature. Nil means that all are used, in order.
-	Slots []int32 `json:"slots,omitempty"`
+	Slots  []int32 `json:"slots,omitempty"`
+	Labels []Label `json:"labels,omitempty"`
 
 	// Root is the path of the samples in a JSON record, and Objects says that
 	// they are objects, whose fields are matched to Names.
@@ -112,7 +117,7 @@ type Layout struct {
 func (l *Layout) Binary() bool { return l.Type.Size > 0 }
 
 // Plain reports whether a record's columns are all that decoding looks at.
-func (l *Layout) Plain() bool { return !l.Sparse }
+func (l *Layout) Plain() bool { return !l.Sparse && l.Labels == nil }
 
 // Features returns the features' names, or nil if the columns have none.
 func (l *Layout) Features() []string {
@@ -140,6 +145,8 @@ func (l *Layout) Valid() bool {
 	switch {
 	case l.Dim < 1 || l.Dim > MaxDim || l.Base < 0 || l.Base > 1:
 		return false
+	case slices.ContainsFunc(l.Labels, func(label Label) bool { return !l.holds(label) }):
+		return false
 	case l.Sparse:
 		return (l.Format == JSON || l.Format == LIBSVM) && l.Names == nil && !l.Binary()
 	case l.Names != nil && len(l.Names) != l.Width, l.Objects && l.Names == nil:
@@ -149,6 +156,10 @@ func (l *Layout) Valid() bool {
 	default:
 		return (l.Format == Float32 || l.Format == Float64 || l.Format == NPY) && l.Type.Valid() && l.slotsValid()
 	}
+}
+
+func (l *Layout) holds(label Label) bool {
+	return label.Column == 0 || (label.Column > 0 && label.Column <= len(l.Slots) && l.Slots[label.Column-1] == leftOut)
 }
 
 // slotsValid checks that each feature comes from exactly one column.

@@ -20,6 +20,7 @@ const (
 	Infinite    Reason = "infinite"
 	BadIndex    Reason = "bad_index"
 	TooLarge    Reason = "too_large"
+	BadKey      Reason = "bad_key"
 )
 
 // Refusal says why a record or a sample cannot be used.
@@ -27,6 +28,9 @@ type Refusal struct {
 	Reason  Reason
 	Message string
 }
+
+// Unwanted stands in the place of a sample that a filter left out.
+var Unwanted = &Refusal{Message: "no record passes the filter"}
 
 func refusef(reason Reason, format string, args ...any) *Refusal {
 	return &Refusal{reason, fmt.Sprintf(format, args...)}

@@ -13,6 +13,8 @@ type Row struct {
 // also point into the record that it came from.
 type Rows struct {
 	List []Row
+	// Labels has those of the first rows: all but refusals, if the layout has any.
+	Labels []Labels
 
 	values  []float64
 	indices []int32
@@ -21,6 +23,7 @@ type Rows struct {
 // Reset forgets the rows and keeps their storage.
 func (r *Rows) Reset() {
 	clear(r.List)
+	r.Labels = r.Labels[:0]
 	r.List, r.values, r.indices = r.List[:0], r.values[:0], r.indices[:0]
 }
 

@@ -20,12 +20,14 @@ type selection struct {
 	// reasons says why a column is not a feature; asked marks those the user named.
 	reasons map[int]string
 	asked   map[int]bool
+	// labels marks the columns that are labels.
+	labels map[int]bool
 	// sized means that a known dimension vouches for the result.
 	sized bool
 }
 
 func newSelection(columns []column, o Options) *selection {
-	s := &selection{columns: columns, byName: map[string]int{}, reasons: map[int]string{}, asked: map[int]bool{}, sized: o.Dim != 0}
+	s := &selection{columns: columns, byName: map[string]int{}, reasons: map[int]string{}, asked: map[int]bool{}, labels: map[int]bool{}, sized: o.Dim != 0}
 	s.named = slices.ContainsFunc(columns, func(c column) bool { return c.name != "" })
 	for i := 0; s.named && i < len(columns); i++ {
 		s.byName[s.label(i)] = i
@@ -107,7 +109,7 @@ func (s *selection) requested(terms []string) (chosen []int, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if c := s.columns[matches[0]]; len(matches) == 1 && c.isText() {
+		if c := s.columns[matches[0]]; len(matches) == 1 && c.isText() && !s.labels[matches[0]] {
 			return nil, fmt.Errorf("%s holds text such as %s, not numbers", s.title(matches[0]), quote(c.example))
 		}
 		for _, i := range matches {
@@ -126,6 +128,9 @@ func (s *selection) exactly(names []string, open bool) (chosen []int, err error)
 		if !found {
 			i, absent = len(s.columns), append(absent, name)
 			s.columns = append(s.columns, column{name: name})
+		}
+		if s.labels[i] {
+			return nil, fmt.Errorf("%s is a feature of the model, so %s cannot name it", quote(name), s.reasons[i])
 		}
 		if s.asked[i] {
 			return nil, fmt.Errorf("the model has two features named %s", quote(name))
@@ -191,6 +196,9 @@ func (s *selection) find(term string) (int, bool) {
 }
 
 func (s *selection) unknown(term string) error {
+	if len(s.columns) == 0 {
+		return fmt.Errorf("there is no field %s beside the samples", quote(term))
+	}
 	if !s.named || strings.Trim(term, "0123456789-:") == "" {
 		unnamed := ""
 		if !s.named {

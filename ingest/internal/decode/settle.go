@@ -178,7 +178,7 @@ func libsvmCandidates(records []numbered, o Options) []candidate {
 		return nil
 	}
 	return []candidate{{records, func() (Detection, error) {
-		return sparseDetection(&Layout{Format: LIBSVM}, contents(records), 0, o)
+		return sparseDetection(&Layout{Format: LIBSVM}, contents(records), 0, nil, o)
 	}}}
 }
 

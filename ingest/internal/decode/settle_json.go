@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 	"strings"
+
+	"github.com/streamopt/streamopt/ingest/internal/number"
 )
 
 // jsonShape is what records must share to agree.
@@ -27,12 +29,16 @@ type jsonCell struct {
 	value float64
 	class class
 	text  []byte
+	label labelCell
 }
 
 type jsonSample struct {
 	kind  jsonKind
 	width int
 	cells []jsonCell
+	// index counts the record's samples, and beside are the fields around this one.
+	index  int
+	beside []jsonCell
 }
 
 // jsonRecord is a record taken apart at a root.
@@ -56,7 +62,17 @@ func collect(record []byte, root string, o Options) ([]jsonSample, *Refusal) {
 	gaps := newGaps(o.Missing)
 	c := &collector{}
 	c.walker = walker{scanner: scanner{gaps: &gaps}, visitor: c, matrices: o.Matrices}
+	c.watchAll = true
 	broken := c.walk(record, root)
+	for i := range c.samples {
+		s := &c.samples[i]
+		for _, side := range c.sides {
+			if side.first <= s.index && s.index < side.end {
+				value, class := gaps.read(side.cell.text, number.Style{})
+				s.beside = append(s.beside, jsonCell{c.watched[side.watched], value, class, side.cell.text, side.cell})
+			}
+		}
+	}
 	return c.samples, broken
 }
 
@@ -71,11 +87,17 @@ func (c *collector) sample() {
 	kinds := members(c.scanner)
 	c.cells = nil
 	c.flatten()
-	s := jsonSample{kind: objectKind, cells: c.cells}
+	s := jsonSample{kind: objectKind, cells: c.cells, index: len(c.lists) - 1}
 	if first == '[' {
 		s.kind, s.width = arrayKind, len(s.cells)
 	} else if kinds["indices"] == '[' && kinds["values"] == '[' {
 		s.kind, s.width = sparseKind, declaredSize(s.cells)
+		for _, cell := range s.cells {
+			if outerName(cell) == cell.name { // a sparse sample has no columns to hold labels
+				cell.name = joinPath(c.root, cell.name)
+				s.beside = append(s.beside, cell)
+			}
+		}
 	}
 	c.samples, c.kept = append(c.samples, s), c.kept+len(s.cells)
 }
@@ -84,7 +106,8 @@ func (c *collector) field() {
 	start := c.at
 	value, class := c.value()
 	if len(c.cells) <= MaxDim {
-		c.cells = append(c.cells, jsonCell{toUTF8(c.path), value, class, []byte(strings.Trim(string(c.text[start:c.at]), `"`))})
+		label := jsonLabel(c.text[start:c.at])
+		c.cells = append(c.cells, jsonCell{toUTF8(c.path), value, class, label.text, label})
 	}
 }
 
@@ -153,14 +176,17 @@ func jsonDetection(group []jsonRecord, o Options) (v Detection, err error) {
 		return Detection{}, &RecordError{first.index, first.ambiguity.Error()}
 	}
 	l := &Layout{Format: JSON, Root: first.shape.root, Objects: first.shape.kind == objectKind}
+	e := evidence{beside: besideColumns(group)}
 	switch first.shape.kind {
 	case sparseKind:
-		v, err = sparseDetection(l, contents(originals(group)), first.shape.width, o)
+		v, err = sparseDetection(l, contents(originals(group)), first.shape.width, e.beside, o)
 	case arrayKind:
-		v, err = choose(l, arrayColumns(group), o)
+		e.columns = arrayColumns(group)
+		v, err = e.choose(l, o)
 	case objectKind:
-		columns, uniform := objectColumns(group)
-		if v, err = choose(l, columns, o); !uniform && v.Doubt == nil && o.Dim == 0 && len(o.Columns) == 0 {
+		var uniform bool
+		e.columns, uniform = objectColumns(group)
+		if v, err = e.choose(l, o); !uniform && v.Doubt == nil && o.Dim == 0 && len(o.Columns) == 0 {
 			v.Doubt = errors.New("the first records have different fields")
 		}
 	}
@@ -171,6 +197,20 @@ func jsonDetection(group []jsonRecord, o Options) (v Detection, err error) {
 		}
 	}
 	return v, err
+}
+
+// besideColumns looks around the first sample of each record.
+func besideColumns(group []jsonRecord) (columns []column) {
+	index := map[string]int{}
+	for _, r := range group {
+		for _, cell := range r.samples[0].beside {
+			if _, found := index[cell.name]; !found {
+				index[cell.name], columns = len(columns), append(columns, column{name: cell.name})
+			}
+			columns[index[cell.name]].add(cell.value, cell.class, cell.text)
+		}
+	}
+	return columns
 }
 
 func arrayColumns(group []jsonRecord) []column {

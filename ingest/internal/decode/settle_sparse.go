@@ -24,7 +24,7 @@ type IndexSurvey struct {
 // NewIndexSurvey prepares to complete a sparse layout.
 func NewIndexSurvey(l *Layout, o Options) *IndexSurvey {
 	wide := *l
-	wide.Dim, wide.Base, wide.Sized = MaxDim, 0, false
+	wide.Dim, wide.Base, wide.Sized, wide.Labels = MaxDim, 0, false, nil
 	return &IndexSurvey{layout: l, decoder: New(&wide, o, nil), zeroBased: o.ZeroBased || l.Format == JSON, smallest: MaxDim}
 }
 
@@ -62,9 +62,12 @@ func (s *IndexSurvey) Apply() {
 }
 
 // sparseDetection completes l from the records; size is the one they declare.
-func sparseDetection(l *Layout, records [][]byte, size int, o Options) (Detection, error) {
+func sparseDetection(l *Layout, records [][]byte, size int, beside []column, o Options) (Detection, error) {
 	if len(o.Columns)+len(o.Exclude) > 0 {
 		return Detection{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
+	}
+	if err := newSelection(nil, o).bind(l, beside, o); err != nil {
+		return Detection{}, err
 	}
 	size = cmp.Or(size, o.Dim)
 	l.Sparse, l.Dim, l.Sized = true, size, size > 0

@@ -19,7 +19,7 @@ func isSizeKey(key string) bool { return key == "size" || key == "dim" }
 // decodeSparseObject reads {"indices": [...], "values": [...], "size": n}.
 func (d *Decoder) decodeSparseObject() {
 	d.entries = d.entries[:0]
-	indices, values := -1, -1
+	indices, values, sides := -1, -1, len(d.sides)
 	for more := d.enter('}'); more; more = d.another('}') {
 		switch key := d.key(); {
 		case string(key) == "indices" && d.peek() == '[':
@@ -31,9 +31,10 @@ func (d *Decoder) decodeSparseObject() {
 				d.faultf(WrongLength, "the sample has size %v, not %d", size, d.Dim)
 			}
 		default:
-			d.value()
+			d.passOver(d.inside, key, len(d.lists)-1)
 		}
 	}
+	d.closeSides(sides, len(d.lists))
 	if indices < 0 || values < 0 {
 		d.faultf(Malformed, `the sample lacks the arrays "indices" and "values"`)
 	} else if indices != values {

@@ -132,6 +132,7 @@ func (d *Decoder) decodeRow(line []byte) {
 	}
 	if d.fault != nil && d.Names != nil && d.isHeaderAgain(line) {
 		d.fault = nil
+		clear(d.cellsOf(len(d.out.List) - d.start.rows))
 		return
 	}
 	d.emit(values)
@@ -170,6 +171,10 @@ func (d *Decoder) readCell(cell []byte, column int) float64 {
 func (d *Decoder) checkUnused(cell []byte, column int) {
 	slot := d.slot(column)
 	if slot == leftOut {
+		if d.isLabel(column) {
+			d.note(column, tableLabel(cell))
+			return
+		}
 		if column == 0 && !d.Totals && isTotal(cell) {
 			d.faultf(Malformed, "the row is labelled %s, so it is taken for a sum and not a sample", quote(cell))
 		}

@@ -23,6 +23,7 @@ var Flags = map[option.Name]string{
 	option.Proto:                "--proto",
 	option.ProtoMessage:         "--proto-message",
 	option.ProtoPath:            "--proto-path",
+	option.By:                   "--by",
 	option.SkipLost:             "--on-data-loss continue",
 	option.Registry:             "--schema-registry",
 	option.RegistryUsername:     "--schema-registry-username",

@@ -37,6 +37,7 @@ func OpenSource(ctx context.Context, spec Source, from ingest.State) (*ingest.So
 		Format: format, Dim: flags.Dim, Columns: flags.Columns, Exclude: flags.Exclude, Features: spec.Features,
 		Missing: flags.Missing, Field: flags.Field, Matrices: spec.Matrices, ZeroBased: flags.ZeroBased,
 		Delimiter: flags.Delimiter, Decimal: flags.Decimal, Header: ingest.Header(flags.Header), Charset: flags.Charset,
+		By:    flags.By,
 		Proto: flags.Proto, ProtoMessage: flags.ProtoMessage, ProtoPath: flags.ProtoPath,
 		NoResume: spec.NoResume, Logger: spec.Log,
 	}

@@ -1,0 +1,184 @@
+package decode
+
+import (
+	"bytes"
+	"math"
+	"slices"
+)
+
+// labeller is the part of a Decoder that gathers the labels of a record's rows.
+type labeller struct {
+	// RecordKey is the Kafka key of the record that is decoded next.
+	RecordKey []byte
+
+	// cells has one entry for each label, for each row of the record so far.
+	cells         []labelCell
+	joined        bool // the key has several parts
+	strings       interner
+	group         string // the latest, which the next row usually shares
+	keyText, part []byte
+}
+
+// cellsOf returns the labels of a row, counted from the record's first.
+func (d *Decoder) cellsOf(row int) []labelCell {
+	n := len(d.Labels)
+	for len(d.cells) < (row+1)*n {
+		d.cells = append(d.cells, labelCell{})
+	}
+	return d.cells[row*n:][:n]
+}
+
+func (d *Decoder) isLabel(column int) bool {
+	for i := range d.Labels {
+		if d.Labels[i].Column == column+1 {
+			return true
+		}
+	}
+	return false
+}
+
+// note keeps a cell of the row that is being decoded.
+func (d *Decoder) note(column int, cell labelCell) {
+	cells := d.cellsOf(len(d.out.List) - d.start.rows)
+	for i := range d.Labels {
+		if d.Labels[i].Column == column+1 {
+			cells[i] = cell
+		}
+	}
+}
+
+func tableLabel(cell []byte) labelCell {
+	if len(cell) == 0 {
+		return labelCell{}
+	}
+	if bytes.IndexByte(cell, '"') >= 0 {
+		cell = bytes.ReplaceAll(cell, []byte(`""`), []byte(`"`))
+	}
+	return labelCell{text: cell, form: bare}
+}
+
+// jsonLabel takes a value as it is written in JSON.
+func jsonLabel(token []byte) labelCell {
+	token = bytes.TrimSpace(token)
+	switch {
+	case len(token) == 0 || token[0] == '{' || token[0] == '[' || string(token) == "null" || string(token) == "NaN":
+		return labelCell{}
+	case token[0] != '"':
+		return labelCell{text: token, form: bare}
+	default:
+		s := scanner{text: token} // its own, so that the text outlives the next string
+		return labelCell{text: s.quoted(), form: verbatim}
+	}
+}
+
+// notePacked keeps the labels of a binary record, whose values are in scratch.
+func (d *Decoder) notePacked(record []byte) {
+	cells := d.cellsOf(0)
+	for i := range d.Labels {
+		column := d.Labels[i].Column - 1
+		if column < 0 {
+			continue
+		}
+		switch value := d.scratch[column]; {
+		case math.IsNaN(value) || math.IsInf(value, 0):
+		case d.Type.Kind != 'f' && math.Abs(value) >= largestExactInteger:
+			cells[i] = labelCell{text: d.Type.Digits(record[column*d.Type.Size:]), form: bare}
+		default:
+			cells[i] = labelCell{value: value, form: packed}
+		}
+	}
+}
+
+// labelRows gives the rows of the record their Labels, or refuses them.
+func (d *Decoder) labelRows() {
+	rows := d.out.List[d.start.rows:]
+	for _, side := range d.sides {
+		for row := side.first; row < min(side.end, len(rows)); row++ {
+			for i := range d.Labels {
+				if d.Labels[i].Path == d.watched[side.watched] {
+					d.cellsOf(row)[i] = side.cell
+				}
+			}
+		}
+	}
+	d.out.Labels = append(d.out.Labels, make([]Labels, len(d.out.List)-len(d.out.Labels))...)
+	for row := range rows {
+		labels := &d.out.Labels[d.start.rows+row]
+		if row < len(d.lists) {
+			labels.List = d.lists[row]
+		}
+		if why := d.readLabels(labels, d.cellsOf(row)); why == Unwanted || (why != nil && rows[row].Refusal == nil) {
+			rows[row] = Row{Refusal: why}
+		}
+	}
+}
+
+func (d *Decoder) readLabels(labels *Labels, cells []labelCell) *Refusal {
+	for i := range d.Labels {
+		label := &d.Labels[i]
+		if label.Name == RecordKey {
+			cells[i] = labelCell{text: d.RecordKey, form: verbatim}
+		}
+		if label.Role == Filter && !cells[i].among(label.Values, d.Style) {
+			return Unwanted
+		}
+	}
+	key := d.keyText[:0]
+	for i := range d.Labels {
+		label := &d.Labels[i]
+		if label.Role == Filter {
+			continue
+		}
+		if label.Role == Time || label.Role == Clock {
+			labels.time = cells[i]
+			continue
+		}
+		d.part = cells[i].appendTo(d.part[:0], d.Style)
+		if why := checkLabel(label, len(d.part)); why != nil {
+			return why
+		}
+		switch label.Role {
+		case Key:
+			if len(key) > 0 {
+				key = append(key, '/')
+			}
+			key = appendEscaped(key, d.part, d.joined)
+			if why := checkLabel(label, len(key)); why != nil {
+				return why
+			}
+		case Tag:
+			labels.Tag = d.strings.intern(appendEscaped(d.part[len(d.part):], d.part, false))
+		default:
+			if string(d.part) != d.group {
+				d.group = string(appendEscaped(nil, d.part, false))
+			}
+			labels.Group = d.group
+		}
+	}
+	d.keyText = key
+	if len(key) > 0 {
+		labels.Key = d.strings.intern(key)
+	}
+	return nil
+}
+
+func checkLabel(label *Label, length int) *Refusal {
+	if length > 0 && length <= MaxLabelBytes {
+		return nil
+	}
+	reason := Malformed
+	if label.Role == Key {
+		reason = BadKey
+	}
+	if length == 0 {
+		return refusef(reason, "the record has no value in %s, which %s names", quote(label.Name), label.Role.option())
+	}
+	return refusef(reason, "the %s from %s is longer than the limit of %d bytes", label.Role, quote(label.Name), MaxLabelBytes)
+}
+
+// WantsKey reports whether the filters let a record with this Kafka key pass.
+func (o Options) WantsKey(key []byte) bool {
+	return !slices.ContainsFunc(o.Labels, func(l Label) bool {
+		return l.Role == Filter && l.Name == RecordKey && !slices.Contains(l.Values, string(key))
+	})
+}
