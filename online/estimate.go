@@ -32,6 +32,10 @@ type Estimate struct {
 	// HalfLife is the memory in use: +Inf when nothing of the present regime is
 	// forgotten, and 0 for the bare iterate.
 	HalfLife float64
+	// MeanHalfLife and ComponentHalfLives are the memories of the mean and of each component's direction, while
+	// MemoryAuto gives each its own. HalfLife is then that of the variances and the scale. Otherwise they are 0 and nil.
+	MeanHalfLife       float64
+	ComponentHalfLives []float64
 	// Regime counts the abrupt changes that MemoryAuto has found. It never falls.
 	Regime uint64
 	// Epoch is the last complete one.
@@ -47,6 +51,7 @@ type Estimate struct {
 func newEstimate(m *memory.Model) *Estimate {
 	e := &Estimate{
 		Samples: m.Samples, Spikes: m.Spikes, HalfLife: m.HalfLife, Regime: m.Regime, Epoch: Epoch(m.Epoch),
+		MeanHalfLife: m.MeanHalfLife, ComponentHalfLives: m.ComponentHalfLives,
 		shape: m.Shape, scores: m.Scores, outOfRange: m.OutOfRange,
 	}
 	if len(m.Matrix) > 0 {

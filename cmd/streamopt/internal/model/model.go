@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/streamopt/streamopt/internal/codec"
@@ -78,6 +79,12 @@ func (m *Model) Clone() *Model {
 	return &Model{spec: m.spec, tracker: m.tracker.Clone(), window: m.window.clone(), earlierRegimes: m.earlierRegimes}
 }
 
+// Sibling returns a model that has seen nothing, with m's settings. The two
+// share their scratch space, and so one goroutine.
+func (m *Model) Sibling() *Model {
+	return &Model{spec: m.spec, tracker: m.tracker.Sibling(), window: newWindow(m.spec)}
+}
+
 // Iterate describes the model, and changes nothing. previous, which may be nil,
 // gives the movement. Name, time, sequence, rejected, offsets and features are the caller's to fill.
 // It fails if the model has left the range of its data.
@@ -132,28 +139,51 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 // Restore continues from a stored state. Tuning may differ from what it was;
 // a difference in what is modelled is named. A Rank of 0 keeps the stored one.
 func Restore(spec Spec, state []byte) (*Model, error) {
-	var s stored
-	c := codec.NewReader(state)
-	if err := s.pass(c); err != nil {
+	s, tracker, err := load(spec, state)
+	if err != nil {
 		return nil, err
 	}
-	tracker := c.Encoded()
-	switch {
-	case !c.Require(s.width <= len(tracker)/8):
-		return nil, codec.ErrDamaged
-	case spec.Problem != s.problem && (spec.Problem != "" || s.problem != iterate.PCA):
-		return nil, fmt.Errorf("the stored model has problem %q, not %q", s.problem, spec.Problem)
-	case spec.CovarianceWindow != s.window.length:
-		return nil, fmt.Errorf("the stored model has covariance window %d, not %d", s.window.length, spec.CovarianceWindow)
-	case spec.Rank == 0:
-		spec.Rank = s.rank
-	case spec.Rank != s.rank && s.problem != iterate.Karcher:
-		return nil, fmt.Errorf("the stored model has rank %d, not %d", s.rank, spec.Rank)
-	}
+	spec.Rank = cmp.Or(spec.Rank, s.rank)
 	m, err := New(spec, s.width)
 	if err != nil {
 		return nil, err
 	}
+	return m.resume(s, tracker)
+}
+
+// RestoreSibling is Restore into a Sibling of m.
+func (m *Model) RestoreSibling(state []byte) (*Model, error) {
+	s, tracker, err := load(m.spec.Spec, state)
+	if err != nil {
+		return nil, err
+	}
+	if s.width != m.spec.width {
+		return nil, fmt.Errorf("the stored model has dimension %d, not %d", s.width, m.spec.width)
+	}
+	return m.Sibling().resume(s, tracker)
+}
+
+// load reads a state as far as the tracker's, which it returns, and checks it against spec.
+func load(spec Spec, state []byte) (s stored, tracker []byte, err error) {
+	c := codec.NewReader(state)
+	if err := s.pass(c); err != nil {
+		return s, nil, err
+	}
+	tracker = c.Encoded()
+	switch {
+	case !c.Require(s.width <= len(tracker)/8):
+		err = codec.ErrDamaged
+	case spec.Problem != s.problem && (spec.Problem != "" || s.problem != iterate.PCA):
+		err = fmt.Errorf("the stored model has problem %q, not %q", s.problem, spec.Problem)
+	case spec.CovarianceWindow != s.window.length:
+		err = fmt.Errorf("the stored model has covariance window %d, not %d", s.window.length, spec.CovarianceWindow)
+	case spec.Rank != 0 && spec.Rank != s.rank && s.problem != iterate.Karcher:
+		err = fmt.Errorf("the stored model has rank %d, not %d", s.rank, spec.Rank)
+	}
+	return s, tracker, err
+}
+
+func (m *Model) resume(s stored, tracker []byte) (*Model, error) {
 	m.window = s.window
 	if err := m.tracker.UnmarshalBinary(tracker); err != nil {
 		return nil, err
