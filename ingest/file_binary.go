@@ -48,9 +48,9 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 
 func (in *input) readFloats(ctx context.Context, r io.Reader) error {
 	o := in.options
-	if o.Dim == 0 || len(o.Columns)+len(o.Exclude) > 0 {
-		return fmt.Errorf("a file of bare %s values needs %s to say where a sample ends, and takes no %s or %s",
-			o.Format, option.Dim, option.Columns, option.Exclude)
+	if o.Dim == 0 || in.decoding.Selects() {
+		return fmt.Errorf("a file of bare %s values needs %s to say where a sample ends, and its columns cannot be chosen or named",
+			o.Format, option.Dim)
 	}
 	format := decode.Format(o.Format)
 	return in.readRows(ctx, r, format, format.Type(), o.Dim, unknownRows)

@@ -50,7 +50,7 @@ func SettleBinary(format Format, kind npy.Type, width int, o Options) (Detection
 
 func binaryDetection(format Format, kind npy.Type, width int, o Options) (Detection, error) {
 	l := &Layout{Format: format, Type: kind, Width: width, Dim: width}
-	if len(o.Columns)+len(o.Exclude) == 0 {
+	if !o.Selects() {
 		return Detection{Layout: l}, nil
 	}
 	columns := make([]column, width)
