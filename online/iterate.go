@@ -46,6 +46,7 @@ func (e *Estimate) Iterate(o IterateOptions) (*iterate.Iterate, error) {
 		Samples: e.Samples, Spikes: e.Spikes, Regime: e.Regime,
 		Epoch: e.Epoch.Epoch, IFO: e.Epoch.IFO, Batch: e.Epoch.Batch, GradNorm: e.Epoch.GradNorm, Loss: e.Epoch.Loss, Retries: e.Epoch.Retries,
 		Mean: e.Mean, Scale: e.Scale, Components: e.Components, ExplainedVariance: e.Variances, NoiseVariance: e.NoiseVariance,
+		MeanHalfLife: e.MeanHalfLife, ComponentHalfLives: e.ComponentHalfLives,
 		Matrix: e.Matrix, Shrinkage: e.shape.Shrinkage,
 	}
 	if !math.IsInf(e.HalfLife, 1) {

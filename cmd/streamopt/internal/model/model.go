@@ -54,6 +54,19 @@ func (m *Model) OnEpoch(observe func(online.Epoch)) { m.tracker.OnEpoch(observe)
 // Add copies a sample in. An error refuses it, and wraps one of package problem's causes.
 func (m *Model) Add(s problem.Sample) error { return m.window.add(s, m.tracker) }
 
+// Matrix returns, for reading, what a Karcher model made of the sample that it has just
+// accepted: the sample itself, the covariance of the window that it ended, or nil inside a window.
+func (m *Model) Matrix(s problem.Sample) []float64 {
+	switch {
+	case m.window.length == 0:
+		return s.Values
+	case m.window.count == 0:
+		return m.window.scatter
+	default:
+		return nil
+	}
+}
+
 // Samples counts the samples accepted; with a covariance window, the raw ones.
 func (m *Model) Samples() uint64 {
 	if m.window.length == 0 {

@@ -66,6 +66,10 @@ func (w *window) add(s problem.Sample, to adder) error {
 			return fmt.Errorf("%w: value %d is missing or beyond ±%g", problem.ErrValue, i+1, maxMagnitude)
 		}
 	}
+	if w.count == 0 {
+		clear(w.mean)
+		clear(w.scatter)
+	}
 	w.count++
 	w.delta = floats.SubTo(linalg.Resize(w.delta, n), s.Values, w.mean)
 	floats.AddScaled(w.mean, 1/float64(w.count), w.delta)
@@ -74,8 +78,6 @@ func (w *window) add(s problem.Sample, to adder) error {
 	if w.count == w.length {
 		err := to.Add(problem.Sample{Values: w.scatter})
 		w.count = 0
-		clear(w.mean)
-		clear(w.scatter)
 		if err != nil {
 			return fmt.Errorf("the covariance of the window of %d samples that ends here: %w", w.length, err)
 		}
