@@ -71,6 +71,7 @@ linters:
             - github.com/streamopt/streamopt/checkpoint$
             - github.com/streamopt/streamopt/cmd/streamopt/internal/model$
             - github.com/streamopt/streamopt/ingest$
+            - github.com/streamopt/streamopt/internal/codec$
             - github.com/streamopt/streamopt/iterate$
             - github.com/streamopt/streamopt/online$
             - github.com/streamopt/streamopt/problem$

@@ -50,6 +50,8 @@ type Checkpoint struct {
 
 	// Model is the model's own encoding; it is empty before the first sample.
 	Model []byte `json:"-"`
+	// Monitor is the own encoding of whatever judges the samples for alarms, if anything does.
+	Monitor []byte `json:"monitor,omitempty"`
 	// Iterate is published once the checkpoint is saved. It may be nil.
 	Iterate *iterate.Iterate `json:"-"`
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"go.uber.org/zap"
 
@@ -13,8 +14,12 @@ import (
 	"github.com/streamopt/streamopt/internal/option"
 )
 
-// topicItem names a single daemon's checkpoint among the topic's keys.
-const topicItem = "checkpoint"
+// topicItem names a single daemon's checkpoint among the topic's keys. One
+// that keeps a model for each key has a fleetItem instead.
+const (
+	topicItem = "checkpoint"
+	fleetItem = "fleet"
+)
 
 // Cluster says how to reach Kafka: the brokers, TLS and SASL. It is the same
 // type as sink.Cluster, whose documentation lists the fields.
@@ -60,6 +65,8 @@ func (t *Topic) Load(ctx context.Context) (Loaded, error) {
 	switch {
 	case err != nil:
 		return Loaded{}, fmt.Errorf("%w: %w", ErrDamaged, err)
+	case data == nil && slices.Contains(t.view.Items(fleetItem), fleetItem):
+		return Loaded{}, fmt.Errorf("in topic %q, %q has a model for each key, not one in all", t.topic, t.model)
 	case data == nil && len(t.view.Items("")) > len(t.view.Items(topicItem)):
 		return Loaded{}, fmt.Errorf("in topic %q, model %q belongs to a group: %s", t.topic, t.model, option.JoinOrRename)
 	case data == nil:

@@ -48,6 +48,10 @@ type Run struct {
 	Group          string
 	SessionTimeout time.Duration
 
+	// These apply with Input.By. Zero means the default, or for ForgetAfter never.
+	MaxKeys, ResidentKeys int
+	ForgetAfter           time.Duration
+
 	HTTP HTTP
 }
 
@@ -74,6 +78,7 @@ func ParseRun(args []string) (*Run, error) {
 	c.Model.register(p)
 	c.Model.registerStream(p)
 	p.group("Model", text(&c.Init, "init", "FILE", "", "start a new model from the last iterate in this file, as fit writes it"))
+	c.registerFleet(p)
 	c.Cluster.register(p)
 	c.registerGroup(p)
 	c.HTTP.register(p, "")

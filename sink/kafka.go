@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 
 	"go.uber.org/zap"
 
@@ -17,6 +18,9 @@ const (
 	// createdLimit is the max.message.bytes of a topic created here. It stays
 	// below the 100 MB that brokers and librdkafka accept by default.
 	createdLimit = 90 << 20
+	// createdSegmentBytes bounds the end of the topic that compaction never reaches,
+	// all of which a subscriber to many models must read.
+	createdSegmentBytes = 128 << 20
 	// numberBytes is the longest number in a message, with its comma.
 	numberBytes = len("-2.2250738585072014e-308,")
 	// headBytes covers every field of fixed size, and offsetBytes one partition.
@@ -52,7 +56,9 @@ func NewKafka(ctx context.Context, cluster Cluster, topic string, log *zap.Logge
 	if err != nil {
 		return nil, err
 	}
-	writer, err := client.NewWriter(ctx, topic, &kafkaconn.TopicSpec{Compacted: true, MaxRecordBytes: createdLimit})
+	writer, err := client.NewWriter(ctx, topic, &kafkaconn.TopicSpec{
+		Compacted: true, MaxRecordBytes: createdLimit, Tuning: map[string]string{"segment.bytes": strconv.Itoa(createdSegmentBytes)},
+	})
 	if err != nil {
 		client.Close()
 		return nil, err
@@ -61,7 +67,7 @@ func NewKafka(ctx context.Context, cluster Cluster, topic string, log *zap.Logge
 }
 
 // Check says, with the setting to change, if the topic could refuse an iterate
-// shaped like this one, whatever its numbers. It reads only Name, Problem,
+// shaped like this one, whatever its numbers. It reads only Name, Key, Problem,
 // Dim, Rank, Features and Offsets, so call it as soon as those are known. It
 // passes when the cluster does not reveal the topic's limit.
 func (k *Kafka) Check(shape *iterate.Iterate) error {
@@ -73,26 +79,39 @@ func (k *Kafka) Check(shape *iterate.Iterate) error {
 
 // Publish implements [Sink].
 func (k *Kafka) Publish(ctx context.Context, it *iterate.Iterate) error {
-	value, err := it.Encode()
-	if err != nil {
-		return err
+	return k.publishAll(ctx, []*iterate.Iterate{it})
+}
+
+func (k *Kafka) publishAll(ctx context.Context, iterates []*iterate.Iterate) error {
+	messages := make([]kafkaconn.Message, len(iterates))
+	for i, it := range iterates {
+		value, err := it.Encode()
+		if err != nil {
+			return err
+		}
+		messages[i] = kafkaconn.Message{Key: []byte(it.Name), Value: value}
 	}
-	err = k.writer.Write(ctx, kafkaconn.Message{Key: []byte(it.Name), Value: value})
+	err := k.writer.Write(ctx, messages...)
 	if refused, ok := errors.AsType[*kafkaconn.TooLargeError](err); ok {
-		return k.tooLarge(it, refused.Limit)
+		return k.tooLarge(iterates[0], refused.Limit)
 	}
 	return err
 }
 
-// LastSequence returns the sequence of the newest iterate of that name in the
-// topic, or 0. A model started afresh must count on from it, or subscribers
-// drop its iterates as stale.
-func (k *Kafka) LastSequence(ctx context.Context, name string) (uint64, error) {
-	found, err := findNewest(ctx, k.client, k.topic, name, func(error) {})
-	if err != nil || len(found.iterates) == 0 {
-		return 0, err
+// Remove writes a tombstone for each name, so that compaction drops its iterates.
+func (k *Kafka) Remove(ctx context.Context, names ...string) error {
+	tombstones := make([]kafkaconn.Message, len(names))
+	for i, name := range names {
+		tombstones[i].Key = []byte(name)
 	}
-	return found.iterates[0].Sequence, nil
+	return k.writer.Write(ctx, tombstones...)
+}
+
+// LastSequence returns the sequence of the newest iterate of that name in the
+// topic, or 0; for the name of a fleet, the highest of all its keys. A model
+// started afresh must count on from it, or subscribers drop its iterates as stale.
+func (k *Kafka) LastSequence(ctx context.Context, name string) (uint64, error) {
+	return highestSequence(ctx, k.client, k.topic, name)
 }
 
 // Health returns why Publish is retrying, or nil. It is safe for concurrent use.
@@ -123,9 +142,9 @@ func largestSize(shape *iterate.Iterate) int {
 	if shape.Problem == iterate.Karcher {
 		rows = shape.Dim
 	}
-	// Each row has brackets and two variances; mean and scale are two rows more.
-	numbers := (rows + 2) * (shape.Dim + 3)
-	names, _ := json.Marshal([][]string{shape.Features, {shape.Name}}) // strings always marshal
+	// Each row has brackets, two variances and a half-life; the mean, the scale and the spectrum are three rows more.
+	numbers := (rows + 3) * (shape.Dim + 4)
+	names, _ := json.Marshal([][]string{shape.Features, {shape.Name, shape.Key}}) // strings always marshal
 	return kafkaconn.Message{Key: []byte(shape.Name)}.Size() + headBytes +
 		numbers*numberBytes + len(names) + len(shape.Offsets)*offsetBytes
 }

@@ -23,12 +23,24 @@ func NewStream(out io.Writer) Sink { return newStream(out) }
 func newStream(out io.Writer) stream { return stream{out: out, busy: make(chan struct{}, 1)} }
 
 func (s stream) Publish(ctx context.Context, it *iterate.Iterate) error {
-	line, err := it.Encode()
-	if err == nil {
-		err = s.write(ctx, append(line, '\n'))
+	return s.publishAll(ctx, []*iterate.Iterate{it})
+}
+
+func (s stream) publishAll(ctx context.Context, iterates []*iterate.Iterate) error {
+	var lines []byte
+	for _, it := range iterates {
+		line, err := it.Encode()
+		if err != nil {
+			return fmt.Errorf("cannot write iterate %d: %w", it.Sequence, err)
+		}
+		if lines == nil { // a lone iterate, which may be huge, is not copied
+			lines = append(line, '\n')
+		} else {
+			lines = append(append(lines, line...), '\n')
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("cannot write iterate %d: %w", it.Sequence, err)
+	if err := s.write(ctx, lines); err != nil {
+		return fmt.Errorf("cannot write iterate %d: %w", iterates[0].Sequence, err)
 	}
 	return nil
 }

@@ -51,9 +51,14 @@ func (it *item) remove(k key) {
 }
 
 // superseded lists the pieces of a lower rank than the best save.
-func (it *item) superseded(model, name string) (keys []key) {
+func (it *item) superseded(model, name string) []key {
+	return it.pieces(model, name, func(l label) bool { return it.best != nil && l.rank.below(it.best.rank) })
+}
+
+// pieces lists the pieces of the chosen saves.
+func (it *item) pieces(model, name string, chosen func(label) bool) (keys []key) {
 	for l, pieces := range it.saves {
-		if it.best != nil && l.rank.below(it.best.rank) {
+		if chosen(l) {
 			for number := range pieces {
 				keys = append(keys, key{model, name, l, number})
 			}

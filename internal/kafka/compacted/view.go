@@ -27,6 +27,8 @@ type View struct {
 	partition int32
 	model     string
 	wanted    func(item string) bool
+	// other, unless it is nil, is given the records that are no pieces.
+	other func(key, value []byte) error
 	// writer tells this View's saves from those of every other.
 	writer string
 
@@ -100,7 +102,9 @@ func (v *View) readTo(ctx context.Context, end int64) error {
 
 func (v *View) apply(rawKey, value []byte) error {
 	k, ok := parseKey(rawKey)
-	if !ok {
+	if !ok && v.other != nil {
+		return v.other(rawKey, value)
+	} else if !ok {
 		return nil
 	}
 	v.models[k.model], v.sawPiece = true, v.sawPiece || value != nil
@@ -114,7 +118,7 @@ func (v *View) apply(rawKey, value []byte) error {
 	}
 	switch {
 	case value == nil:
-		it.remove(k)
+		v.remove(k)
 	case len(value) < headerBytes:
 		return errors.New("the record is cut short")
 	case value[0] > format:
@@ -207,19 +211,45 @@ func (v *View) Sweep(ctx context.Context) error {
 	for name, it := range v.items {
 		keys = append(keys, it.superseded(v.model, name)...)
 	}
+	return v.bury(ctx, keys)
+}
+
+// Delete writes tombstones for all that the View has seen of some items.
+func (v *View) Delete(ctx context.Context, names ...string) error {
+	var keys []key
+	for _, name := range names {
+		keys = append(keys, v.items[name].pieces(v.model, name, func(label) bool { return true })...)
+	}
+	return v.bury(ctx, keys)
+}
+
+func (v *View) bury(ctx context.Context, keys []key) error {
 	tombstones := make([]kafkaconn.Message, len(keys))
 	for i, k := range keys {
 		tombstones[i].Key = k.bytes()
 	}
+	if err := v.write(ctx, tombstones); err != nil {
+		return err
+	}
+	for _, k := range keys {
+		v.remove(k)
+	}
+	return nil
+}
+
+func (v *View) write(ctx context.Context, messages []kafkaconn.Message) error {
 	writer, err := v.topic.writer(ctx, v.partition)
 	if err != nil {
 		return err
 	}
-	if err := writer.WritePartition(ctx, v.partition, tombstones...); err != nil {
-		return err
+	return writer.WritePartition(ctx, v.partition, messages...)
+}
+
+// remove drops a piece, and with the last one an item that was never replaced:
+// the names of such items are not used again.
+func (v *View) remove(k key) {
+	it := v.items[k.item]
+	if it.remove(k); len(it.saves) == 0 && !it.expected && k.rank == (Rank{}) {
+		delete(v.items, k.item)
 	}
-	for _, k := range keys {
-		v.items[k.item].remove(k)
-	}
-	return nil
 }

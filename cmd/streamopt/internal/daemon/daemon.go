@@ -8,10 +8,12 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -95,6 +97,7 @@ func newDaemon(c *config.Run, log *zap.Logger) *Daemon {
 	d.board = monitor.NewBoard(monitor.Info{
 		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
 		Source: describeSource(c), Sink: describeSinks(c), Version: monitor.Version(),
+		By: strings.Join(c.Input.By, ","), Served: c.HTTP.Addr != "",
 	}, d.probe)
 	d.outputs = &outputs{config: c, board: d.board, log: log}
 	return d
@@ -105,9 +108,15 @@ func (d *Daemon) open(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
+	if isFleet(d.config) {
+		d.spec.Buffer = cmp.Or(d.spec.Buffer, max(fleetBuffer, d.spec.MinBatch))
+		if err := d.readInit(false); err != nil { // it serves every new key, after a restart too
+			return err
+		}
+	}
 	d.board.SetBuffer(d.spec.BufferSize())
 	if d.config.Group != "" {
-		d.spec.Partial = true
+		d.spec.Partial = !isFleet(d.config)
 		return d.openMember(ctx)
 	}
 	return d.openSingle(ctx)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/group"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/config"
@@ -32,13 +33,24 @@ type source interface {
 // wiring is what differs between the loops of a single daemon and of a group.
 type wiring struct {
 	source source
-	// store is nil for a run without checkpoints.
-	store    checkpoint.Store
-	newModel func(*ingest.Schema) (*model.Model, error)
-	publish  func(context.Context, *engine.Publish) error
-	log      *zap.Logger
+	// store is for one model and fleetStore for a fleet. Both are nil for a run without checkpoints.
+	store      checkpoint.Store
+	fleetStore fleetstore.Store
+	newModel   func(*ingest.Schema) (*model.Model, error)
+	publish    func(context.Context, *engine.Publish) error
+	log        *zap.Logger
 	// partition is nil unless the loop serves one of a group's.
 	partition *group.Shard
+}
+
+func (w *wiring) checkpoints() bool { return w.store != nil || w.fleetStore != nil }
+
+// number tells the process's shards apart.
+func (w *wiring) number() int32 {
+	if w.partition == nil {
+		return 0
+	}
+	return w.partition.Number
 }
 
 // A loop drives one shard: it feeds it blocks and ticks, and runs its tasks
@@ -47,7 +59,10 @@ type loop struct {
 	wiring
 	daemon *Daemon
 	shard  *engine.Shard
-	shown  shown
+	// fleet is the shard's, or nil.
+	fleet   *engine.Fleet
+	shown   shown
+	started time.Time
 
 	// items is the latest block, and used counts those that the shard has had.
 	items    []ingest.Item
@@ -63,11 +78,11 @@ type loop struct {
 func (d *Daemon) newLoop(start engine.Start, w wiring) *loop {
 	c := d.config
 	shard := engine.New(engine.Options{
-		Name: c.Name, NewModel: w.newModel, ExactEvery: c.PublishSamples, Checkpoints: w.store != nil, Partial: w.partition != nil,
+		Name: c.Name, NewModel: w.newModel, ExactEvery: c.PublishSamples, Checkpoints: w.checkpoints(), Partial: w.partition != nil,
 		StopAtRefusal: c.OnBadRecord == config.FailOnBadRecord, KeepRefused: c.DeadLetterTopic != "",
 	}, start, w.source)
 	const tasksAtOnce = 2 // a write and a publication
-	l := &loop{wiring: w, daemon: d, shard: shard, results: make(chan result, tasksAtOnce)}
+	l := &loop{wiring: w, daemon: d, shard: shard, fleet: start.Fleet, started: time.Now(), results: make(chan result, tasksAtOnce)}
 	l.showStart(start)
 	return l
 }
@@ -93,7 +108,9 @@ func (l *loop) run(ctx, cleanup context.Context, stop func()) error {
 		} else if err := l.read(ctx); err != nil {
 			if errors.Is(err, ctx.Err()) {
 				err = nil
-			} else if err != io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
+			} else if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
+				l.forgetIdle(true)
+			} else {
 				readErr = err
 				stop()
 			}
@@ -145,6 +162,7 @@ func (l *loop) tickIfDue() (err error) {
 	if l.partition != nil {
 		err = l.partition.Retune(l.shard)
 	}
+	l.forgetIdle(false)
 	l.shard.Tick()
 	l.scheduleTick()
 	return err
@@ -161,7 +179,7 @@ func (l *loop) unfinished(cause error) error {
 	switch {
 	case l.partition != nil:
 		l.log.Warn("the last checkpoint may not have been saved; the next owner reads on from the one before", zap.Error(cause))
-	case l.store != nil:
+	case l.checkpoints():
 		l.log.Warn("the last iterate was not published; the next start makes up for it", zap.Error(cause))
 	default:
 		return fmt.Errorf("the last iterate was not published: %w", cause)

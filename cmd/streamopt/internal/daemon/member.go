@@ -38,7 +38,7 @@ func (d *Daemon) openMember(ctx context.Context) (err error) {
 		Config: d.config, Spec: d.spec, Client: d.client, Board: d.board, Log: d.log, RunShard: d.runShard, FindFeatures: d.findFeatures,
 		LastSequence: d.outputs.lastSequence, Publish: d.outputs.publish, Cleanup: cleanupContext, CheckNew: d.checkModelIsNew,
 	})
-	if err != nil {
+	if err != nil || isFleet(d.config) {
 		return err
 	}
 	if err := d.readInit(d.member.Merged().Samples > 0); err != nil {
@@ -57,8 +57,23 @@ func (d *Daemon) runShard(ctx, cleanup context.Context, shard *group.Shard) erro
 	if err != nil {
 		return err
 	}
-	start, err := restore(ctx, shard.Store, "topic "+d.config.CheckpointTopic, shard.Spec, log)
-	if err == nil && start.Model == nil {
+	w := wiring{partition: shard, log: log}
+	var start engine.Start
+	if where := "topic " + d.config.CheckpointTopic; shard.Fleet != nil {
+		start, err = d.restoreFleet(ctx, shard.Fleet, where, shard.Spec, shard.Siblings(), log)
+		w.fleetStore, w.publish = shard.Fleet, func(ctx context.Context, p *engine.Publish) error {
+			if err := d.outputs.publishFleet(ctx, p); err != nil {
+				return err
+			}
+			return shard.Report(ctx, p)
+		}
+	} else {
+		start, err = restore(ctx, shard.Store, where, shard.Spec, log)
+		w.store, w.publish = shard.Store, shard.Report
+		w.newModel = func(schema *ingest.Schema) (*model.Model, error) { return d.newModel(shard.Spec, schema) }
+	}
+	defer d.showRevoked(shard.Number, start.Fleet)
+	if err == nil && start.Model == nil && start.Newest.Samples == 0 {
 		err = shard.Begin(ctx, &start.State)
 	}
 	release()
@@ -70,10 +85,8 @@ func (d *Daemon) runShard(ctx, cleanup context.Context, shard *group.Shard) erro
 		return err
 	}
 	defer source.Close()
-	return d.runInGroup(ctx, cleanup, d.newLoop(start, wiring{
-		source: source, store: shard.Store, partition: shard, publish: shard.Report, log: log,
-		newModel: func(schema *ingest.Schema) (*model.Model, error) { return d.newModel(shard.Spec, schema) },
-	}))
+	w.source = source
+	return d.runInGroup(ctx, cleanup, d.newLoop(start, w))
 }
 
 // findFeatures runs a loop on the whole topic whose input ends before the first

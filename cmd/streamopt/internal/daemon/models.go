@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"strings"
 
 	"go.uber.org/zap"
 
@@ -29,10 +30,14 @@ func restore(ctx context.Context, store checkpoint.Store, where string, spec mod
 		log.Error("falling back to an older checkpoint", zap.Error(damage))
 	}
 	if start, err = engine.Restore(spec, loaded); err != nil {
-		return start, fmt.Errorf("cannot resume from %s: %w; to begin a new model, give another --name, or another --checkpoint-dir if you set one", where, err)
+		return start, cannotResume(where, err)
 	}
 	log.Info("resuming", zap.String("checkpoints", where), zap.Uint64("sequence", saved.Sequence), zap.Uint64("samples", saved.Samples))
 	return start, nil
+}
+
+func cannotResume(where string, cause error) error {
+	return fmt.Errorf("cannot resume from %s: %w; to begin a new model, give another --name, or another --checkpoint-dir if you set one", where, cause)
 }
 
 // readInit reads the file of --init, unless the model is resumed.
@@ -99,5 +104,9 @@ func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema, offsets map[in
 		return nil //nolint:nilerr // the first snapshot reports it, and the model may recover
 	}
 	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, offsets
+	if isFleet(d.config) {
+		shape.Key = strings.Repeat("<", ingest.MaxKeyBytes) // JSON has no longer spelling of a byte
+		shape.Name = engine.IterateName(shape.Name, shape.Key)
+	}
 	return d.outputs.topic.Check(shape)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"go.uber.org/zap"
@@ -44,6 +45,9 @@ type outputs struct {
 	config *config.Run
 	board  *monitor.Board
 	log    *zap.Logger
+
+	// mu guards the sinks and logged.
+	mu     sync.Mutex
 	logged time.Time
 }
 
@@ -130,34 +134,71 @@ func (o *outputs) lastSequence(ctx context.Context) (last uint64) {
 		}
 	}
 	if info, err := os.Stat(c.Output); err == nil && info.Mode().IsRegular() {
+		last = max(last, lastInFile(c))
+	}
+	return last
+}
+
+// lastInFile reads one line of the output for a single model, and all of it for a fleet.
+func lastInFile(c *config.Run) (last uint64) {
+	if !isFleet(c) {
 		if it, err := iterate.ReadFile(c.Output); err == nil && it.Name == c.Name {
+			return it.Sequence
+		}
+		return 0
+	}
+	models, _ := iterate.ReadModels(c.Output) // an empty file is an error there
+	for _, it := range models {
+		if it.FleetName() == c.Name {
 			last = max(last, it.Sequence)
 		}
 	}
 	return last
 }
 
-// publish delivers an iterate and then commits its offsets, for lag monitors.
-func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) (err error) {
+func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) error {
+	if err := o.deliver(func() error { return o.send(ctx, it) }); err != nil {
+		return err
+	}
+	o.published(it.Offsets, zap.Uint64("sequence", it.Sequence), zap.Uint64("samples", it.Samples),
+		zap.Uint64("rejected", it.Rejected), zap.Int("batch", it.Batch), zap.Float64("loss", it.Loss))
+	return nil
+}
+
+// deliver does one write to the sinks, which take one at a time.
+func (o *outputs) deliver(write func() error) (err error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
 	o.board.Begin(monitor.Sink)
 	defer func() { o.board.Report(monitor.Sink, err) }()
+	if err := write(); err != nil {
+		return fmt.Errorf("cannot publish: %w", err)
+	}
+	return nil
+}
+
+func (o *outputs) send(ctx context.Context, iterates ...*iterate.Iterate) error {
 	for _, s := range o.sinks {
-		if err := s.Publish(ctx, it); err != nil {
-			return fmt.Errorf("cannot publish: %w", err)
+		if err := sink.PublishAll(ctx, s, iterates); err != nil {
+			return err
 		}
 	}
-	o.board.Published(it)
-	if o.committer != nil {
-		o.committer.Set(it.Offsets)
-	}
+	o.board.Published(iterates...)
+	return nil
+}
 
+// published commits the offsets that the sinks have reached, for lag monitors, and logs the fields.
+func (o *outputs) published(offsets map[int32]int64, fields ...zap.Field) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if o.committer != nil {
+		o.committer.Set(offsets)
+	}
 	level := zap.DebugLevel
 	if time.Since(o.logged) >= progressLogInterval {
 		level, o.logged = zap.InfoLevel, time.Now()
 	}
-	o.log.Log(level, "published", zap.Uint64("sequence", it.Sequence), zap.Uint64("samples", it.Samples),
-		zap.Uint64("rejected", it.Rejected), zap.Int("batch", it.Batch), zap.Float64("loss", it.Loss))
-	return nil
+	o.log.Log(level, "published", fields...)
 }
 
 func (o *outputs) writeLetters(ctx context.Context, refused []engine.Letter) error {

@@ -10,6 +10,7 @@ import (
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/iterate"
 )
 
 // The log takes refusalBurst refusals at once, and then one each refusalInterval.
@@ -28,8 +29,16 @@ type shown struct {
 	// limitNoted is set once the log has said that the buffer limits the batch.
 	limitNoted bool
 	outOfRange bool
+	setAside   iterate.SetAside
 	// consumed holds a topic's offsets after the latest step, and is nil for a file.
 	consumed atomic.Pointer[map[int32]int64]
+}
+
+func (s *shown) limiter(reason ingest.Reason) *rate.Limiter {
+	if s.limiters[reason] == nil {
+		s.limiters[reason] = rate.NewLimiter(rate.Every(refusalInterval), refusalBurst)
+	}
+	return s.limiters[reason]
 }
 
 func (l *loop) showStart(start engine.Start) {
@@ -38,6 +47,8 @@ func (l *loop) showStart(start engine.Start) {
 	if l.daemon.config.Input.Topic != "" {
 		l.shown.consumed.Store(new(l.source.StateAt(0).Offsets))
 	}
+	l.shown.setAside = iterate.SetAside(start.Place.Counts)
+	l.showKeys()
 	if start.Model != nil {
 		l.daemon.board.SetBuffer(start.Model.BufferSize())
 		l.daemon.board.SetEpoch(start.Model.LastEpoch())
@@ -60,19 +71,42 @@ func (l *loop) showStep(step engine.Step) {
 		l.daemon.board.SetEpoch(step.Epochs[n-1])
 	}
 	l.daemon.board.Progress(step.Accepted)
+	l.showKeys()
+	place := l.source.StateAt(step.Used)
+	l.daemon.board.SetAside(l.shown.setAside, iterate.SetAside(place.Counts))
+	l.shown.setAside = iterate.SetAside(place.Counts)
 	if l.shown.consumed.Load() != nil {
-		l.shown.consumed.Store(new(l.source.StateAt(step.Used).Offsets))
+		l.shown.consumed.Store(&place.Offsets)
 	}
+}
+
+func (l *loop) showKeys() {
+	if l.fleet != nil {
+		l.daemon.board.SetKeys(l.number(), l.fleet.Len())
+	}
+}
+
+// showSnapshot follows a snapshot, which may have forgotten keys and have found models out of range.
+func (l *loop) showSnapshot(snapshot *engine.Snapshot) {
+	l.showKeys()
+	if n := len(snapshot.OutOfRange); n > 0 && l.shown.limiter("out_of_range").Allow() {
+		l.log.Error("publishing nothing of some keys until their models recover", zap.Int("keys", n), zap.NamedError("first", snapshot.OutOfRange[0]))
+	}
+}
+
+// showRevoked takes a partition that the member has given up off the board. fleet may be nil.
+func (d *Daemon) showRevoked(partition int32, fleet *engine.Fleet) {
+	if fleet != nil {
+		d.board.Released(fleet.Keys()...)
+	}
+	d.board.Revoked(partition)
 }
 
 func (l *loop) showRefusal(r engine.Refusal) {
 	place, reason := r.Place.String(), string(r.Reason)
 	l.daemon.board.Refuse(reason, place, r.Message)
 	l.shown.rejected[r.Place.Partition]++
-	if l.shown.limiters[r.Reason] == nil {
-		l.shown.limiters[r.Reason] = rate.NewLimiter(rate.Every(refusalInterval), refusalBurst)
-	}
-	if !l.shown.limiters[r.Reason].Allow() {
+	if !l.shown.limiter(r.Reason).Allow() {
 		l.shown.unlogged++
 		return
 	}

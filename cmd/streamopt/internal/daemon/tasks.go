@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/monitor"
 )
 
@@ -28,11 +30,14 @@ var savePauses = []time.Duration{100 * time.Millisecond, 400 * time.Millisecond,
 type result struct {
 	task engine.Task
 	err  error
+	took time.Duration
 }
 
 func (l *loop) start(ctx context.Context, task engine.Task) {
 	work := func() {
-		l.results <- result{task, l.do(ctx, task)}
+		began := time.Now()
+		err := l.do(ctx, task)
+		l.results <- result{task, err, time.Since(began)}
 		if interrupt := l.interrupt.Load(); interrupt != nil {
 			(*interrupt)()
 		}
@@ -48,11 +53,19 @@ func (l *loop) start(ctx context.Context, task engine.Task) {
 func (l *loop) advance(ctx context.Context) error {
 	select {
 	case r := <-l.results:
-		if r.err == nil {
-			l.shard.Advance(r.task)
-			l.showRange(l.shard.OutOfRange())
+		if r.err != nil {
+			return r.err
 		}
-		return r.err
+		l.shard.Advance(r.task)
+		l.showRange(l.shard.OutOfRange())
+		if snapshot, held := r.task.(*engine.Snapshot); held {
+			l.showSnapshot(snapshot)
+			// Reading gets at least half of the time, however many keys change in an interval.
+			if earliest := time.Now().Add(r.took); l.nextTick.Before(earliest) {
+				l.nextTick = earliest
+			}
+		}
+		return nil
 	case <-ctx.Done():
 		return ctx.Err()
 	}
@@ -64,6 +77,12 @@ func (l *loop) do(ctx context.Context, task engine.Task) error {
 		return l.daemon.outputs.writeLetters(ctx, task.Letters)
 	case *engine.Save:
 		return l.save(ctx, task)
+	case *engine.Load:
+		return l.load(ctx, task)
+	case *engine.Snapshot:
+		return task.Encode(time.Now(), ctx.Err)
+	case *engine.SaveFleet:
+		return l.saveFleet(ctx, task)
 	default:
 		return l.publish(ctx, task.(*engine.Publish))
 	}
@@ -79,10 +98,19 @@ func (l *loop) save(ctx context.Context, task *engine.Save) error {
 	if c == nil {
 		return err
 	}
+	return l.persist(ctx, func() error { return l.store.Save(ctx, c) })
+}
+
+// persist calls save until it succeeds, or savePauses run out.
+func (l *loop) persist(ctx context.Context, save func() error) error {
 	board := l.daemon.board
 	for attempt := 0; ; attempt++ {
 		board.Begin(monitor.Checkpoint)
-		err := l.store.Save(ctx, c)
+		err := save()
+		if errors.Is(err, fleetstore.ErrOvertaken) { // the store is sound, and no attempt can succeed
+			board.Report(monitor.Checkpoint, nil)
+			return fmt.Errorf("%w; to share the work, use --group", err)
+		}
 		board.Report(monitor.Checkpoint, err)
 		if err == nil {
 			board.Saved()

@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/problem"
 )
 
@@ -28,4 +29,30 @@ func (l *Learner) samples() uint64 {
 		return 0
 	}
 	return l.Model.Samples()
+}
+
+// A storedLearner is the State of a key's record.
+type storedLearner struct{ model, monitor []byte }
+
+func (s *storedLearner) pass(c *codec.Codec) {
+	c.Bytes(&s.model)
+	c.Bytes(&s.monitor)
+}
+
+func (l *Learner) encode() (_ []byte, err error) {
+	var s storedLearner
+	s.model, err = l.Model.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	const room = 32 // for the two lengths, and a store's checksum
+	c := codec.NewWriter(make([]byte, 0, len(s.model)+len(s.monitor)+room))
+	s.pass(c)
+	return c.Encoded(), nil
+}
+
+func decodeLearner(state []byte) (s storedLearner, err error) {
+	c := codec.NewReader(state)
+	s.pass(c)
+	return s, c.Finish()
 }

@@ -59,6 +59,11 @@ func (o *outbox) advance(task Task) {
 		return
 	case *Save:
 		o.saved(task)
+	case *SaveFleet:
+		if o.waiting != nil {
+			task.publish.absorb(o.waiting)
+		}
+		o.sequence, o.waiting = task.publish.Snapshot, task.publish
 	}
 	o.queue, o.writing = slices.Delete(o.queue, 0, 1), false
 }

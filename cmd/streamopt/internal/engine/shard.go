@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/ingest"
-	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
 
@@ -43,6 +43,8 @@ type Shard struct {
 	step     Step
 	refusals refusals
 	outbox   outbox
+	// fleet is nil for a shard of one model.
+	fleet *Fleet
 
 	// began is the progress at the start, and snapped that of the latest snapshot.
 	began, snapped Progress
@@ -51,9 +53,10 @@ type Shard struct {
 	// snapshot is taken until the model has caught up.
 	catchUpTo uint64
 	// resumed is the checkpoint's iterate, until it is published again.
-	resumed *iterate.Iterate
-	// exactDue and finalDue are set while a snapshot waits for the outbox to empty.
-	exactDue, finalDue bool
+	resumed *Publish
+	// These are set while a snapshot waits for the outbox to empty: for an exact
+	// iterate, for a fleet that needs room in memory, or for the end.
+	exactDue, fullDue, finalDue bool
 	// exhausted means that the shard stopped at the end of its source.
 	stopped, exhausted bool
 }
@@ -69,7 +72,7 @@ type Step struct {
 // New returns a shard whose source has been opened at the place of start.
 func New(options Options, start Start, source Source) *Shard {
 	s := &Shard{
-		options: options, source: source, state: start.State, began: start.progress(), catchUpTo: start.Newest.Samples,
+		options: options, source: source, state: start.State, fleet: start.Fleet, began: start.progress(), catchUpTo: start.Newest.Samples,
 		outbox: outbox{options: options, sequence: max(start.Newest.Sequence, start.Published), previous: start.Iterate},
 	}
 	if start.Model != nil {
@@ -79,7 +82,10 @@ func New(options Options, start Start, source Source) *Shard {
 	// goes out again under its own sequence. If consumers may have seen a later
 	// one, or the model has a new name, the next snapshot takes its place.
 	if it := start.Iterate; it != nil && it.Sequence == s.outbox.sequence && it.Name == options.Name && !options.Partial {
-		s.resumed, s.snapped = it, s.began
+		s.resumed, s.snapped = &Publish{Iterate: it}, s.began
+	}
+	if s.fleet != nil {
+		s.resumeFleet(start)
 	}
 	// For a file it waits for the first block, which shows that the file has not changed.
 	switch file := source.StateAt(0).File; {
@@ -99,32 +105,29 @@ func (s *Shard) adopt(m *model.Model) {
 
 func (s *Shard) republish() {
 	if s.resumed != nil {
-		s.outbox.waiting = &Publish{Iterate: s.resumed, exact: s.options.ExactEvery > 0}
-		s.resumed = nil
+		s.resumed.exact = s.options.ExactEvery > 0
+		s.outbox.waiting, s.resumed = s.resumed, nil
 	}
 }
 
 // CanStep is false once the shard has stopped, and while it waits for tasks to finish.
-func (s *Shard) CanStep() bool { return !s.stopped && !s.exactDue && !s.outbox.full() }
+func (s *Shard) CanStep() bool {
+	return !s.stopped && !s.exactDue && !s.fullDue && !s.outbox.full() && (s.fleet == nil || !s.fleet.paused)
+}
 
 // Step learns from the items of the source's latest block, beginning at from. It
-// returns early when an exact iterate is due: call it again from Used once
-// CanStep allows. After an error, call Stop.
+// returns early when an exact iterate is due, or a fleet needs a Load: call it again
+// from Used once CanStep allows. After an error, call Stop.
 //
 // This is the path of every sample, and allocates nothing for one that is accepted.
 func (s *Shard) Step(items []ingest.Item, from int) (Step, error) {
 	s.republish()
 	s.step = Step{Used: from, Refusals: s.step.Refusals[:0], Epochs: s.step.Epochs[:0]}
-	var due uint64 // 0 is never reached by a sample that is accepted
-	if every := s.options.ExactEvery; every > 0 {
-		due = (s.state.samples()/every + 1) * every
-	}
 	var err error
-	for s.step.Used < len(items) && !s.exactDue {
-		if err = s.learn(&items[s.step.Used], due); err != nil {
-			break
-		}
-		s.step.Used++
+	if s.fleet != nil {
+		err = s.stepFleet(items)
+	} else {
+		err = s.stepModel(items)
 	}
 	if s.step.Used > from {
 		s.state.latest = items[s.step.Used-1].Record.Time
@@ -133,6 +136,19 @@ func (s *Shard) Step(items []ingest.Item, from int) (Step, error) {
 		s.queueLetters()
 	}
 	return s.step, err
+}
+
+func (s *Shard) stepModel(items []ingest.Item) error {
+	var due uint64 // 0 is never reached by a sample that is accepted
+	if every := s.options.ExactEvery; every > 0 {
+		due = (s.state.samples()/every + 1) * every
+	}
+	for ; s.step.Used < len(items) && !s.exactDue; s.step.Used++ {
+		if err := s.learn(&items[s.step.Used], due); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *Shard) learn(item *ingest.Item, due uint64) error {
@@ -173,7 +189,7 @@ func (s *Shard) Retune(spec model.Spec) error {
 // Tick takes a snapshot, unless the last is still being written: the next tick will have a fresher one.
 func (s *Shard) Tick() {
 	if !s.stopped && !s.exactDue && s.outbox.idle() {
-		s.snapshot()
+		s.snapshot(true)
 	}
 }
 
@@ -193,7 +209,13 @@ func (s *Shard) Stop(cause error) {
 
 // Pin asks for a checkpoint of where a model without samples begins. Otherwise a
 // restart at the end of a topic would begin later, and miss what came between.
-func (s *Shard) Pin() { s.outbox.queue = append(s.outbox.queue, &Save{state: s.current()}) }
+func (s *Shard) Pin() {
+	if s.fleet != nil {
+		s.queueSnapshot(s.current(), true, nil)
+	} else {
+		s.outbox.queue = append(s.outbox.queue, &Save{state: s.current()})
+	}
+}
 
 // Ready returns a task that may begin now, or nil. Call it until it returns nil.
 func (s *Shard) Ready() Task {
@@ -201,28 +223,50 @@ func (s *Shard) Ready() Task {
 	if task := s.outbox.next(); task != nil {
 		return task
 	}
-	if (s.exactDue || s.finalDue) && len(s.outbox.queue) == 0 {
-		s.snapshot()
-		s.exactDue, s.finalDue = false, false
+	if (s.exactDue || s.fullDue || s.finalDue) && len(s.outbox.queue) == 0 {
+		s.snapshot(s.fullDue || s.finalDue)
+		s.exactDue, s.fullDue, s.finalDue = false, false, false
 	}
 	return s.outbox.next()
 }
 
 // Advance records that a task has succeeded. After a failure the shard must be
 // dropped, and a new one begun from the store.
-func (s *Shard) Advance(task Task) { s.outbox.advance(task) }
+func (s *Shard) Advance(task Task) {
+	s.outbox.advance(task)
+	switch task := task.(type) {
+	case *Load:
+		s.fleet.loaded(task)
+	case *Snapshot:
+		s.encoded(task)
+	case *Publish:
+		if s.fleet != nil {
+			s.fleet.confirm(task.Snapshot)
+		}
+	}
+}
 
 // Done reports whether the shard has stopped, and every task has been advanced.
 func (s *Shard) Done() bool { return s.stopped && !s.finalDue && s.outbox.empty() }
 
-// snapshot queues the dead letters so far and, if it has changed, a copy of the
-// state. The queue is empty before, so there is one copy of a model at a time.
+// snapshot queues the dead letters so far and then a save, if the state has changed.
+// The queue is empty before. Unless full is set, a fleet publishes only its exact iterates.
+func (s *Shard) snapshot(full bool) {
+	if s.fleet != nil {
+		s.snapshotFleet(full) // it pauses the reading, so it goes first; its save comes last
+	}
+	s.queueLetters()
+	if s.fleet == nil {
+		s.snapshotModel()
+	}
+}
+
+// snapshotModel queues a copy of the state. There is one copy of a model at a time.
 //
 // Until a sample is accepted the place is not saved: the likely cause is a wrong
 // setting, and the corrected run should miss nothing. A group's partition is
 // read only once the group has a sample, so it is exempt.
-func (s *Shard) snapshot() {
-	s.queueLetters()
+func (s *Shard) snapshotModel() {
 	state := s.current()
 	now := state.progress()
 	if now.Samples == 0 && !s.options.Partial || now.Samples < s.catchUpTo || now.equal(s.snapped) {
@@ -245,6 +289,9 @@ func (s *Shard) current() State {
 
 // Progress returns how far the shard has read.
 func (s *Shard) Progress() Progress { return new(s.current()).progress() }
+
+// Latest returns the timestamp of the last record read, or the zero time.
+func (s *Shard) Latest() time.Time { return s.state.latest }
 
 // OutOfRange returns why the newest snapshot was neither saved nor published, or
 // nil. While a model is outside the range of its data, consumers keep the last

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"encoding/json"
+	"fmt"
 	"maps"
 	"time"
 
@@ -18,6 +19,8 @@ type State struct {
 	Rejected uint64
 	// latest is the timestamp of the last record read. It is not saved.
 	latest time.Time
+	// fleetSamples counts the samples of all keys, forgotten ones too. A fleet's Learner is empty.
+	fleetSamples uint64
 }
 
 // Start is where a shard begins. The zero Start begins a new model.
@@ -27,8 +30,10 @@ type Start struct {
 	Iterate *iterate.Iterate
 	// Newest marks the last checkpoint saved. It is ahead of State if that one was damaged.
 	Newest checkpoint.Mark
-	// Published is the last sequence in the sink. The shard counts on from it.
+	// Published is the last sequence in the sink. The shard, or each new key of a fleet, counts on from it.
 	Published uint64
+	// Fleet is nil for a shard of one model.
+	Fleet *Fleet
 }
 
 // Restore returns the Start that a store's checkpoint describes.
@@ -49,11 +54,36 @@ func Restore(spec model.Spec, loaded checkpoint.Loaded) (Start, error) {
 // Progress counts what a state has read. States of equal progress give the same iterate.
 type Progress struct {
 	Samples, Rejected uint64
+	SetAside          iterate.SetAside
 	Offsets           map[int32]int64
 }
 
-func (s *State) progress() Progress { return Progress{s.samples(), s.Rejected, s.Place.Offsets} }
+func (s *State) progress() Progress {
+	return Progress{s.samples(), s.Rejected, iterate.SetAside(s.Place.Counts), s.Place.Offsets}
+}
+
+func (s *State) samples() uint64 { return s.Learner.samples() + s.fleetSamples }
 
 func (p Progress) equal(q Progress) bool {
-	return p.Samples == q.Samples && p.Rejected == q.Rejected && maps.Equal(p.Offsets, q.Offsets)
+	return p.Samples == q.Samples && p.Rejected == q.Rejected && p.SetAside == q.SetAside && maps.Equal(p.Offsets, q.Offsets)
+}
+
+// label says whose an iterate is, and when and where in the source it was made.
+func (s *State) label(it *iterate.Iterate, name string, now time.Time) {
+	it.Name, it.Time, it.Offsets = name, now.UTC(), s.Place.Offsets
+	// The names of a matrix's entries are not those of its rows.
+	if features := s.Place.Schema.Features; len(features) == it.Dim {
+		it.Features = features
+	}
+}
+
+// checkpoint returns the state's checkpoint, without a model or an iterate.
+func (s *State) checkpoint(name string, sequence uint64, now time.Time) (*checkpoint.Checkpoint, error) {
+	place, err := json.Marshal(s.Place)
+	if err != nil {
+		return nil, fmt.Errorf("cannot encode the place in the source: %w", err)
+	}
+	return &checkpoint.Checkpoint{
+		Mark: checkpoint.Mark{Sequence: sequence, Samples: s.samples()}, Name: name, Time: now.UTC(), Rejected: s.Rejected, Source: place,
+	}, nil
 }

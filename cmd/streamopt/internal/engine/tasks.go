@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"encoding/json"
 	"fmt"
 	"time"
 
@@ -10,7 +9,8 @@ import (
 	"github.com/streamopt/streamopt/online"
 )
 
-// A Task is slow work for the driver: a *DeadLetters, a *Save or a *Publish. It
+// A Task is slow work for the driver: a *DeadLetters, a *Save or a *Publish, and
+// for a fleet a *Load, or a *Snapshot and a *SaveFleet in place of the *Save. It
 // shares nothing that the shard still changes, so another goroutine may do it.
 type Task interface{ task() }
 
@@ -23,8 +23,13 @@ type DeadLetters struct{ Letters []Letter }
 
 // Publish asks for the iterate of a saved state to be sent to the sink.
 type Publish struct {
-	// Iterate is nil only for a partial shard without samples.
+	// Iterate is nil for a fleet, and for a partial shard without samples.
 	Iterate *iterate.Iterate
+	// These bring the sink up to a fleet's Snapshot. The Forgotten keys are to be
+	// removed first, since some may have returned.
+	Snapshot  uint64
+	Forgotten []string
+	Iterates  []*iterate.Iterate
 	// The rest is for a group's merger. Latest is the timestamp of the last record read.
 	Progress
 	Latest time.Time
@@ -62,13 +67,11 @@ func (s *Save) Encode(now time.Time) (c *checkpoint.Checkpoint, err error) {
 	if s.outOfRange != nil || !s.options.Checkpoints {
 		return nil, nil //nolint:nilerr // the shard goes on, since the model may recover
 	}
-	c = &checkpoint.Checkpoint{
-		Mark: checkpoint.Mark{Sequence: s.sequence, Samples: p.Samples}, Name: s.options.Name, Time: now.UTC(), Rejected: p.Rejected, Iterate: p.Iterate,
-	}
-	c.Source, err = json.Marshal(s.state.Place)
+	c, err = s.state.checkpoint(s.options.Name, s.sequence, now)
 	if err != nil {
-		return nil, fmt.Errorf("cannot encode the place in the source: %w", err)
+		return nil, err
 	}
+	c.Iterate = p.Iterate
 	if m != nil {
 		c.Model, err = m.MarshalBinary()
 	}
@@ -83,11 +86,7 @@ func (s *Save) iterate(now time.Time) (*iterate.Iterate, error) {
 	if err != nil {
 		return nil, err
 	}
-	it.Name, it.Sequence, it.Time = s.options.Name, s.sequence, now.UTC()
-	it.Rejected, it.Offsets = s.state.Rejected, s.state.Place.Offsets
-	// The names of a matrix's entries are not those of its rows.
-	if features := s.state.Place.Schema.Features; len(features) == it.Dim {
-		it.Features = features
-	}
+	it.Sequence, it.Rejected, it.SetAside = s.sequence, s.state.Rejected, iterate.SetAside(s.state.Place.Counts)
+	s.state.label(it, s.options.Name, now)
 	return it, nil
 }

@@ -13,6 +13,7 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
@@ -87,7 +88,13 @@ func (g *generation) runShards(ctx context.Context, end func()) error {
 			running.Go(func() error { return endOnFailure(g.member.settleFeatures(ctx)) })
 		}
 		running.Go(func() error {
-			if err := g.runShard(ctx, number); err != nil {
+			err := g.runShard(ctx, number)
+			// A former owner may save once more, late. Then the partition resumes from that.
+			for errors.Is(err, fleetstore.ErrOvertaken) {
+				g.member.options.Log.Warn("another instance has saved the partition; resuming from its checkpoint", zap.Int32("partition", number))
+				err = g.runShard(ctx, number)
+			}
+			if err != nil {
 				return endOnFailure(fmt.Errorf("partition %d: %w", number, err))
 			}
 			return nil

@@ -31,7 +31,7 @@ func Read(ctx context.Context, client *kafkaconn.Client, name, model string) (*S
 	}
 	agreed, err := agree[metadata](ctx, s, metadataItem, nil)
 	if agreed != nil {
-		s.metadata = *agreed
+		s.adopt(*agreed)
 	}
 	return s, err
 }

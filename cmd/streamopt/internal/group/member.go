@@ -87,8 +87,11 @@ func NewMember(ctx context.Context, topic kafkaconn.Topic, o Options) (*Member, 
 		return nil, err
 	}
 	merged, err := m.store.Merged(ctx)
+	if err != nil {
+		return nil, err
+	}
 	m.follow(merged)
-	return m, err
+	return m, m.beginFleet(ctx)
 }
 
 // findEnds finds where --stop-at-end stops, unless that is known for this topic.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
+	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/iterate"
@@ -23,6 +24,8 @@ type Merger struct {
 	// published is a sequence that consumers may have seen, saved or not.
 	published uint64
 	view      *compacted.View
+	// countsOnly is set for a fleet, whose partitions publish their own keys. Its merged state has no iterate.
+	countsOnly bool
 
 	// last is the newest merged state, or an empty one.
 	last    *Merged
@@ -34,9 +37,13 @@ type Merger struct {
 func (s *Store) NewMerger(spec model.Spec, published uint64) *Merger {
 	return &Merger{
 		store: s, spec: spec, published: published, last: new(Merged),
-		view:    s.topic.View(s.metadata.reportPartition(), s.model, func(item string) bool { return strings.HasPrefix(item, reportPrefix) }),
+		view:    s.topic.View(s.metadata.reportPartition(), s.model, isReported),
 		reports: map[int32]Report{}, decoded: map[string]compacted.Rank{},
 	}
+}
+
+func isReported(item string) bool {
+	return strings.HasPrefix(item, reportPrefix) || strings.HasPrefix(item, shorterPrefix)
 }
 
 // Poll reads the new reports, and returns how far they have all come.
@@ -67,7 +74,11 @@ func (m *Merger) decode(item string) error {
 	if known, found := m.decoded[item]; err != nil || data == nil || found && known == rank {
 		return err
 	}
-	r, err := decodeReport(data)
+	shorter, shorterRank, err := m.view.Get(shorterPrefix + strings.TrimPrefix(item, reportPrefix))
+	if err != nil || shorterRank != rank { // a report can be merged without them
+		shorter = nil
+	}
+	r, err := decodeReport(data, shorter)
 	if err == nil {
 		m.reports[r.Partition], m.decoded[item] = r, rank
 	}
@@ -101,7 +112,7 @@ func (m *Merger) Merge(ctx context.Context, spans map[int32]kafkaconn.Span) (*Me
 	for _, r := range reports {
 		next.Samples, next.Rejected = next.Samples+r.Samples, next.Rejected+r.Rejected
 	}
-	if next.Samples > 0 {
+	if next.Samples > 0 && !m.countsOnly {
 		if err := m.describe(ctx, next, reports); err != nil {
 			return nil, fmt.Errorf("cannot merge the partitions' models: %w", err)
 		}
@@ -131,6 +142,9 @@ func (m *Merger) describe(ctx context.Context, next *Merged, reports []Report) e
 	it := next.Iterate
 	it.Name, it.Time, it.Sequence = next.Name, next.Time, next.Sequence
 	it.Samples, it.Rejected, it.Offsets = next.Samples, next.Rejected, next.Ledger.Offsets()
+	for _, r := range reports {
+		it.SetAside = iterate.SetAside(ingest.Counts(it.SetAside).Plus(ingest.Counts(r.SetAside)))
+	}
 	if len(features.Names) == it.Dim {
 		it.Features = features.Names
 	}

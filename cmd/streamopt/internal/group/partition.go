@@ -6,11 +6,13 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/streamopt/streamopt/checkpoint"
 	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
+	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 )
 
@@ -76,9 +78,10 @@ type Report struct {
 
 // Position says how far a partition has been read.
 type Position struct {
-	Samples  uint64 `json:"samples"`
-	Rejected uint64 `json:"rejected"`
-	Offset   int64  `json:"offset"`
+	Samples  uint64           `json:"samples"`
+	Rejected uint64           `json:"rejected"`
+	Offset   int64            `json:"offset"`
+	SetAside iterate.SetAside `json:"set_aside,omitzero"`
 	// Latest is the timestamp of the last record read, if that is known.
 	Latest time.Time `json:"latest,omitzero"`
 }
@@ -87,15 +90,14 @@ type Position struct {
 func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 	r.Partition = p.number
 	c := &checkpoint.Checkpoint{Mark: checkpoint.Mark{Sequence: r.Sequence, Samples: r.Samples}, Name: p.store.model, Time: time.Now().UTC(), Rejected: r.Rejected}
-	source := reportSource{Report: r}
+	rank := compacted.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}
 	if r.Digest != nil {
-		digest, err := r.Digest.MarshalBinary()
+		c.Model, err = p.sendShorter(ctx, r.Digest, rank)
 		if err != nil {
 			return err
 		}
-		source.DigestPrefix, c.Model = splitDigest(digest)
 	}
-	c.Source, err = json.Marshal(source)
+	c.Source, err = json.Marshal(r)
 	if err != nil {
 		return err
 	}
@@ -103,28 +105,34 @@ func (p *Partition) Report(ctx context.Context, r Report) (err error) {
 	if err != nil {
 		return err
 	}
-	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), compacted.Rank{r.Samples, r.Rejected, cmp.Or(r.Sequence, uint64(r.Offset))}, data)
+	return p.reports.Send(ctx, fmt.Sprint(reportPrefix, p.number), rank, data)
 }
 
-func decodeReport(data []byte) (Report, error) {
+// sendShorter saves a digest's shorter memories as an item of their own, and
+// returns the rest. That is a digest of version 1, so a merger of any release can read the report.
+func (p *Partition) sendShorter(ctx context.Context, d *online.Digest, rank compacted.Rank) ([]byte, error) {
+	digest, err := d.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	shorter, version1 := splitDigest(digest)
+	if len(shorter) == 0 {
+		return version1, nil
+	}
+	return version1, p.reports.Send(ctx, fmt.Sprint(shorterPrefix, p.number), rank, shorter)
+}
+
+// decodeReport takes the shorter memories that go with the report, or nil.
+func decodeReport(data, shorter []byte) (r Report, err error) {
 	c, err := checkpoint.Decode(data)
 	if err != nil {
-		return Report{}, err
+		return r, err
 	}
-	var source reportSource
-	if err := json.Unmarshal(c.Source, &source); err != nil || len(c.Model) == 0 {
-		return source.Report, err
+	if err := json.Unmarshal(c.Source, &r); err != nil || len(c.Model) == 0 {
+		return r, err
 	}
-	source.Digest = new(online.Digest)
-	return source.Report, source.Digest.UnmarshalBinary(append(source.DigestPrefix, c.Model...))
-}
-
-// reportSource is the source section of a stored report.
-type reportSource struct {
-	Report
-	// DigestPrefix is what precedes the model section in the digest. That section
-	// is a digest of version 1, so a merger of any release can read the report.
-	DigestPrefix []byte `json:"digest_prefix,omitempty"`
+	r.Digest = new(online.Digest)
+	return r, r.Digest.UnmarshalBinary(slices.Concat(shorter, c.Model))
 }
 
 // splitDigest cuts an encoded digest where its part of version 1 begins. A

@@ -32,7 +32,10 @@ type publisher struct {
 // ends. drained is closed once the member's own shards have ended.
 func (p *publisher) run(ctx context.Context, merges bool, drained <-chan struct{}) error {
 	m, o := p.member, p.member.options
-	if merges {
+	if merges && m.fleet() {
+		p.merger = m.store.NewMerger(o.Spec, 0)
+		p.merger.countsOnly = true
+	} else if merges {
 		p.merger = m.store.NewMerger(o.Spec, o.LastSequence(ctx))
 	}
 	pause := min(max(o.Config.PublishInterval/5, quickestPoll), slowestPoll)

@@ -49,6 +49,7 @@ func modelSettings(c *config.Run) Settings {
 	set(s, "columns", strings.Join(c.Input.Columns, ","))
 	set(s, "exclude", strings.Join(c.Input.Exclude, ","))
 	set(s, "field", c.Input.Field)
+	set(s, "by", strings.Join(c.Input.By, ","))
 	return s
 }
 
@@ -63,6 +64,8 @@ func memberSettings(c *config.Run, spec model.Spec) Settings {
 	set(s, "dead-letter-topic", c.DeadLetterTopic)
 	set(s, "on-bad-record", c.OnBadRecord)
 	set(s, "missing", strings.Join(c.Input.Missing, ","))
+	set(s, "max-keys", c.MaxKeys)
+	set(s, "forget-after", c.ForgetAfter)
 	set(s, "rank", c.Model.Rank)
 	set(s, "memory", spec.Memory.String())
 	set(s, "algorithm", c.Model.Algorithm)

@@ -19,6 +19,8 @@ const retuneThreshold = 0.25
 type Shard struct {
 	Number int32
 	Store  *Partition
+	// Fleet is nil unless the group keeps a model for each key. Store then only takes the reports.
+	Fleet *FleetPartition
 	// Spec has the group's rank, and the partition's part of the memory.
 	Spec model.Spec
 
@@ -38,7 +40,12 @@ func (g *generation) runShard(ctx context.Context, number int32) error {
 		return err
 	}
 	s := &Shard{Number: number, Store: m.store.Partition(number), Spec: m.options.Spec, generation: g, features: features}
-	s.Spec.Memory, s.Spec.Rank = s.memory(), features.Rank
+	s.Spec.Rank = features.Rank
+	if m.fleet() {
+		s.Fleet = m.store.FleetPartition(number)
+	} else {
+		s.Spec.Memory = s.memory()
+	}
 	s.merged = m.Merged().Ledger[number].Samples
 	return m.options.RunShard(ctx, g.cleanup, s)
 }
@@ -57,7 +64,8 @@ func (s *Shard) Begin(ctx context.Context, state *engine.State) (err error) {
 
 // Report publishes a saved state to the merger.
 func (s *Shard) Report(ctx context.Context, p *engine.Publish) error {
-	r := Report{Position: Position{Samples: p.Samples, Rejected: p.Rejected, Offset: p.Offsets[s.Number], Latest: p.Latest}, Digest: p.Digest}
+	position := Position{Samples: p.Samples, Rejected: p.Rejected, Offset: p.Offsets[s.Number], SetAside: p.SetAside, Latest: p.Latest}
+	r := Report{Position: position, Sequence: p.Snapshot, Digest: p.Digest}
 	if it := p.Iterate; it != nil {
 		r.Sequence = it.Sequence
 		if it.HalfLife != nil {
@@ -73,7 +81,7 @@ func (s *Shard) Report(ctx context.Context, p *engine.Publish) error {
 // Retune makes the model follow a marked change in the partition's share of the samples.
 func (s *Shard) Retune(shard *engine.Shard) error {
 	memory := s.memory()
-	if memory < 1 || math.Abs(math.Log(float64(memory/s.Spec.Memory))) < retuneThreshold {
+	if s.Fleet != nil || memory < 1 || math.Abs(math.Log(float64(memory/s.Spec.Memory))) < retuneThreshold {
 		return nil
 	}
 	s.Spec.Memory = memory

@@ -7,17 +7,19 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/config"
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
 
 const (
-	metadataItem = "charter" // as stored
-	featuresItem = "features"
-	mergedItem   = "merged"
-	reportPrefix = "report-"
-	statePrefix  = "state-"
+	metadataItem  = "charter" // as stored
+	featuresItem  = "features"
+	mergedItem    = "merged"
+	reportPrefix  = "report-"
+	shorterPrefix = "shorter-"
+	statePrefix   = "state-"
 	// singleItem is the checkpoint of a daemon without a group.
 	singleItem = "checkpoint"
 
@@ -39,6 +41,8 @@ type Store struct {
 	topic    *compacted.Topic
 	model    string
 	metadata metadata
+	// keys says which partition has each key of a fleet.
+	keys *compacted.Register
 	// features is nil until they are known.
 	features atomic.Pointer[Features]
 
@@ -61,7 +65,7 @@ func openStore(ctx context.Context, o Options, partitions int) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	if len(s.common.Items(singleItem)) > 0 {
+	if len(s.common.Items(singleItem))+len(s.common.Items(fleetstore.Item)) > 0 {
 		return nil, fmt.Errorf("in topic %q, model %q belongs to a single daemon, and cannot be split into partitions: "+
 			"give the group another --name or --checkpoint-topic", c.CheckpointTopic, c.Name)
 	}
@@ -75,11 +79,15 @@ func openStore(ctx context.Context, o Options, partitions int) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.metadata = *agreed
+	s.adopt(*agreed)
 	if agreed.Topic != c.Input.Topic {
 		return nil, fmt.Errorf("the checkpoints of model %q in topic %q belong to topic %q, not %q", c.Name, c.CheckpointTopic, agreed.Topic, c.Input.Topic)
 	}
 	return s, nil
+}
+
+func (s *Store) adopt(agreed metadata) {
+	s.metadata, s.keys = agreed, s.topic.Register(agreed.reportPartition(), s.model)
 }
 
 // proposeMetadata returns what was agreed, which is another member's proposal if that came first.
@@ -100,7 +108,7 @@ func (s *Store) proposeMetadata(ctx context.Context, o Options) (*metadata, erro
 func read(ctx context.Context, topic *compacted.Topic, model string) (*Store, error) {
 	s := &Store{topic: topic, model: model}
 	s.common = topic.View(0, model, func(item string) bool {
-		return item == metadataItem || item == featuresItem || item == mergedItem || item == singleItem
+		return item == metadataItem || item == featuresItem || item == mergedItem || item == singleItem || item == fleetstore.Item
 	})
 	return s, s.common.Refresh(ctx)
 }

@@ -1,0 +1,67 @@
+package group
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
+	"github.com/streamopt/streamopt/ingest"
+	"github.com/streamopt/streamopt/internal/kafka/compacted"
+)
+
+// FleetPartition is the store of one partition's keys.
+type FleetPartition struct {
+	*fleetstore.Topic
+	number int32
+	keys   *compacted.Register
+}
+
+// FleetPartition returns the store of a partition of the source topic, in a group that keeps a model for each key.
+func (s *Store) FleetPartition(number int32) *FleetPartition {
+	item := fmt.Sprint(fleetstore.Item, "-", number)
+	return &FleetPartition{fleetstore.InTopic(s.topic, s.metadata.statePartition(number), s.model, item), number, s.keys}
+}
+
+// Save implements [fleetstore.Store]. Once forgotten keys are gone, any partition may have them.
+func (p *FleetPartition) Save(ctx context.Context, changes *engine.Changes) error {
+	if err := p.Topic.Save(ctx, changes); err != nil || len(changes.Forgotten) == 0 {
+		return err
+	}
+	return p.keys.Release(ctx, p.number, changes.Forgotten, changes.Floor)
+}
+
+// Claim asks the group for a Load's new keys. A key belongs to the first partition
+// that asks, so no two partitions ever publish under one name.
+func (s *Shard) Claim(ctx context.Context, load *engine.Load) error {
+	refused, floor, err := s.generation.member.store.keys.Claim(ctx, s.Number, load.New, load.MaxKeys)
+	load.Floor, load.Refused = floor, make(map[string]*ingest.Refusal, len(refused))
+	for key, holder := range refused {
+		if holder == compacted.Full {
+			load.Refused[key] = engine.RefuseFurtherKey(key, load.MaxKeys)
+			continue
+		}
+		load.Refused[key] = &ingest.Refusal{Reason: engine.KeyElsewhere, Message: fmt.Sprintf(
+			"key %q has its model in partition %d, but this record is in partition %d: the topic is not partitioned by this key, or has grown. "+
+				"A group needs each key in one partition; a daemon without --group does not", key, holder, s.Number)}
+	}
+	return err
+}
+
+// Siblings counts the partitions that the member has in this generation.
+func (s *Shard) Siblings() int { return len(s.generation.assignment.Partitions) }
+
+// PartitionOf returns the partition that has a key's model, and how many keys the group has.
+func (s *Store) PartitionOf(ctx context.Context, key string) (partition int32, found bool, keys int, err error) {
+	return s.keys.Holder(ctx, key)
+}
+
+// beginFleet makes the keys of a new fleet count on from what the sink holds.
+func (m *Member) beginFleet(ctx context.Context) error {
+	if !m.fleet() || m.Merged().Samples > 0 {
+		return nil
+	}
+	return m.store.keys.Release(ctx, 0, nil, m.options.LastSequence(ctx))
+}
+
+func (m *Member) fleet() bool { return len(m.options.Config.Input.By) > 0 }
