@@ -19,6 +19,8 @@ import (
 type settling struct {
 	// whole is set for a regular file, where looking further ahead delays nobody.
 	whole bool
+	// again is the path of such a file, by which it can be read a second time.
+	again string
 	// survey, if set, may improve a layout by reading the whole input.
 	survey func(context.Context, *decode.Layout) error
 	// settled, if set, runs before the held blocks are decoded.

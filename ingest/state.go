@@ -84,6 +84,11 @@ func (p FilePosition) after(data []byte, line int64) FilePosition {
 	return next
 }
 
+// inFile returns the state with which a file is read on from the given position.
+func (s State) inFile(at FilePosition) State {
+	return State{Schema: s.Schema, File: &at, Counts: s.Counts}
+}
+
 func (s State) clone() State {
 	if s.File != nil {
 		s.File = new(*s.File)
