@@ -43,3 +43,7 @@ func subtractOuter(a []float64, stride int, u, v []float64, mirrored bool) {
 func compressStart(_ []float64, _ []int32, _ []float64) (count, done int) { return 0, 0 }
 
 func solve(a []float64, n int) { solveGo(a, n) }
+
+func multiplyTile[T Float](out, a, b []T, _ *float64, aRow, aDepth, stride, depth int) {
+	tileGo(out, a, b, aRow, aDepth, stride, depth)
+}

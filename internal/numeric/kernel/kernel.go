@@ -1,7 +1,7 @@
 // Package kernel holds the loops in which streamopt spends its time, in
 // AVX-512, AVX2+FMA and plain Go, chosen at start from what the CPU has.
 //
-// A matrix is a slice of consecutive rows. No function allocates, and no
+// A matrix is a slice of consecutive rows. Only large products allocate, and no
 // destination may overlap an input unless its comment allows it. A result
 // depends on the inputs and the instruction set alone.
 package kernel

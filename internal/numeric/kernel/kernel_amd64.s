@@ -405,11 +405,11 @@ columns6_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row1:
 	MOVQ         (DX), R10
@@ -417,27 +417,27 @@ columns6_row1:
 	VMOVUPD      (R10)(CX*8), Y12
 	PREFETCHT1   (R11)(CX*8)
 	VMOVUPD      32(R10)(CX*8), Y13
-	VBROADCASTSD (DI), Y14
+	VBROADCASTSD (R8), Y14
 	VFMADD231PD  Y12, Y14, Y0
 	VFMADD231PD  Y13, Y14, Y1
-	VBROADCASTSD (DI)(R8*1), Y14
+	VBROADCASTSD (R8)(DI*1), Y14
 	VFMADD231PD  Y12, Y14, Y2
 	VFMADD231PD  Y13, Y14, Y3
-	VBROADCASTSD (DI)(R8*2), Y14
+	VBROADCASTSD (R8)(DI*2), Y14
 	VFMADD231PD  Y12, Y14, Y4
 	VFMADD231PD  Y13, Y14, Y5
 	VBROADCASTSD (R9), Y14
 	VFMADD231PD  Y12, Y14, Y6
 	VFMADD231PD  Y13, Y14, Y7
-	VBROADCASTSD (R9)(R8*1), Y14
+	VBROADCASTSD (R9)(DI*1), Y14
 	VFMADD231PD  Y12, Y14, Y8
 	VFMADD231PD  Y13, Y14, Y9
-	VBROADCASTSD (R9)(R8*2), Y14
+	VBROADCASTSD (R9)(DI*2), Y14
 	VFMADD231PD  Y12, Y14, Y10
 	VFMADD231PD  Y13, Y14, Y11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns6_row1
@@ -488,32 +488,32 @@ columns6_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Y6
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y7
+	VBROADCASTSD (R8), Y7
 	VFMADD231PD  Y6, Y7, Y0
-	VBROADCASTSD (DI)(R8*1), Y7
+	VBROADCASTSD (R8)(DI*1), Y7
 	VFMADD231PD  Y6, Y7, Y1
-	VBROADCASTSD (DI)(R8*2), Y7
+	VBROADCASTSD (R8)(DI*2), Y7
 	VFMADD231PD  Y6, Y7, Y2
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y6, Y7, Y3
-	VBROADCASTSD (R9)(R8*1), Y7
+	VBROADCASTSD (R9)(DI*1), Y7
 	VFMADD231PD  Y6, Y7, Y4
-	VBROADCASTSD (R9)(R8*2), Y7
+	VBROADCASTSD (R9)(DI*2), Y7
 	VFMADD231PD  Y6, Y7, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns6_row2
@@ -565,11 +565,11 @@ columns6_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns6_row3:
 	MOVQ         (AX), R10
@@ -577,21 +577,21 @@ columns6_row3:
 	VMOVUPD      (DX), Y6
 	VMASKMOVPD   (R10)(CX*8), Y6, Y6
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y7
+	VBROADCASTSD (R8), Y7
 	VFMADD231PD  Y6, Y7, Y0
-	VBROADCASTSD (DI)(R8*1), Y7
+	VBROADCASTSD (R8)(DI*1), Y7
 	VFMADD231PD  Y6, Y7, Y1
-	VBROADCASTSD (DI)(R8*2), Y7
+	VBROADCASTSD (R8)(DI*2), Y7
 	VFMADD231PD  Y6, Y7, Y2
 	VBROADCASTSD (R9), Y7
 	VFMADD231PD  Y6, Y7, Y3
-	VBROADCASTSD (R9)(R8*1), Y7
+	VBROADCASTSD (R9)(DI*1), Y7
 	VFMADD231PD  Y6, Y7, Y4
-	VBROADCASTSD (R9)(R8*2), Y7
+	VBROADCASTSD (R9)(DI*2), Y7
 	VFMADD231PD  Y6, Y7, Y5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns6_row3
@@ -647,11 +647,11 @@ columns5_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row1:
 	MOVQ         (DX), R10
@@ -659,24 +659,24 @@ columns5_row1:
 	VMOVUPD      (R10)(CX*8), Y10
 	PREFETCHT1   (R11)(CX*8)
 	VMOVUPD      32(R10)(CX*8), Y11
-	VBROADCASTSD (DI), Y12
+	VBROADCASTSD (R8), Y12
 	VFMADD231PD  Y10, Y12, Y0
 	VFMADD231PD  Y11, Y12, Y1
-	VBROADCASTSD (DI)(R8*1), Y12
+	VBROADCASTSD (R8)(DI*1), Y12
 	VFMADD231PD  Y10, Y12, Y2
 	VFMADD231PD  Y11, Y12, Y3
-	VBROADCASTSD (DI)(R8*2), Y12
+	VBROADCASTSD (R8)(DI*2), Y12
 	VFMADD231PD  Y10, Y12, Y4
 	VFMADD231PD  Y11, Y12, Y5
 	VBROADCASTSD (R9), Y12
 	VFMADD231PD  Y10, Y12, Y6
 	VFMADD231PD  Y11, Y12, Y7
-	VBROADCASTSD (R9)(R8*1), Y12
+	VBROADCASTSD (R9)(DI*1), Y12
 	VFMADD231PD  Y10, Y12, Y8
 	VFMADD231PD  Y11, Y12, Y9
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns5_row1
@@ -722,30 +722,30 @@ columns5_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Y5
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y6
+	VBROADCASTSD (R8), Y6
 	VFMADD231PD  Y5, Y6, Y0
-	VBROADCASTSD (DI)(R8*1), Y6
+	VBROADCASTSD (R8)(DI*1), Y6
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD (DI)(R8*2), Y6
+	VBROADCASTSD (R8)(DI*2), Y6
 	VFMADD231PD  Y5, Y6, Y2
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y5, Y6, Y3
-	VBROADCASTSD (R9)(R8*1), Y6
+	VBROADCASTSD (R9)(DI*1), Y6
 	VFMADD231PD  Y5, Y6, Y4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns5_row2
@@ -792,11 +792,11 @@ columns5_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns5_row3:
 	MOVQ         (AX), R10
@@ -804,19 +804,19 @@ columns5_row3:
 	VMOVUPD      (DX), Y5
 	VMASKMOVPD   (R10)(CX*8), Y5, Y5
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y6
+	VBROADCASTSD (R8), Y6
 	VFMADD231PD  Y5, Y6, Y0
-	VBROADCASTSD (DI)(R8*1), Y6
+	VBROADCASTSD (R8)(DI*1), Y6
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD (DI)(R8*2), Y6
+	VBROADCASTSD (R8)(DI*2), Y6
 	VFMADD231PD  Y5, Y6, Y2
 	VBROADCASTSD (R9), Y6
 	VFMADD231PD  Y5, Y6, Y3
-	VBROADCASTSD (R9)(R8*1), Y6
+	VBROADCASTSD (R9)(DI*1), Y6
 	VFMADD231PD  Y5, Y6, Y4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns5_row3
@@ -866,11 +866,11 @@ columns4_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row1:
 	MOVQ         (DX), R10
@@ -878,13 +878,13 @@ columns4_row1:
 	VMOVUPD      (R10)(CX*8), Y8
 	PREFETCHT1   (R11)(CX*8)
 	VMOVUPD      32(R10)(CX*8), Y9
-	VBROADCASTSD (DI), Y10
+	VBROADCASTSD (R8), Y10
 	VFMADD231PD  Y8, Y10, Y0
 	VFMADD231PD  Y9, Y10, Y1
-	VBROADCASTSD (DI)(R8*1), Y10
+	VBROADCASTSD (R8)(DI*1), Y10
 	VFMADD231PD  Y8, Y10, Y2
 	VFMADD231PD  Y9, Y10, Y3
-	VBROADCASTSD (DI)(R8*2), Y10
+	VBROADCASTSD (R8)(DI*2), Y10
 	VFMADD231PD  Y8, Y10, Y4
 	VFMADD231PD  Y9, Y10, Y5
 	VBROADCASTSD (R9), Y10
@@ -892,7 +892,7 @@ columns4_row1:
 	VFMADD231PD  Y9, Y10, Y7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns4_row1
@@ -933,28 +933,28 @@ columns4_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Y4
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y5
+	VBROADCASTSD (R8), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (DI)(R8*1), Y5
+	VBROADCASTSD (R8)(DI*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (DI)(R8*2), Y5
+	VBROADCASTSD (R8)(DI*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
 	VBROADCASTSD (R9), Y5
 	VFMADD231PD  Y4, Y5, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns4_row2
@@ -996,11 +996,11 @@ columns4_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns4_row3:
 	MOVQ         (AX), R10
@@ -1008,17 +1008,17 @@ columns4_row3:
 	VMOVUPD      (DX), Y4
 	VMASKMOVPD   (R10)(CX*8), Y4, Y4
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Y5
+	VBROADCASTSD (R8), Y5
 	VFMADD231PD  Y4, Y5, Y0
-	VBROADCASTSD (DI)(R8*1), Y5
+	VBROADCASTSD (R8)(DI*1), Y5
 	VFMADD231PD  Y4, Y5, Y1
-	VBROADCASTSD (DI)(R8*2), Y5
+	VBROADCASTSD (R8)(DI*2), Y5
 	VFMADD231PD  Y4, Y5, Y2
 	VBROADCASTSD (R9), Y5
 	VFMADD231PD  Y4, Y5, Y3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns4_row3
@@ -1062,9 +1062,9 @@ columns3_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row1:
 	MOVQ         (DX), R9
@@ -1072,18 +1072,18 @@ columns3_row1:
 	VMOVUPD      (R9)(CX*8), Y6
 	PREFETCHT1   (R10)(CX*8)
 	VMOVUPD      32(R9)(CX*8), Y7
-	VBROADCASTSD (DI), Y8
+	VBROADCASTSD (R8), Y8
 	VFMADD231PD  Y6, Y8, Y0
 	VFMADD231PD  Y7, Y8, Y1
-	VBROADCASTSD (DI)(R8*1), Y8
+	VBROADCASTSD (R8)(DI*1), Y8
 	VFMADD231PD  Y6, Y8, Y2
 	VFMADD231PD  Y7, Y8, Y3
-	VBROADCASTSD (DI)(R8*2), Y8
+	VBROADCASTSD (R8)(DI*2), Y8
 	VFMADD231PD  Y6, Y8, Y4
 	VFMADD231PD  Y7, Y8, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
@@ -1118,24 +1118,24 @@ columns3_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*8), Y3
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Y4
+	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y3, Y4, Y0
-	VBROADCASTSD (DI)(R8*1), Y4
+	VBROADCASTSD (R8)(DI*1), Y4
 	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD (DI)(R8*2), Y4
+	VBROADCASTSD (R8)(DI*2), Y4
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
@@ -1171,9 +1171,9 @@ columns3_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
+	MOVQ       weights+8(FP), R8
 
 columns3_row3:
 	MOVQ         (AX), R9
@@ -1181,15 +1181,15 @@ columns3_row3:
 	VMOVUPD      (DX), Y3
 	VMASKMOVPD   (R9)(CX*8), Y3, Y3
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Y4
+	VBROADCASTSD (R8), Y4
 	VFMADD231PD  Y3, Y4, Y0
-	VBROADCASTSD (DI)(R8*1), Y4
+	VBROADCASTSD (R8)(DI*1), Y4
 	VFMADD231PD  Y3, Y4, Y1
-	VBROADCASTSD (DI)(R8*2), Y4
+	VBROADCASTSD (R8)(DI*2), Y4
 	VFMADD231PD  Y3, Y4, Y2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
@@ -1226,9 +1226,9 @@ columns2_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row1:
 	MOVQ         (DX), R9
@@ -1236,15 +1236,15 @@ columns2_row1:
 	VMOVUPD      (R9)(CX*8), Y4
 	PREFETCHT1   (R10)(CX*8)
 	VMOVUPD      32(R9)(CX*8), Y5
-	VBROADCASTSD (DI), Y6
+	VBROADCASTSD (R8), Y6
 	VFMADD231PD  Y4, Y6, Y0
 	VFMADD231PD  Y5, Y6, Y1
-	VBROADCASTSD (DI)(R8*1), Y6
+	VBROADCASTSD (R8)(DI*1), Y6
 	VFMADD231PD  Y4, Y6, Y2
 	VFMADD231PD  Y5, Y6, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
@@ -1274,22 +1274,22 @@ columns2_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*8), Y2
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Y3
+	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD (DI)(R8*1), Y3
+	VBROADCASTSD (R8)(DI*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
@@ -1320,9 +1320,9 @@ columns2_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
+	MOVQ       weights+8(FP), R8
 
 columns2_row3:
 	MOVQ         (AX), R9
@@ -1330,13 +1330,13 @@ columns2_row3:
 	VMOVUPD      (DX), Y2
 	VMASKMOVPD   (R9)(CX*8), Y2, Y2
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Y3
+	VBROADCASTSD (R8), Y3
 	VFMADD231PD  Y2, Y3, Y0
-	VBROADCASTSD (DI)(R8*1), Y3
+	VBROADCASTSD (R8)(DI*1), Y3
 	VFMADD231PD  Y2, Y3, Y1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
@@ -1367,9 +1367,9 @@ columns1_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -1407,9 +1407,9 @@ columns1_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
@@ -1446,9 +1446,9 @@ columns1_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000008, DI, DI
 	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000008, R8, R8
 
 columns1_row3:
 	MOVQ         (AX), R8
@@ -1855,11 +1855,11 @@ columns6_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row1:
 	MOVQ         (DX), R10
@@ -1867,27 +1867,27 @@ columns6_row1:
 	VMOVUPD      (R10)(CX*4), Y12
 	PREFETCHT1   (R11)(CX*4)
 	VMOVUPD      32(R10)(CX*4), Y13
-	VBROADCASTSS (DI), Y14
+	VBROADCASTSS (R8), Y14
 	VFMADD231PS  Y12, Y14, Y0
 	VFMADD231PS  Y13, Y14, Y1
-	VBROADCASTSS (DI)(R8*1), Y14
+	VBROADCASTSS (R8)(DI*1), Y14
 	VFMADD231PS  Y12, Y14, Y2
 	VFMADD231PS  Y13, Y14, Y3
-	VBROADCASTSS (DI)(R8*2), Y14
+	VBROADCASTSS (R8)(DI*2), Y14
 	VFMADD231PS  Y12, Y14, Y4
 	VFMADD231PS  Y13, Y14, Y5
 	VBROADCASTSS (R9), Y14
 	VFMADD231PS  Y12, Y14, Y6
 	VFMADD231PS  Y13, Y14, Y7
-	VBROADCASTSS (R9)(R8*1), Y14
+	VBROADCASTSS (R9)(DI*1), Y14
 	VFMADD231PS  Y12, Y14, Y8
 	VFMADD231PS  Y13, Y14, Y9
-	VBROADCASTSS (R9)(R8*2), Y14
+	VBROADCASTSS (R9)(DI*2), Y14
 	VFMADD231PS  Y12, Y14, Y10
 	VFMADD231PS  Y13, Y14, Y11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns6_row1
@@ -1938,32 +1938,32 @@ columns6_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Y6
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y7
+	VBROADCASTSS (R8), Y7
 	VFMADD231PS  Y6, Y7, Y0
-	VBROADCASTSS (DI)(R8*1), Y7
+	VBROADCASTSS (R8)(DI*1), Y7
 	VFMADD231PS  Y6, Y7, Y1
-	VBROADCASTSS (DI)(R8*2), Y7
+	VBROADCASTSS (R8)(DI*2), Y7
 	VFMADD231PS  Y6, Y7, Y2
 	VBROADCASTSS (R9), Y7
 	VFMADD231PS  Y6, Y7, Y3
-	VBROADCASTSS (R9)(R8*1), Y7
+	VBROADCASTSS (R9)(DI*1), Y7
 	VFMADD231PS  Y6, Y7, Y4
-	VBROADCASTSS (R9)(R8*2), Y7
+	VBROADCASTSS (R9)(DI*2), Y7
 	VFMADD231PS  Y6, Y7, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns6_row2
@@ -2015,11 +2015,11 @@ columns6_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns6_row3:
 	MOVQ         (AX), R10
@@ -2027,21 +2027,21 @@ columns6_row3:
 	VMOVUPD      (DX), Y6
 	VMASKMOVPS   (R10)(CX*4), Y6, Y6
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y7
+	VBROADCASTSS (R8), Y7
 	VFMADD231PS  Y6, Y7, Y0
-	VBROADCASTSS (DI)(R8*1), Y7
+	VBROADCASTSS (R8)(DI*1), Y7
 	VFMADD231PS  Y6, Y7, Y1
-	VBROADCASTSS (DI)(R8*2), Y7
+	VBROADCASTSS (R8)(DI*2), Y7
 	VFMADD231PS  Y6, Y7, Y2
 	VBROADCASTSS (R9), Y7
 	VFMADD231PS  Y6, Y7, Y3
-	VBROADCASTSS (R9)(R8*1), Y7
+	VBROADCASTSS (R9)(DI*1), Y7
 	VFMADD231PS  Y6, Y7, Y4
-	VBROADCASTSS (R9)(R8*2), Y7
+	VBROADCASTSS (R9)(DI*2), Y7
 	VFMADD231PS  Y6, Y7, Y5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns6_row3
@@ -2097,11 +2097,11 @@ columns5_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row1:
 	MOVQ         (DX), R10
@@ -2109,24 +2109,24 @@ columns5_row1:
 	VMOVUPD      (R10)(CX*4), Y10
 	PREFETCHT1   (R11)(CX*4)
 	VMOVUPD      32(R10)(CX*4), Y11
-	VBROADCASTSS (DI), Y12
+	VBROADCASTSS (R8), Y12
 	VFMADD231PS  Y10, Y12, Y0
 	VFMADD231PS  Y11, Y12, Y1
-	VBROADCASTSS (DI)(R8*1), Y12
+	VBROADCASTSS (R8)(DI*1), Y12
 	VFMADD231PS  Y10, Y12, Y2
 	VFMADD231PS  Y11, Y12, Y3
-	VBROADCASTSS (DI)(R8*2), Y12
+	VBROADCASTSS (R8)(DI*2), Y12
 	VFMADD231PS  Y10, Y12, Y4
 	VFMADD231PS  Y11, Y12, Y5
 	VBROADCASTSS (R9), Y12
 	VFMADD231PS  Y10, Y12, Y6
 	VFMADD231PS  Y11, Y12, Y7
-	VBROADCASTSS (R9)(R8*1), Y12
+	VBROADCASTSS (R9)(DI*1), Y12
 	VFMADD231PS  Y10, Y12, Y8
 	VFMADD231PS  Y11, Y12, Y9
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns5_row1
@@ -2172,30 +2172,30 @@ columns5_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Y5
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y6
+	VBROADCASTSS (R8), Y6
 	VFMADD231PS  Y5, Y6, Y0
-	VBROADCASTSS (DI)(R8*1), Y6
+	VBROADCASTSS (R8)(DI*1), Y6
 	VFMADD231PS  Y5, Y6, Y1
-	VBROADCASTSS (DI)(R8*2), Y6
+	VBROADCASTSS (R8)(DI*2), Y6
 	VFMADD231PS  Y5, Y6, Y2
 	VBROADCASTSS (R9), Y6
 	VFMADD231PS  Y5, Y6, Y3
-	VBROADCASTSS (R9)(R8*1), Y6
+	VBROADCASTSS (R9)(DI*1), Y6
 	VFMADD231PS  Y5, Y6, Y4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns5_row2
@@ -2242,11 +2242,11 @@ columns5_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns5_row3:
 	MOVQ         (AX), R10
@@ -2254,19 +2254,19 @@ columns5_row3:
 	VMOVUPD      (DX), Y5
 	VMASKMOVPS   (R10)(CX*4), Y5, Y5
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y6
+	VBROADCASTSS (R8), Y6
 	VFMADD231PS  Y5, Y6, Y0
-	VBROADCASTSS (DI)(R8*1), Y6
+	VBROADCASTSS (R8)(DI*1), Y6
 	VFMADD231PS  Y5, Y6, Y1
-	VBROADCASTSS (DI)(R8*2), Y6
+	VBROADCASTSS (R8)(DI*2), Y6
 	VFMADD231PS  Y5, Y6, Y2
 	VBROADCASTSS (R9), Y6
 	VFMADD231PS  Y5, Y6, Y3
-	VBROADCASTSS (R9)(R8*1), Y6
+	VBROADCASTSS (R9)(DI*1), Y6
 	VFMADD231PS  Y5, Y6, Y4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns5_row3
@@ -2316,11 +2316,11 @@ columns4_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row1:
 	MOVQ         (DX), R10
@@ -2328,13 +2328,13 @@ columns4_row1:
 	VMOVUPD      (R10)(CX*4), Y8
 	PREFETCHT1   (R11)(CX*4)
 	VMOVUPD      32(R10)(CX*4), Y9
-	VBROADCASTSS (DI), Y10
+	VBROADCASTSS (R8), Y10
 	VFMADD231PS  Y8, Y10, Y0
 	VFMADD231PS  Y9, Y10, Y1
-	VBROADCASTSS (DI)(R8*1), Y10
+	VBROADCASTSS (R8)(DI*1), Y10
 	VFMADD231PS  Y8, Y10, Y2
 	VFMADD231PS  Y9, Y10, Y3
-	VBROADCASTSS (DI)(R8*2), Y10
+	VBROADCASTSS (R8)(DI*2), Y10
 	VFMADD231PS  Y8, Y10, Y4
 	VFMADD231PS  Y9, Y10, Y5
 	VBROADCASTSS (R9), Y10
@@ -2342,7 +2342,7 @@ columns4_row1:
 	VFMADD231PS  Y9, Y10, Y7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns4_row1
@@ -2383,28 +2383,28 @@ columns4_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Y4
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y5
+	VBROADCASTSS (R8), Y5
 	VFMADD231PS  Y4, Y5, Y0
-	VBROADCASTSS (DI)(R8*1), Y5
+	VBROADCASTSS (R8)(DI*1), Y5
 	VFMADD231PS  Y4, Y5, Y1
-	VBROADCASTSS (DI)(R8*2), Y5
+	VBROADCASTSS (R8)(DI*2), Y5
 	VFMADD231PS  Y4, Y5, Y2
 	VBROADCASTSS (R9), Y5
 	VFMADD231PS  Y4, Y5, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns4_row2
@@ -2446,11 +2446,11 @@ columns4_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
-	LEAQ       (DI)(R8*2), R9
-	ADDQ       R8, R9
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
+	MOVQ       weights+8(FP), R8
+	LEAQ       (R8)(DI*2), R9
+	ADDQ       DI, R9
 
 columns4_row3:
 	MOVQ         (AX), R10
@@ -2458,17 +2458,17 @@ columns4_row3:
 	VMOVUPD      (DX), Y4
 	VMASKMOVPS   (R10)(CX*4), Y4, Y4
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Y5
+	VBROADCASTSS (R8), Y5
 	VFMADD231PS  Y4, Y5, Y0
-	VBROADCASTSS (DI)(R8*1), Y5
+	VBROADCASTSS (R8)(DI*1), Y5
 	VFMADD231PS  Y4, Y5, Y1
-	VBROADCASTSS (DI)(R8*2), Y5
+	VBROADCASTSS (R8)(DI*2), Y5
 	VFMADD231PS  Y4, Y5, Y2
 	VBROADCASTSS (R9), Y5
 	VFMADD231PS  Y4, Y5, Y3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns4_row3
@@ -2512,9 +2512,9 @@ columns3_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row1:
 	MOVQ         (DX), R9
@@ -2522,18 +2522,18 @@ columns3_row1:
 	VMOVUPD      (R9)(CX*4), Y6
 	PREFETCHT1   (R10)(CX*4)
 	VMOVUPD      32(R9)(CX*4), Y7
-	VBROADCASTSS (DI), Y8
+	VBROADCASTSS (R8), Y8
 	VFMADD231PS  Y6, Y8, Y0
 	VFMADD231PS  Y7, Y8, Y1
-	VBROADCASTSS (DI)(R8*1), Y8
+	VBROADCASTSS (R8)(DI*1), Y8
 	VFMADD231PS  Y6, Y8, Y2
 	VFMADD231PS  Y7, Y8, Y3
-	VBROADCASTSS (DI)(R8*2), Y8
+	VBROADCASTSS (R8)(DI*2), Y8
 	VFMADD231PS  Y6, Y8, Y4
 	VFMADD231PS  Y7, Y8, Y5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
@@ -2568,24 +2568,24 @@ columns3_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*4), Y3
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Y4
+	VBROADCASTSS (R8), Y4
 	VFMADD231PS  Y3, Y4, Y0
-	VBROADCASTSS (DI)(R8*1), Y4
+	VBROADCASTSS (R8)(DI*1), Y4
 	VFMADD231PS  Y3, Y4, Y1
-	VBROADCASTSS (DI)(R8*2), Y4
+	VBROADCASTSS (R8)(DI*2), Y4
 	VFMADD231PS  Y3, Y4, Y2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
@@ -2621,9 +2621,9 @@ columns3_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
+	MOVQ       weights+8(FP), R8
 
 columns3_row3:
 	MOVQ         (AX), R9
@@ -2631,15 +2631,15 @@ columns3_row3:
 	VMOVUPD      (DX), Y3
 	VMASKMOVPS   (R9)(CX*4), Y3, Y3
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Y4
+	VBROADCASTSS (R8), Y4
 	VFMADD231PS  Y3, Y4, Y0
-	VBROADCASTSS (DI)(R8*1), Y4
+	VBROADCASTSS (R8)(DI*1), Y4
 	VFMADD231PS  Y3, Y4, Y1
-	VBROADCASTSS (DI)(R8*2), Y4
+	VBROADCASTSS (R8)(DI*2), Y4
 	VFMADD231PS  Y3, Y4, Y2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
@@ -2676,9 +2676,9 @@ columns2_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row1:
 	MOVQ         (DX), R9
@@ -2686,15 +2686,15 @@ columns2_row1:
 	VMOVUPD      (R9)(CX*4), Y4
 	PREFETCHT1   (R10)(CX*4)
 	VMOVUPD      32(R9)(CX*4), Y5
-	VBROADCASTSS (DI), Y6
+	VBROADCASTSS (R8), Y6
 	VFMADD231PS  Y4, Y6, Y0
 	VFMADD231PS  Y5, Y6, Y1
-	VBROADCASTSS (DI)(R8*1), Y6
+	VBROADCASTSS (R8)(DI*1), Y6
 	VFMADD231PS  Y4, Y6, Y2
 	VFMADD231PS  Y5, Y6, Y3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
@@ -2724,22 +2724,22 @@ columns2_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*4), Y2
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Y3
+	VBROADCASTSS (R8), Y3
 	VFMADD231PS  Y2, Y3, Y0
-	VBROADCASTSS (DI)(R8*1), Y3
+	VBROADCASTSS (R8)(DI*1), Y3
 	VFMADD231PS  Y2, Y3, Y1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
@@ -2770,9 +2770,9 @@ columns2_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
-	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
+	MOVQ       weights+8(FP), R8
 
 columns2_row3:
 	MOVQ         (AX), R9
@@ -2780,13 +2780,13 @@ columns2_row3:
 	VMOVUPD      (DX), Y2
 	VMASKMOVPS   (R9)(CX*4), Y2, Y2
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Y3
+	VBROADCASTSS (R8), Y3
 	VFMADD231PS  Y2, Y3, Y0
-	VBROADCASTSS (DI)(R8*1), Y3
+	VBROADCASTSS (R8)(DI*1), Y3
 	VFMADD231PS  Y2, Y3, Y1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
@@ -2817,9 +2817,9 @@ columns1_by2:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -2857,9 +2857,9 @@ columns1_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
@@ -2896,9 +2896,9 @@ columns1_after1:
 	MOVQ       rows+16(FP), AX
 	MOVQ       ahead+24(FP), BX
 	MOVQ       count+40(FP), SI
+	MOVQ       stride+32(FP), DI
+	IMUL3Q     $0x00000004, DI, DI
 	MOVQ       weights+8(FP), DI
-	MOVQ       stride+32(FP), R8
-	IMUL3Q     $0x00000004, R8, R8
 
 columns1_row3:
 	MOVQ         (AX), R8
@@ -2920,6 +2920,160 @@ columns1_row3:
 	LEAQ         (AX)(BX*4), AX
 
 columns1_end:
+	VZEROUPPER
+	RET
+
+// func tileAVX2(out *float64, a *float64, b *float64, ahead *float64, aRow int, aDepth int, stride int, depth int)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tileAVX2(SB), NOSPLIT, $0-64
+	MOVQ   aRow+32(FP), AX
+	IMUL3Q $0x00000008, AX, AX
+	MOVQ   aDepth+40(FP), CX
+	IMUL3Q $0x00000008, CX, CX
+	MOVQ   stride+48(FP), DX
+	IMUL3Q $0x00000008, DX, DX
+	MOVQ   b+16(FP), BX
+	MOVQ   depth+56(FP), SI
+	MOVQ   a+8(FP), DI
+	LEAQ   (DI)(AX*2), R8
+	ADDQ   AX, R8
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	MOVQ   ahead+24(FP), R9
+
+depth:
+	PREFETCHT1   (R9)
+	ADDQ         $0x18, R9
+	VMOVUPD      (BX), Y12
+	PREFETCHT0   (BX)(DX*8)
+	VMOVUPD      32(BX), Y13
+	VMOVUPD      64(BX), Y14
+	PREFETCHT0   64(BX)(DX*8)
+	VBROADCASTSD (DI), Y15
+	VFMADD231PD  Y12, Y15, Y0
+	VFMADD231PD  Y13, Y15, Y1
+	VFMADD231PD  Y14, Y15, Y2
+	VBROADCASTSD (DI)(AX*1), Y15
+	VFMADD231PD  Y12, Y15, Y3
+	VFMADD231PD  Y13, Y15, Y4
+	VFMADD231PD  Y14, Y15, Y5
+	VBROADCASTSD (DI)(AX*2), Y15
+	VFMADD231PD  Y12, Y15, Y6
+	VFMADD231PD  Y13, Y15, Y7
+	VFMADD231PD  Y14, Y15, Y8
+	VBROADCASTSD (R8), Y15
+	VFMADD231PD  Y12, Y15, Y9
+	VFMADD231PD  Y13, Y15, Y10
+	VFMADD231PD  Y14, Y15, Y11
+	ADDQ         DX, BX
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	DECQ         SI
+	JNZ          depth
+	MOVQ         out+0(FP), AX
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y1, 32(AX)
+	VMOVUPD      Y2, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y3, (AX)
+	VMOVUPD      Y4, 32(AX)
+	VMOVUPD      Y5, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y6, (AX)
+	VMOVUPD      Y7, 32(AX)
+	VMOVUPD      Y8, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y9, (AX)
+	VMOVUPD      Y10, 32(AX)
+	VMOVUPD      Y11, 64(AX)
+	ADDQ         DX, AX
+	VZEROUPPER
+	RET
+
+// func tileSingleAVX2(out *float32, a *float32, b *float32, ahead *float64, aRow int, aDepth int, stride int, depth int)
+// Requires: AVX, FMA3, MMX+
+TEXT ·tileSingleAVX2(SB), NOSPLIT, $0-64
+	MOVQ   aRow+32(FP), AX
+	IMUL3Q $0x00000004, AX, AX
+	MOVQ   aDepth+40(FP), CX
+	IMUL3Q $0x00000004, CX, CX
+	MOVQ   stride+48(FP), DX
+	IMUL3Q $0x00000004, DX, DX
+	MOVQ   b+16(FP), BX
+	MOVQ   depth+56(FP), SI
+	MOVQ   a+8(FP), DI
+	LEAQ   (DI)(AX*2), R8
+	ADDQ   AX, R8
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	VXORPD Y4, Y4, Y4
+	VXORPD Y5, Y5, Y5
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	VXORPD Y8, Y8, Y8
+	VXORPD Y9, Y9, Y9
+	VXORPD Y10, Y10, Y10
+	VXORPD Y11, Y11, Y11
+	MOVQ   ahead+24(FP), R9
+
+depth:
+	PREFETCHT1   (R9)
+	ADDQ         $0x0c, R9
+	VMOVUPD      (BX), Y12
+	PREFETCHT0   (BX)(DX*8)
+	VMOVUPD      32(BX), Y13
+	VMOVUPD      64(BX), Y14
+	PREFETCHT0   64(BX)(DX*8)
+	VBROADCASTSS (DI), Y15
+	VFMADD231PS  Y12, Y15, Y0
+	VFMADD231PS  Y13, Y15, Y1
+	VFMADD231PS  Y14, Y15, Y2
+	VBROADCASTSS (DI)(AX*1), Y15
+	VFMADD231PS  Y12, Y15, Y3
+	VFMADD231PS  Y13, Y15, Y4
+	VFMADD231PS  Y14, Y15, Y5
+	VBROADCASTSS (DI)(AX*2), Y15
+	VFMADD231PS  Y12, Y15, Y6
+	VFMADD231PS  Y13, Y15, Y7
+	VFMADD231PS  Y14, Y15, Y8
+	VBROADCASTSS (R8), Y15
+	VFMADD231PS  Y12, Y15, Y9
+	VFMADD231PS  Y13, Y15, Y10
+	VFMADD231PS  Y14, Y15, Y11
+	ADDQ         DX, BX
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	DECQ         SI
+	JNZ          depth
+	MOVQ         out+0(FP), AX
+	VMOVUPD      Y0, (AX)
+	VMOVUPD      Y1, 32(AX)
+	VMOVUPD      Y2, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y3, (AX)
+	VMOVUPD      Y4, 32(AX)
+	VMOVUPD      Y5, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y6, (AX)
+	VMOVUPD      Y7, 32(AX)
+	VMOVUPD      Y8, 64(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Y9, (AX)
+	VMOVUPD      Y10, 32(AX)
+	VMOVUPD      Y11, 64(AX)
+	ADDQ         DX, AX
 	VZEROUPPER
 	RET
 
@@ -5561,13 +5715,13 @@ columns8_by3:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns8_row1:
 	MOVQ         (DX), R11
@@ -5578,15 +5732,15 @@ columns8_row1:
 	PREFETCHT1   64(R12)(CX*8)
 	VMOVUPD      128(R11)(CX*8), Z26
 	PREFETCHT1   128(R12)(CX*8)
-	VBROADCASTSD (DI), Z27
+	VBROADCASTSD (R8), Z27
 	VFMADD231PD  Z24, Z27, Z0
 	VFMADD231PD  Z25, Z27, Z1
 	VFMADD231PD  Z26, Z27, Z2
-	VBROADCASTSD (DI)(R8*1), Z27
+	VBROADCASTSD (R8)(DI*1), Z27
 	VFMADD231PD  Z24, Z27, Z3
 	VFMADD231PD  Z25, Z27, Z4
 	VFMADD231PD  Z26, Z27, Z5
-	VBROADCASTSD (DI)(R8*2), Z27
+	VBROADCASTSD (R8)(DI*2), Z27
 	VFMADD231PD  Z24, Z27, Z6
 	VFMADD231PD  Z25, Z27, Z7
 	VFMADD231PD  Z26, Z27, Z8
@@ -5594,11 +5748,11 @@ columns8_row1:
 	VFMADD231PD  Z24, Z27, Z9
 	VFMADD231PD  Z25, Z27, Z10
 	VFMADD231PD  Z26, Z27, Z11
-	VBROADCASTSD (R9)(R8*1), Z27
+	VBROADCASTSD (R9)(DI*1), Z27
 	VFMADD231PD  Z24, Z27, Z12
 	VFMADD231PD  Z25, Z27, Z13
 	VFMADD231PD  Z26, Z27, Z14
-	VBROADCASTSD (R9)(R8*2), Z27
+	VBROADCASTSD (R9)(DI*2), Z27
 	VFMADD231PD  Z24, Z27, Z15
 	VFMADD231PD  Z25, Z27, Z16
 	VFMADD231PD  Z26, Z27, Z17
@@ -5606,13 +5760,13 @@ columns8_row1:
 	VFMADD231PD  Z24, Z27, Z18
 	VFMADD231PD  Z25, Z27, Z19
 	VFMADD231PD  Z26, Z27, Z20
-	VBROADCASTSD (R10)(R8*1), Z27
+	VBROADCASTSD (R10)(DI*1), Z27
 	VFMADD231PD  Z24, Z27, Z21
 	VFMADD231PD  Z25, Z27, Z22
 	VFMADD231PD  Z26, Z27, Z23
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	ADDQ         $0x08, R10
 	DECQ         SI
@@ -5682,38 +5836,38 @@ columns8_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns8_row2:
 	MOVQ         (DX), R11
 	MOVQ         (BX), R12
 	VMOVUPD      (R11)(CX*8), Z8
 	PREFETCHT1   (R12)(CX*8)
-	VBROADCASTSD (DI), Z9
+	VBROADCASTSD (R8), Z9
 	VFMADD231PD  Z8, Z9, Z0
-	VBROADCASTSD (DI)(R8*1), Z9
+	VBROADCASTSD (R8)(DI*1), Z9
 	VFMADD231PD  Z8, Z9, Z1
-	VBROADCASTSD (DI)(R8*2), Z9
+	VBROADCASTSD (R8)(DI*2), Z9
 	VFMADD231PD  Z8, Z9, Z2
 	VBROADCASTSD (R9), Z9
 	VFMADD231PD  Z8, Z9, Z3
-	VBROADCASTSD (R9)(R8*1), Z9
+	VBROADCASTSD (R9)(DI*1), Z9
 	VFMADD231PD  Z8, Z9, Z4
-	VBROADCASTSD (R9)(R8*2), Z9
+	VBROADCASTSD (R9)(DI*2), Z9
 	VFMADD231PD  Z8, Z9, Z5
 	VBROADCASTSD (R10), Z9
 	VFMADD231PD  Z8, Z9, Z6
-	VBROADCASTSD (R10)(R8*1), Z9
+	VBROADCASTSD (R10)(DI*1), Z9
 	VFMADD231PD  Z8, Z9, Z7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	ADDQ         $0x08, R10
 	DECQ         SI
@@ -5769,38 +5923,38 @@ columns8_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
-	LEAQ      (R8)(DI*2), R9
-	ADDQ      DI, R9
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
+	LEAQ      (R8)(SI*2), R9
+	ADDQ      SI, R9
 
 columns8_row3:
 	MOVQ         (AX), R10
 	MOVQ         (DX), R11
 	VMOVUPD.Z    (R10)(CX*8), K1, Z8
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (SI), Z9
+	VBROADCASTSD (DI), Z9
 	VFMADD231PD  Z8, Z9, Z0
-	VBROADCASTSD (SI)(DI*1), Z9
+	VBROADCASTSD (DI)(SI*1), Z9
 	VFMADD231PD  Z8, Z9, Z1
-	VBROADCASTSD (SI)(DI*2), Z9
+	VBROADCASTSD (DI)(SI*2), Z9
 	VFMADD231PD  Z8, Z9, Z2
 	VBROADCASTSD (R8), Z9
 	VFMADD231PD  Z8, Z9, Z3
-	VBROADCASTSD (R8)(DI*1), Z9
+	VBROADCASTSD (R8)(SI*1), Z9
 	VFMADD231PD  Z8, Z9, Z4
-	VBROADCASTSD (R8)(DI*2), Z9
+	VBROADCASTSD (R8)(SI*2), Z9
 	VFMADD231PD  Z8, Z9, Z5
 	VBROADCASTSD (R9), Z9
 	VFMADD231PD  Z8, Z9, Z6
-	VBROADCASTSD (R9)(DI*1), Z9
+	VBROADCASTSD (R9)(SI*1), Z9
 	VFMADD231PD  Z8, Z9, Z7
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         BX
@@ -5868,13 +6022,13 @@ columns7_by3:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns7_row1:
 	MOVQ         (DX), R11
@@ -5885,15 +6039,15 @@ columns7_row1:
 	PREFETCHT1   64(R12)(CX*8)
 	VMOVUPD      128(R11)(CX*8), Z23
 	PREFETCHT1   128(R12)(CX*8)
-	VBROADCASTSD (DI), Z24
+	VBROADCASTSD (R8), Z24
 	VFMADD231PD  Z21, Z24, Z0
 	VFMADD231PD  Z22, Z24, Z1
 	VFMADD231PD  Z23, Z24, Z2
-	VBROADCASTSD (DI)(R8*1), Z24
+	VBROADCASTSD (R8)(DI*1), Z24
 	VFMADD231PD  Z21, Z24, Z3
 	VFMADD231PD  Z22, Z24, Z4
 	VFMADD231PD  Z23, Z24, Z5
-	VBROADCASTSD (DI)(R8*2), Z24
+	VBROADCASTSD (R8)(DI*2), Z24
 	VFMADD231PD  Z21, Z24, Z6
 	VFMADD231PD  Z22, Z24, Z7
 	VFMADD231PD  Z23, Z24, Z8
@@ -5901,11 +6055,11 @@ columns7_row1:
 	VFMADD231PD  Z21, Z24, Z9
 	VFMADD231PD  Z22, Z24, Z10
 	VFMADD231PD  Z23, Z24, Z11
-	VBROADCASTSD (R9)(R8*1), Z24
+	VBROADCASTSD (R9)(DI*1), Z24
 	VFMADD231PD  Z21, Z24, Z12
 	VFMADD231PD  Z22, Z24, Z13
 	VFMADD231PD  Z23, Z24, Z14
-	VBROADCASTSD (R9)(R8*2), Z24
+	VBROADCASTSD (R9)(DI*2), Z24
 	VFMADD231PD  Z21, Z24, Z15
 	VFMADD231PD  Z22, Z24, Z16
 	VFMADD231PD  Z23, Z24, Z17
@@ -5915,7 +6069,7 @@ columns7_row1:
 	VFMADD231PD  Z23, Z24, Z20
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	ADDQ         $0x08, R10
 	DECQ         SI
@@ -5979,36 +6133,36 @@ columns7_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns7_row2:
 	MOVQ         (DX), R11
 	MOVQ         (BX), R12
 	VMOVUPD      (R11)(CX*8), Z7
 	PREFETCHT1   (R12)(CX*8)
-	VBROADCASTSD (DI), Z8
+	VBROADCASTSD (R8), Z8
 	VFMADD231PD  Z7, Z8, Z0
-	VBROADCASTSD (DI)(R8*1), Z8
+	VBROADCASTSD (R8)(DI*1), Z8
 	VFMADD231PD  Z7, Z8, Z1
-	VBROADCASTSD (DI)(R8*2), Z8
+	VBROADCASTSD (R8)(DI*2), Z8
 	VFMADD231PD  Z7, Z8, Z2
 	VBROADCASTSD (R9), Z8
 	VFMADD231PD  Z7, Z8, Z3
-	VBROADCASTSD (R9)(R8*1), Z8
+	VBROADCASTSD (R9)(DI*1), Z8
 	VFMADD231PD  Z7, Z8, Z4
-	VBROADCASTSD (R9)(R8*2), Z8
+	VBROADCASTSD (R9)(DI*2), Z8
 	VFMADD231PD  Z7, Z8, Z5
 	VBROADCASTSD (R10), Z8
 	VFMADD231PD  Z7, Z8, Z6
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	ADDQ         $0x08, R10
 	DECQ         SI
@@ -6060,36 +6214,36 @@ columns7_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
-	LEAQ      (R8)(DI*2), R9
-	ADDQ      DI, R9
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
+	LEAQ      (R8)(SI*2), R9
+	ADDQ      SI, R9
 
 columns7_row3:
 	MOVQ         (AX), R10
 	MOVQ         (DX), R11
 	VMOVUPD.Z    (R10)(CX*8), K1, Z7
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (SI), Z8
+	VBROADCASTSD (DI), Z8
 	VFMADD231PD  Z7, Z8, Z0
-	VBROADCASTSD (SI)(DI*1), Z8
+	VBROADCASTSD (DI)(SI*1), Z8
 	VFMADD231PD  Z7, Z8, Z1
-	VBROADCASTSD (SI)(DI*2), Z8
+	VBROADCASTSD (DI)(SI*2), Z8
 	VFMADD231PD  Z7, Z8, Z2
 	VBROADCASTSD (R8), Z8
 	VFMADD231PD  Z7, Z8, Z3
-	VBROADCASTSD (R8)(DI*1), Z8
+	VBROADCASTSD (R8)(SI*1), Z8
 	VFMADD231PD  Z7, Z8, Z4
-	VBROADCASTSD (R8)(DI*2), Z8
+	VBROADCASTSD (R8)(SI*2), Z8
 	VFMADD231PD  Z7, Z8, Z5
 	VBROADCASTSD (R9), Z8
 	VFMADD231PD  Z7, Z8, Z6
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         BX
@@ -6157,11 +6311,11 @@ columns6_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row1:
 	MOVQ         (DX), R10
@@ -6174,17 +6328,17 @@ columns6_row1:
 	PREFETCHT1   128(R11)(CX*8)
 	VMOVUPD      192(R10)(CX*8), Z27
 	PREFETCHT1   192(R11)(CX*8)
-	VBROADCASTSD (DI), Z28
+	VBROADCASTSD (R8), Z28
 	VFMADD231PD  Z24, Z28, Z0
 	VFMADD231PD  Z25, Z28, Z1
 	VFMADD231PD  Z26, Z28, Z2
 	VFMADD231PD  Z27, Z28, Z3
-	VBROADCASTSD (DI)(R8*1), Z28
+	VBROADCASTSD (R8)(DI*1), Z28
 	VFMADD231PD  Z24, Z28, Z4
 	VFMADD231PD  Z25, Z28, Z5
 	VFMADD231PD  Z26, Z28, Z6
 	VFMADD231PD  Z27, Z28, Z7
-	VBROADCASTSD (DI)(R8*2), Z28
+	VBROADCASTSD (R8)(DI*2), Z28
 	VFMADD231PD  Z24, Z28, Z8
 	VFMADD231PD  Z25, Z28, Z9
 	VFMADD231PD  Z26, Z28, Z10
@@ -6194,19 +6348,19 @@ columns6_row1:
 	VFMADD231PD  Z25, Z28, Z13
 	VFMADD231PD  Z26, Z28, Z14
 	VFMADD231PD  Z27, Z28, Z15
-	VBROADCASTSD (R9)(R8*1), Z28
+	VBROADCASTSD (R9)(DI*1), Z28
 	VFMADD231PD  Z24, Z28, Z16
 	VFMADD231PD  Z25, Z28, Z17
 	VFMADD231PD  Z26, Z28, Z18
 	VFMADD231PD  Z27, Z28, Z19
-	VBROADCASTSD (R9)(R8*2), Z28
+	VBROADCASTSD (R9)(DI*2), Z28
 	VFMADD231PD  Z24, Z28, Z20
 	VFMADD231PD  Z25, Z28, Z21
 	VFMADD231PD  Z26, Z28, Z22
 	VFMADD231PD  Z27, Z28, Z23
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns6_row1
@@ -6269,32 +6423,32 @@ columns6_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Z6
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Z7
+	VBROADCASTSD (R8), Z7
 	VFMADD231PD  Z6, Z7, Z0
-	VBROADCASTSD (DI)(R8*1), Z7
+	VBROADCASTSD (R8)(DI*1), Z7
 	VFMADD231PD  Z6, Z7, Z1
-	VBROADCASTSD (DI)(R8*2), Z7
+	VBROADCASTSD (R8)(DI*2), Z7
 	VFMADD231PD  Z6, Z7, Z2
 	VBROADCASTSD (R9), Z7
 	VFMADD231PD  Z6, Z7, Z3
-	VBROADCASTSD (R9)(R8*1), Z7
+	VBROADCASTSD (R9)(DI*1), Z7
 	VFMADD231PD  Z6, Z7, Z4
-	VBROADCASTSD (R9)(R8*2), Z7
+	VBROADCASTSD (R9)(DI*2), Z7
 	VFMADD231PD  Z6, Z7, Z5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns6_row2
@@ -6341,32 +6495,32 @@ columns6_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns6_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPD.Z    (R9)(CX*8), K1, Z6
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (SI), Z7
+	VBROADCASTSD (DI), Z7
 	VFMADD231PD  Z6, Z7, Z0
-	VBROADCASTSD (SI)(DI*1), Z7
+	VBROADCASTSD (DI)(SI*1), Z7
 	VFMADD231PD  Z6, Z7, Z1
-	VBROADCASTSD (SI)(DI*2), Z7
+	VBROADCASTSD (DI)(SI*2), Z7
 	VFMADD231PD  Z6, Z7, Z2
 	VBROADCASTSD (R8), Z7
 	VFMADD231PD  Z6, Z7, Z3
-	VBROADCASTSD (R8)(DI*1), Z7
+	VBROADCASTSD (R8)(SI*1), Z7
 	VFMADD231PD  Z6, Z7, Z4
-	VBROADCASTSD (R8)(DI*2), Z7
+	VBROADCASTSD (R8)(SI*2), Z7
 	VFMADD231PD  Z6, Z7, Z5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	ADDQ         $0x08, R8
 	DECQ         BX
 	JNZ          columns6_row3
@@ -6426,11 +6580,11 @@ columns5_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row1:
 	MOVQ         (DX), R10
@@ -6443,17 +6597,17 @@ columns5_row1:
 	PREFETCHT1   128(R11)(CX*8)
 	VMOVUPD      192(R10)(CX*8), Z23
 	PREFETCHT1   192(R11)(CX*8)
-	VBROADCASTSD (DI), Z24
+	VBROADCASTSD (R8), Z24
 	VFMADD231PD  Z20, Z24, Z0
 	VFMADD231PD  Z21, Z24, Z1
 	VFMADD231PD  Z22, Z24, Z2
 	VFMADD231PD  Z23, Z24, Z3
-	VBROADCASTSD (DI)(R8*1), Z24
+	VBROADCASTSD (R8)(DI*1), Z24
 	VFMADD231PD  Z20, Z24, Z4
 	VFMADD231PD  Z21, Z24, Z5
 	VFMADD231PD  Z22, Z24, Z6
 	VFMADD231PD  Z23, Z24, Z7
-	VBROADCASTSD (DI)(R8*2), Z24
+	VBROADCASTSD (R8)(DI*2), Z24
 	VFMADD231PD  Z20, Z24, Z8
 	VFMADD231PD  Z21, Z24, Z9
 	VFMADD231PD  Z22, Z24, Z10
@@ -6463,14 +6617,14 @@ columns5_row1:
 	VFMADD231PD  Z21, Z24, Z13
 	VFMADD231PD  Z22, Z24, Z14
 	VFMADD231PD  Z23, Z24, Z15
-	VBROADCASTSD (R9)(R8*1), Z24
+	VBROADCASTSD (R9)(DI*1), Z24
 	VFMADD231PD  Z20, Z24, Z16
 	VFMADD231PD  Z21, Z24, Z17
 	VFMADD231PD  Z22, Z24, Z18
 	VFMADD231PD  Z23, Z24, Z19
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns5_row1
@@ -6526,30 +6680,30 @@ columns5_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Z5
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Z6
+	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z5, Z6, Z0
-	VBROADCASTSD (DI)(R8*1), Z6
+	VBROADCASTSD (R8)(DI*1), Z6
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD (DI)(R8*2), Z6
+	VBROADCASTSD (R8)(DI*2), Z6
 	VFMADD231PD  Z5, Z6, Z2
 	VBROADCASTSD (R9), Z6
 	VFMADD231PD  Z5, Z6, Z3
-	VBROADCASTSD (R9)(R8*1), Z6
+	VBROADCASTSD (R9)(DI*1), Z6
 	VFMADD231PD  Z5, Z6, Z4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns5_row2
@@ -6592,30 +6746,30 @@ columns5_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns5_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPD.Z    (R9)(CX*8), K1, Z5
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (SI), Z6
+	VBROADCASTSD (DI), Z6
 	VFMADD231PD  Z5, Z6, Z0
-	VBROADCASTSD (SI)(DI*1), Z6
+	VBROADCASTSD (DI)(SI*1), Z6
 	VFMADD231PD  Z5, Z6, Z1
-	VBROADCASTSD (SI)(DI*2), Z6
+	VBROADCASTSD (DI)(SI*2), Z6
 	VFMADD231PD  Z5, Z6, Z2
 	VBROADCASTSD (R8), Z6
 	VFMADD231PD  Z5, Z6, Z3
-	VBROADCASTSD (R8)(DI*1), Z6
+	VBROADCASTSD (R8)(SI*1), Z6
 	VFMADD231PD  Z5, Z6, Z4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	ADDQ         $0x08, R8
 	DECQ         BX
 	JNZ          columns5_row3
@@ -6668,11 +6822,11 @@ columns4_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row1:
 	MOVQ         (DX), R10
@@ -6685,17 +6839,17 @@ columns4_row1:
 	PREFETCHT1   128(R11)(CX*8)
 	VMOVUPD      192(R10)(CX*8), Z19
 	PREFETCHT1   192(R11)(CX*8)
-	VBROADCASTSD (DI), Z20
+	VBROADCASTSD (R8), Z20
 	VFMADD231PD  Z16, Z20, Z0
 	VFMADD231PD  Z17, Z20, Z1
 	VFMADD231PD  Z18, Z20, Z2
 	VFMADD231PD  Z19, Z20, Z3
-	VBROADCASTSD (DI)(R8*1), Z20
+	VBROADCASTSD (R8)(DI*1), Z20
 	VFMADD231PD  Z16, Z20, Z4
 	VFMADD231PD  Z17, Z20, Z5
 	VFMADD231PD  Z18, Z20, Z6
 	VFMADD231PD  Z19, Z20, Z7
-	VBROADCASTSD (DI)(R8*2), Z20
+	VBROADCASTSD (R8)(DI*2), Z20
 	VFMADD231PD  Z16, Z20, Z8
 	VFMADD231PD  Z17, Z20, Z9
 	VFMADD231PD  Z18, Z20, Z10
@@ -6707,7 +6861,7 @@ columns4_row1:
 	VFMADD231PD  Z19, Z20, Z15
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns4_row1
@@ -6756,28 +6910,28 @@ columns4_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*8), Z4
 	PREFETCHT1   (R11)(CX*8)
-	VBROADCASTSD (DI), Z5
+	VBROADCASTSD (R8), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (DI)(R8*1), Z5
+	VBROADCASTSD (R8)(DI*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (DI)(R8*2), Z5
+	VBROADCASTSD (R8)(DI*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
 	VBROADCASTSD (R9), Z5
 	VFMADD231PD  Z4, Z5, Z3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	ADDQ         $0x08, R9
 	DECQ         SI
 	JNZ          columns4_row2
@@ -6816,28 +6970,28 @@ columns4_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns4_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPD.Z    (R9)(CX*8), K1, Z4
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (SI), Z5
+	VBROADCASTSD (DI), Z5
 	VFMADD231PD  Z4, Z5, Z0
-	VBROADCASTSD (SI)(DI*1), Z5
+	VBROADCASTSD (DI)(SI*1), Z5
 	VFMADD231PD  Z4, Z5, Z1
-	VBROADCASTSD (SI)(DI*2), Z5
+	VBROADCASTSD (DI)(SI*2), Z5
 	VFMADD231PD  Z4, Z5, Z2
 	VBROADCASTSD (R8), Z5
 	VFMADD231PD  Z4, Z5, Z3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	ADDQ         $0x08, R8
 	DECQ         BX
 	JNZ          columns4_row3
@@ -6883,9 +7037,9 @@ columns3_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row1:
 	MOVQ         (DX), R9
@@ -6898,24 +7052,24 @@ columns3_row1:
 	PREFETCHT1   128(R10)(CX*8)
 	VMOVUPD      192(R9)(CX*8), Z15
 	PREFETCHT1   192(R10)(CX*8)
-	VBROADCASTSD (DI), Z16
+	VBROADCASTSD (R8), Z16
 	VFMADD231PD  Z12, Z16, Z0
 	VFMADD231PD  Z13, Z16, Z1
 	VFMADD231PD  Z14, Z16, Z2
 	VFMADD231PD  Z15, Z16, Z3
-	VBROADCASTSD (DI)(R8*1), Z16
+	VBROADCASTSD (R8)(DI*1), Z16
 	VFMADD231PD  Z12, Z16, Z4
 	VFMADD231PD  Z13, Z16, Z5
 	VFMADD231PD  Z14, Z16, Z6
 	VFMADD231PD  Z15, Z16, Z7
-	VBROADCASTSD (DI)(R8*2), Z16
+	VBROADCASTSD (R8)(DI*2), Z16
 	VFMADD231PD  Z12, Z16, Z8
 	VFMADD231PD  Z13, Z16, Z9
 	VFMADD231PD  Z14, Z16, Z10
 	VFMADD231PD  Z15, Z16, Z11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
@@ -6956,24 +7110,24 @@ columns3_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*8), Z3
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Z4
+	VBROADCASTSD (R8), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VBROADCASTSD (DI)(R8*1), Z4
+	VBROADCASTSD (R8)(DI*1), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD (DI)(R8*2), Z4
+	VBROADCASTSD (R8)(DI*2), Z4
 	VFMADD231PD  Z3, Z4, Z2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
@@ -7007,24 +7161,24 @@ columns3_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
 
 columns3_row3:
 	MOVQ         (AX), R8
 	MOVQ         (DX), R9
 	VMOVUPD.Z    (R8)(CX*8), K1, Z3
 	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z4
+	VBROADCASTSD (DI), Z4
 	VFMADD231PD  Z3, Z4, Z0
-	VBROADCASTSD (SI)(DI*1), Z4
+	VBROADCASTSD (DI)(SI*1), Z4
 	VFMADD231PD  Z3, Z4, Z1
-	VBROADCASTSD (SI)(DI*2), Z4
+	VBROADCASTSD (DI)(SI*2), Z4
 	VFMADD231PD  Z3, Z4, Z2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	DECQ         BX
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
@@ -7062,9 +7216,9 @@ columns2_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row1:
 	MOVQ         (DX), R9
@@ -7077,19 +7231,19 @@ columns2_row1:
 	PREFETCHT1   128(R10)(CX*8)
 	VMOVUPD      192(R9)(CX*8), Z11
 	PREFETCHT1   192(R10)(CX*8)
-	VBROADCASTSD (DI), Z12
+	VBROADCASTSD (R8), Z12
 	VFMADD231PD  Z8, Z12, Z0
 	VFMADD231PD  Z9, Z12, Z1
 	VFMADD231PD  Z10, Z12, Z2
 	VFMADD231PD  Z11, Z12, Z3
-	VBROADCASTSD (DI)(R8*1), Z12
+	VBROADCASTSD (R8)(DI*1), Z12
 	VFMADD231PD  Z8, Z12, Z4
 	VFMADD231PD  Z9, Z12, Z5
 	VFMADD231PD  Z10, Z12, Z6
 	VFMADD231PD  Z11, Z12, Z7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
@@ -7123,22 +7277,22 @@ columns2_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*8), Z2
 	PREFETCHT1   (R10)(CX*8)
-	VBROADCASTSD (DI), Z3
+	VBROADCASTSD (R8), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD (DI)(R8*1), Z3
+	VBROADCASTSD (R8)(DI*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x08, DI
+	ADDQ         $0x08, R8
 	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
@@ -7168,22 +7322,22 @@ columns2_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
+	MOVQ      weights+8(FP), DI
 
 columns2_row3:
 	MOVQ         (AX), R8
 	MOVQ         (DX), R9
 	VMOVUPD.Z    (R8)(CX*8), K1, Z2
 	PREFETCHT1   (R9)(CX*8)
-	VBROADCASTSD (SI), Z3
+	VBROADCASTSD (DI), Z3
 	VFMADD231PD  Z2, Z3, Z0
-	VBROADCASTSD (SI)(DI*1), Z3
+	VBROADCASTSD (DI)(SI*1), Z3
 	VFMADD231PD  Z2, Z3, Z1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x08, SI
+	ADDQ         $0x08, DI
 	DECQ         BX
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
@@ -7214,9 +7368,9 @@ columns1_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -7263,9 +7417,9 @@ columns1_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000008, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000008, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
@@ -7302,9 +7456,9 @@ columns1_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000008, SI, SI
 	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000008, DI, DI
 
 columns1_row3:
 	MOVQ         (AX), DI
@@ -8471,13 +8625,13 @@ columns8_by3:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns8_row1:
 	MOVQ         (DX), R11
@@ -8488,15 +8642,15 @@ columns8_row1:
 	PREFETCHT1   64(R12)(CX*4)
 	VMOVUPD      128(R11)(CX*4), Z26
 	PREFETCHT1   128(R12)(CX*4)
-	VBROADCASTSS (DI), Z27
+	VBROADCASTSS (R8), Z27
 	VFMADD231PS  Z24, Z27, Z0
 	VFMADD231PS  Z25, Z27, Z1
 	VFMADD231PS  Z26, Z27, Z2
-	VBROADCASTSS (DI)(R8*1), Z27
+	VBROADCASTSS (R8)(DI*1), Z27
 	VFMADD231PS  Z24, Z27, Z3
 	VFMADD231PS  Z25, Z27, Z4
 	VFMADD231PS  Z26, Z27, Z5
-	VBROADCASTSS (DI)(R8*2), Z27
+	VBROADCASTSS (R8)(DI*2), Z27
 	VFMADD231PS  Z24, Z27, Z6
 	VFMADD231PS  Z25, Z27, Z7
 	VFMADD231PS  Z26, Z27, Z8
@@ -8504,11 +8658,11 @@ columns8_row1:
 	VFMADD231PS  Z24, Z27, Z9
 	VFMADD231PS  Z25, Z27, Z10
 	VFMADD231PS  Z26, Z27, Z11
-	VBROADCASTSS (R9)(R8*1), Z27
+	VBROADCASTSS (R9)(DI*1), Z27
 	VFMADD231PS  Z24, Z27, Z12
 	VFMADD231PS  Z25, Z27, Z13
 	VFMADD231PS  Z26, Z27, Z14
-	VBROADCASTSS (R9)(R8*2), Z27
+	VBROADCASTSS (R9)(DI*2), Z27
 	VFMADD231PS  Z24, Z27, Z15
 	VFMADD231PS  Z25, Z27, Z16
 	VFMADD231PS  Z26, Z27, Z17
@@ -8516,13 +8670,13 @@ columns8_row1:
 	VFMADD231PS  Z24, Z27, Z18
 	VFMADD231PS  Z25, Z27, Z19
 	VFMADD231PS  Z26, Z27, Z20
-	VBROADCASTSS (R10)(R8*1), Z27
+	VBROADCASTSS (R10)(DI*1), Z27
 	VFMADD231PS  Z24, Z27, Z21
 	VFMADD231PS  Z25, Z27, Z22
 	VFMADD231PS  Z26, Z27, Z23
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	ADDQ         $0x04, R10
 	DECQ         SI
@@ -8592,38 +8746,38 @@ columns8_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns8_row2:
 	MOVQ         (DX), R11
 	MOVQ         (BX), R12
 	VMOVUPD      (R11)(CX*4), Z8
 	PREFETCHT1   (R12)(CX*4)
-	VBROADCASTSS (DI), Z9
+	VBROADCASTSS (R8), Z9
 	VFMADD231PS  Z8, Z9, Z0
-	VBROADCASTSS (DI)(R8*1), Z9
+	VBROADCASTSS (R8)(DI*1), Z9
 	VFMADD231PS  Z8, Z9, Z1
-	VBROADCASTSS (DI)(R8*2), Z9
+	VBROADCASTSS (R8)(DI*2), Z9
 	VFMADD231PS  Z8, Z9, Z2
 	VBROADCASTSS (R9), Z9
 	VFMADD231PS  Z8, Z9, Z3
-	VBROADCASTSS (R9)(R8*1), Z9
+	VBROADCASTSS (R9)(DI*1), Z9
 	VFMADD231PS  Z8, Z9, Z4
-	VBROADCASTSS (R9)(R8*2), Z9
+	VBROADCASTSS (R9)(DI*2), Z9
 	VFMADD231PS  Z8, Z9, Z5
 	VBROADCASTSS (R10), Z9
 	VFMADD231PS  Z8, Z9, Z6
-	VBROADCASTSS (R10)(R8*1), Z9
+	VBROADCASTSS (R10)(DI*1), Z9
 	VFMADD231PS  Z8, Z9, Z7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	ADDQ         $0x04, R10
 	DECQ         SI
@@ -8679,38 +8833,38 @@ columns8_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
-	LEAQ      (R8)(DI*2), R9
-	ADDQ      DI, R9
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
+	LEAQ      (R8)(SI*2), R9
+	ADDQ      SI, R9
 
 columns8_row3:
 	MOVQ         (AX), R10
 	MOVQ         (DX), R11
 	VMOVUPS.Z    (R10)(CX*4), K1, Z8
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (SI), Z9
+	VBROADCASTSS (DI), Z9
 	VFMADD231PS  Z8, Z9, Z0
-	VBROADCASTSS (SI)(DI*1), Z9
+	VBROADCASTSS (DI)(SI*1), Z9
 	VFMADD231PS  Z8, Z9, Z1
-	VBROADCASTSS (SI)(DI*2), Z9
+	VBROADCASTSS (DI)(SI*2), Z9
 	VFMADD231PS  Z8, Z9, Z2
 	VBROADCASTSS (R8), Z9
 	VFMADD231PS  Z8, Z9, Z3
-	VBROADCASTSS (R8)(DI*1), Z9
+	VBROADCASTSS (R8)(SI*1), Z9
 	VFMADD231PS  Z8, Z9, Z4
-	VBROADCASTSS (R8)(DI*2), Z9
+	VBROADCASTSS (R8)(SI*2), Z9
 	VFMADD231PS  Z8, Z9, Z5
 	VBROADCASTSS (R9), Z9
 	VFMADD231PS  Z8, Z9, Z6
-	VBROADCASTSS (R9)(DI*1), Z9
+	VBROADCASTSS (R9)(SI*1), Z9
 	VFMADD231PS  Z8, Z9, Z7
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         BX
@@ -8778,13 +8932,13 @@ columns7_by3:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns7_row1:
 	MOVQ         (DX), R11
@@ -8795,15 +8949,15 @@ columns7_row1:
 	PREFETCHT1   64(R12)(CX*4)
 	VMOVUPD      128(R11)(CX*4), Z23
 	PREFETCHT1   128(R12)(CX*4)
-	VBROADCASTSS (DI), Z24
+	VBROADCASTSS (R8), Z24
 	VFMADD231PS  Z21, Z24, Z0
 	VFMADD231PS  Z22, Z24, Z1
 	VFMADD231PS  Z23, Z24, Z2
-	VBROADCASTSS (DI)(R8*1), Z24
+	VBROADCASTSS (R8)(DI*1), Z24
 	VFMADD231PS  Z21, Z24, Z3
 	VFMADD231PS  Z22, Z24, Z4
 	VFMADD231PS  Z23, Z24, Z5
-	VBROADCASTSS (DI)(R8*2), Z24
+	VBROADCASTSS (R8)(DI*2), Z24
 	VFMADD231PS  Z21, Z24, Z6
 	VFMADD231PS  Z22, Z24, Z7
 	VFMADD231PS  Z23, Z24, Z8
@@ -8811,11 +8965,11 @@ columns7_row1:
 	VFMADD231PS  Z21, Z24, Z9
 	VFMADD231PS  Z22, Z24, Z10
 	VFMADD231PS  Z23, Z24, Z11
-	VBROADCASTSS (R9)(R8*1), Z24
+	VBROADCASTSS (R9)(DI*1), Z24
 	VFMADD231PS  Z21, Z24, Z12
 	VFMADD231PS  Z22, Z24, Z13
 	VFMADD231PS  Z23, Z24, Z14
-	VBROADCASTSS (R9)(R8*2), Z24
+	VBROADCASTSS (R9)(DI*2), Z24
 	VFMADD231PS  Z21, Z24, Z15
 	VFMADD231PS  Z22, Z24, Z16
 	VFMADD231PS  Z23, Z24, Z17
@@ -8825,7 +8979,7 @@ columns7_row1:
 	VFMADD231PS  Z23, Z24, Z20
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	ADDQ         $0x04, R10
 	DECQ         SI
@@ -8889,36 +9043,36 @@ columns7_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
-	LEAQ    (R9)(R8*2), R10
-	ADDQ    R8, R10
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
+	LEAQ    (R9)(DI*2), R10
+	ADDQ    DI, R10
 
 columns7_row2:
 	MOVQ         (DX), R11
 	MOVQ         (BX), R12
 	VMOVUPD      (R11)(CX*4), Z7
 	PREFETCHT1   (R12)(CX*4)
-	VBROADCASTSS (DI), Z8
+	VBROADCASTSS (R8), Z8
 	VFMADD231PS  Z7, Z8, Z0
-	VBROADCASTSS (DI)(R8*1), Z8
+	VBROADCASTSS (R8)(DI*1), Z8
 	VFMADD231PS  Z7, Z8, Z1
-	VBROADCASTSS (DI)(R8*2), Z8
+	VBROADCASTSS (R8)(DI*2), Z8
 	VFMADD231PS  Z7, Z8, Z2
 	VBROADCASTSS (R9), Z8
 	VFMADD231PS  Z7, Z8, Z3
-	VBROADCASTSS (R9)(R8*1), Z8
+	VBROADCASTSS (R9)(DI*1), Z8
 	VFMADD231PS  Z7, Z8, Z4
-	VBROADCASTSS (R9)(R8*2), Z8
+	VBROADCASTSS (R9)(DI*2), Z8
 	VFMADD231PS  Z7, Z8, Z5
 	VBROADCASTSS (R10), Z8
 	VFMADD231PS  Z7, Z8, Z6
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	ADDQ         $0x04, R10
 	DECQ         SI
@@ -8970,36 +9124,36 @@ columns7_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
-	LEAQ      (R8)(DI*2), R9
-	ADDQ      DI, R9
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
+	LEAQ      (R8)(SI*2), R9
+	ADDQ      SI, R9
 
 columns7_row3:
 	MOVQ         (AX), R10
 	MOVQ         (DX), R11
 	VMOVUPS.Z    (R10)(CX*4), K1, Z7
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (SI), Z8
+	VBROADCASTSS (DI), Z8
 	VFMADD231PS  Z7, Z8, Z0
-	VBROADCASTSS (SI)(DI*1), Z8
+	VBROADCASTSS (DI)(SI*1), Z8
 	VFMADD231PS  Z7, Z8, Z1
-	VBROADCASTSS (SI)(DI*2), Z8
+	VBROADCASTSS (DI)(SI*2), Z8
 	VFMADD231PS  Z7, Z8, Z2
 	VBROADCASTSS (R8), Z8
 	VFMADD231PS  Z7, Z8, Z3
-	VBROADCASTSS (R8)(DI*1), Z8
+	VBROADCASTSS (R8)(SI*1), Z8
 	VFMADD231PS  Z7, Z8, Z4
-	VBROADCASTSS (R8)(DI*2), Z8
+	VBROADCASTSS (R8)(SI*2), Z8
 	VFMADD231PS  Z7, Z8, Z5
 	VBROADCASTSS (R9), Z8
 	VFMADD231PS  Z7, Z8, Z6
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         BX
@@ -9067,11 +9221,11 @@ columns6_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row1:
 	MOVQ         (DX), R10
@@ -9084,17 +9238,17 @@ columns6_row1:
 	PREFETCHT1   128(R11)(CX*4)
 	VMOVUPD      192(R10)(CX*4), Z27
 	PREFETCHT1   192(R11)(CX*4)
-	VBROADCASTSS (DI), Z28
+	VBROADCASTSS (R8), Z28
 	VFMADD231PS  Z24, Z28, Z0
 	VFMADD231PS  Z25, Z28, Z1
 	VFMADD231PS  Z26, Z28, Z2
 	VFMADD231PS  Z27, Z28, Z3
-	VBROADCASTSS (DI)(R8*1), Z28
+	VBROADCASTSS (R8)(DI*1), Z28
 	VFMADD231PS  Z24, Z28, Z4
 	VFMADD231PS  Z25, Z28, Z5
 	VFMADD231PS  Z26, Z28, Z6
 	VFMADD231PS  Z27, Z28, Z7
-	VBROADCASTSS (DI)(R8*2), Z28
+	VBROADCASTSS (R8)(DI*2), Z28
 	VFMADD231PS  Z24, Z28, Z8
 	VFMADD231PS  Z25, Z28, Z9
 	VFMADD231PS  Z26, Z28, Z10
@@ -9104,19 +9258,19 @@ columns6_row1:
 	VFMADD231PS  Z25, Z28, Z13
 	VFMADD231PS  Z26, Z28, Z14
 	VFMADD231PS  Z27, Z28, Z15
-	VBROADCASTSS (R9)(R8*1), Z28
+	VBROADCASTSS (R9)(DI*1), Z28
 	VFMADD231PS  Z24, Z28, Z16
 	VFMADD231PS  Z25, Z28, Z17
 	VFMADD231PS  Z26, Z28, Z18
 	VFMADD231PS  Z27, Z28, Z19
-	VBROADCASTSS (R9)(R8*2), Z28
+	VBROADCASTSS (R9)(DI*2), Z28
 	VFMADD231PS  Z24, Z28, Z20
 	VFMADD231PS  Z25, Z28, Z21
 	VFMADD231PS  Z26, Z28, Z22
 	VFMADD231PS  Z27, Z28, Z23
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns6_row1
@@ -9179,32 +9333,32 @@ columns6_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns6_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Z6
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Z7
+	VBROADCASTSS (R8), Z7
 	VFMADD231PS  Z6, Z7, Z0
-	VBROADCASTSS (DI)(R8*1), Z7
+	VBROADCASTSS (R8)(DI*1), Z7
 	VFMADD231PS  Z6, Z7, Z1
-	VBROADCASTSS (DI)(R8*2), Z7
+	VBROADCASTSS (R8)(DI*2), Z7
 	VFMADD231PS  Z6, Z7, Z2
 	VBROADCASTSS (R9), Z7
 	VFMADD231PS  Z6, Z7, Z3
-	VBROADCASTSS (R9)(R8*1), Z7
+	VBROADCASTSS (R9)(DI*1), Z7
 	VFMADD231PS  Z6, Z7, Z4
-	VBROADCASTSS (R9)(R8*2), Z7
+	VBROADCASTSS (R9)(DI*2), Z7
 	VFMADD231PS  Z6, Z7, Z5
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns6_row2
@@ -9251,32 +9405,32 @@ columns6_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns6_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPS.Z    (R9)(CX*4), K1, Z6
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (SI), Z7
+	VBROADCASTSS (DI), Z7
 	VFMADD231PS  Z6, Z7, Z0
-	VBROADCASTSS (SI)(DI*1), Z7
+	VBROADCASTSS (DI)(SI*1), Z7
 	VFMADD231PS  Z6, Z7, Z1
-	VBROADCASTSS (SI)(DI*2), Z7
+	VBROADCASTSS (DI)(SI*2), Z7
 	VFMADD231PS  Z6, Z7, Z2
 	VBROADCASTSS (R8), Z7
 	VFMADD231PS  Z6, Z7, Z3
-	VBROADCASTSS (R8)(DI*1), Z7
+	VBROADCASTSS (R8)(SI*1), Z7
 	VFMADD231PS  Z6, Z7, Z4
-	VBROADCASTSS (R8)(DI*2), Z7
+	VBROADCASTSS (R8)(SI*2), Z7
 	VFMADD231PS  Z6, Z7, Z5
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	ADDQ         $0x04, R8
 	DECQ         BX
 	JNZ          columns6_row3
@@ -9336,11 +9490,11 @@ columns5_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row1:
 	MOVQ         (DX), R10
@@ -9353,17 +9507,17 @@ columns5_row1:
 	PREFETCHT1   128(R11)(CX*4)
 	VMOVUPD      192(R10)(CX*4), Z23
 	PREFETCHT1   192(R11)(CX*4)
-	VBROADCASTSS (DI), Z24
+	VBROADCASTSS (R8), Z24
 	VFMADD231PS  Z20, Z24, Z0
 	VFMADD231PS  Z21, Z24, Z1
 	VFMADD231PS  Z22, Z24, Z2
 	VFMADD231PS  Z23, Z24, Z3
-	VBROADCASTSS (DI)(R8*1), Z24
+	VBROADCASTSS (R8)(DI*1), Z24
 	VFMADD231PS  Z20, Z24, Z4
 	VFMADD231PS  Z21, Z24, Z5
 	VFMADD231PS  Z22, Z24, Z6
 	VFMADD231PS  Z23, Z24, Z7
-	VBROADCASTSS (DI)(R8*2), Z24
+	VBROADCASTSS (R8)(DI*2), Z24
 	VFMADD231PS  Z20, Z24, Z8
 	VFMADD231PS  Z21, Z24, Z9
 	VFMADD231PS  Z22, Z24, Z10
@@ -9373,14 +9527,14 @@ columns5_row1:
 	VFMADD231PS  Z21, Z24, Z13
 	VFMADD231PS  Z22, Z24, Z14
 	VFMADD231PS  Z23, Z24, Z15
-	VBROADCASTSS (R9)(R8*1), Z24
+	VBROADCASTSS (R9)(DI*1), Z24
 	VFMADD231PS  Z20, Z24, Z16
 	VFMADD231PS  Z21, Z24, Z17
 	VFMADD231PS  Z22, Z24, Z18
 	VFMADD231PS  Z23, Z24, Z19
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns5_row1
@@ -9436,30 +9590,30 @@ columns5_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns5_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Z5
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Z6
+	VBROADCASTSS (R8), Z6
 	VFMADD231PS  Z5, Z6, Z0
-	VBROADCASTSS (DI)(R8*1), Z6
+	VBROADCASTSS (R8)(DI*1), Z6
 	VFMADD231PS  Z5, Z6, Z1
-	VBROADCASTSS (DI)(R8*2), Z6
+	VBROADCASTSS (R8)(DI*2), Z6
 	VFMADD231PS  Z5, Z6, Z2
 	VBROADCASTSS (R9), Z6
 	VFMADD231PS  Z5, Z6, Z3
-	VBROADCASTSS (R9)(R8*1), Z6
+	VBROADCASTSS (R9)(DI*1), Z6
 	VFMADD231PS  Z5, Z6, Z4
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns5_row2
@@ -9502,30 +9656,30 @@ columns5_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns5_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPS.Z    (R9)(CX*4), K1, Z5
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (SI), Z6
+	VBROADCASTSS (DI), Z6
 	VFMADD231PS  Z5, Z6, Z0
-	VBROADCASTSS (SI)(DI*1), Z6
+	VBROADCASTSS (DI)(SI*1), Z6
 	VFMADD231PS  Z5, Z6, Z1
-	VBROADCASTSS (SI)(DI*2), Z6
+	VBROADCASTSS (DI)(SI*2), Z6
 	VFMADD231PS  Z5, Z6, Z2
 	VBROADCASTSS (R8), Z6
 	VFMADD231PS  Z5, Z6, Z3
-	VBROADCASTSS (R8)(DI*1), Z6
+	VBROADCASTSS (R8)(SI*1), Z6
 	VFMADD231PS  Z5, Z6, Z4
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	ADDQ         $0x04, R8
 	DECQ         BX
 	JNZ          columns5_row3
@@ -9578,11 +9732,11 @@ columns4_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row1:
 	MOVQ         (DX), R10
@@ -9595,17 +9749,17 @@ columns4_row1:
 	PREFETCHT1   128(R11)(CX*4)
 	VMOVUPD      192(R10)(CX*4), Z19
 	PREFETCHT1   192(R11)(CX*4)
-	VBROADCASTSS (DI), Z20
+	VBROADCASTSS (R8), Z20
 	VFMADD231PS  Z16, Z20, Z0
 	VFMADD231PS  Z17, Z20, Z1
 	VFMADD231PS  Z18, Z20, Z2
 	VFMADD231PS  Z19, Z20, Z3
-	VBROADCASTSS (DI)(R8*1), Z20
+	VBROADCASTSS (R8)(DI*1), Z20
 	VFMADD231PS  Z16, Z20, Z4
 	VFMADD231PS  Z17, Z20, Z5
 	VFMADD231PS  Z18, Z20, Z6
 	VFMADD231PS  Z19, Z20, Z7
-	VBROADCASTSS (DI)(R8*2), Z20
+	VBROADCASTSS (R8)(DI*2), Z20
 	VFMADD231PS  Z16, Z20, Z8
 	VFMADD231PS  Z17, Z20, Z9
 	VFMADD231PS  Z18, Z20, Z10
@@ -9617,7 +9771,7 @@ columns4_row1:
 	VFMADD231PS  Z19, Z20, Z15
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns4_row1
@@ -9666,28 +9820,28 @@ columns4_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
-	LEAQ    (DI)(R8*2), R9
-	ADDQ    R8, R9
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
+	LEAQ    (R8)(DI*2), R9
+	ADDQ    DI, R9
 
 columns4_row2:
 	MOVQ         (DX), R10
 	MOVQ         (BX), R11
 	VMOVUPD      (R10)(CX*4), Z4
 	PREFETCHT1   (R11)(CX*4)
-	VBROADCASTSS (DI), Z5
+	VBROADCASTSS (R8), Z5
 	VFMADD231PS  Z4, Z5, Z0
-	VBROADCASTSS (DI)(R8*1), Z5
+	VBROADCASTSS (R8)(DI*1), Z5
 	VFMADD231PS  Z4, Z5, Z1
-	VBROADCASTSS (DI)(R8*2), Z5
+	VBROADCASTSS (R8)(DI*2), Z5
 	VFMADD231PS  Z4, Z5, Z2
 	VBROADCASTSS (R9), Z5
 	VFMADD231PS  Z4, Z5, Z3
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	ADDQ         $0x04, R9
 	DECQ         SI
 	JNZ          columns4_row2
@@ -9726,28 +9880,28 @@ columns4_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
-	LEAQ      (SI)(DI*2), R8
-	ADDQ      DI, R8
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
+	LEAQ      (DI)(SI*2), R8
+	ADDQ      SI, R8
 
 columns4_row3:
 	MOVQ         (AX), R9
 	MOVQ         (DX), R10
 	VMOVUPS.Z    (R9)(CX*4), K1, Z4
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (SI), Z5
+	VBROADCASTSS (DI), Z5
 	VFMADD231PS  Z4, Z5, Z0
-	VBROADCASTSS (SI)(DI*1), Z5
+	VBROADCASTSS (DI)(SI*1), Z5
 	VFMADD231PS  Z4, Z5, Z1
-	VBROADCASTSS (SI)(DI*2), Z5
+	VBROADCASTSS (DI)(SI*2), Z5
 	VFMADD231PS  Z4, Z5, Z2
 	VBROADCASTSS (R8), Z5
 	VFMADD231PS  Z4, Z5, Z3
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	ADDQ         $0x04, R8
 	DECQ         BX
 	JNZ          columns4_row3
@@ -9793,9 +9947,9 @@ columns3_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row1:
 	MOVQ         (DX), R9
@@ -9808,24 +9962,24 @@ columns3_row1:
 	PREFETCHT1   128(R10)(CX*4)
 	VMOVUPD      192(R9)(CX*4), Z15
 	PREFETCHT1   192(R10)(CX*4)
-	VBROADCASTSS (DI), Z16
+	VBROADCASTSS (R8), Z16
 	VFMADD231PS  Z12, Z16, Z0
 	VFMADD231PS  Z13, Z16, Z1
 	VFMADD231PS  Z14, Z16, Z2
 	VFMADD231PS  Z15, Z16, Z3
-	VBROADCASTSS (DI)(R8*1), Z16
+	VBROADCASTSS (R8)(DI*1), Z16
 	VFMADD231PS  Z12, Z16, Z4
 	VFMADD231PS  Z13, Z16, Z5
 	VFMADD231PS  Z14, Z16, Z6
 	VFMADD231PS  Z15, Z16, Z7
-	VBROADCASTSS (DI)(R8*2), Z16
+	VBROADCASTSS (R8)(DI*2), Z16
 	VFMADD231PS  Z12, Z16, Z8
 	VFMADD231PS  Z13, Z16, Z9
 	VFMADD231PS  Z14, Z16, Z10
 	VFMADD231PS  Z15, Z16, Z11
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns3_row1
 	MOVQ         dst+0(FP), DX
@@ -9866,24 +10020,24 @@ columns3_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns3_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*4), Z3
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Z4
+	VBROADCASTSS (R8), Z4
 	VFMADD231PS  Z3, Z4, Z0
-	VBROADCASTSS (DI)(R8*1), Z4
+	VBROADCASTSS (R8)(DI*1), Z4
 	VFMADD231PS  Z3, Z4, Z1
-	VBROADCASTSS (DI)(R8*2), Z4
+	VBROADCASTSS (R8)(DI*2), Z4
 	VFMADD231PS  Z3, Z4, Z2
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns3_row2
 	MOVQ         dst+0(FP), DX
@@ -9917,24 +10071,24 @@ columns3_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
 
 columns3_row3:
 	MOVQ         (AX), R8
 	MOVQ         (DX), R9
 	VMOVUPS.Z    (R8)(CX*4), K1, Z3
 	PREFETCHT1   (R9)(CX*4)
-	VBROADCASTSS (SI), Z4
+	VBROADCASTSS (DI), Z4
 	VFMADD231PS  Z3, Z4, Z0
-	VBROADCASTSS (SI)(DI*1), Z4
+	VBROADCASTSS (DI)(SI*1), Z4
 	VFMADD231PS  Z3, Z4, Z1
-	VBROADCASTSS (SI)(DI*2), Z4
+	VBROADCASTSS (DI)(SI*2), Z4
 	VFMADD231PS  Z3, Z4, Z2
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	DECQ         BX
 	JNZ          columns3_row3
 	MOVQ         dst+0(FP), AX
@@ -9972,9 +10126,9 @@ columns2_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row1:
 	MOVQ         (DX), R9
@@ -9987,19 +10141,19 @@ columns2_row1:
 	PREFETCHT1   128(R10)(CX*4)
 	VMOVUPD      192(R9)(CX*4), Z11
 	PREFETCHT1   192(R10)(CX*4)
-	VBROADCASTSS (DI), Z12
+	VBROADCASTSS (R8), Z12
 	VFMADD231PS  Z8, Z12, Z0
 	VFMADD231PS  Z9, Z12, Z1
 	VFMADD231PS  Z10, Z12, Z2
 	VFMADD231PS  Z11, Z12, Z3
-	VBROADCASTSS (DI)(R8*1), Z12
+	VBROADCASTSS (R8)(DI*1), Z12
 	VFMADD231PS  Z8, Z12, Z4
 	VFMADD231PS  Z9, Z12, Z5
 	VFMADD231PS  Z10, Z12, Z6
 	VFMADD231PS  Z11, Z12, Z7
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns2_row1
 	MOVQ         dst+0(FP), DX
@@ -10033,22 +10187,22 @@ columns2_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
-	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
+	MOVQ    weights+8(FP), R8
 
 columns2_row2:
 	MOVQ         (DX), R9
 	MOVQ         (BX), R10
 	VMOVUPD      (R9)(CX*4), Z2
 	PREFETCHT1   (R10)(CX*4)
-	VBROADCASTSS (DI), Z3
+	VBROADCASTSS (R8), Z3
 	VFMADD231PS  Z2, Z3, Z0
-	VBROADCASTSS (DI)(R8*1), Z3
+	VBROADCASTSS (R8)(DI*1), Z3
 	VFMADD231PS  Z2, Z3, Z1
 	ADDQ         $0x18, DX
 	ADDQ         $0x18, BX
-	ADDQ         $0x04, DI
+	ADDQ         $0x04, R8
 	DECQ         SI
 	JNZ          columns2_row2
 	MOVQ         dst+0(FP), DX
@@ -10078,22 +10232,22 @@ columns2_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
-	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
+	MOVQ      weights+8(FP), DI
 
 columns2_row3:
 	MOVQ         (AX), R8
 	MOVQ         (DX), R9
 	VMOVUPS.Z    (R8)(CX*4), K1, Z2
 	PREFETCHT1   (R9)(CX*4)
-	VBROADCASTSS (SI), Z3
+	VBROADCASTSS (DI), Z3
 	VFMADD231PS  Z2, Z3, Z0
-	VBROADCASTSS (SI)(DI*1), Z3
+	VBROADCASTSS (DI)(SI*1), Z3
 	VFMADD231PS  Z2, Z3, Z1
 	ADDQ         $0x18, AX
 	ADDQ         $0x18, DX
-	ADDQ         $0x04, SI
+	ADDQ         $0x04, DI
 	DECQ         BX
 	JNZ          columns2_row3
 	MOVQ         dst+0(FP), AX
@@ -10124,9 +10278,9 @@ columns1_by4:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
 
 columns1_row1:
 	MOVQ         (DX), R8
@@ -10173,9 +10327,9 @@ columns1_by1:
 	MOVQ    rows+16(FP), DX
 	MOVQ    ahead+24(FP), BX
 	MOVQ    count+40(FP), SI
+	MOVQ    stride+32(FP), DI
+	IMUL3Q  $0x00000004, DI, DI
 	MOVQ    weights+8(FP), DI
-	MOVQ    stride+32(FP), R8
-	IMUL3Q  $0x00000004, R8, R8
 
 columns1_row2:
 	MOVQ         (DX), R8
@@ -10212,9 +10366,9 @@ columns1_after1:
 	MOVQ      rows+16(FP), AX
 	MOVQ      ahead+24(FP), DX
 	MOVQ      count+40(FP), BX
+	MOVQ      stride+32(FP), SI
+	IMUL3Q    $0x00000004, SI, SI
 	MOVQ      weights+8(FP), SI
-	MOVQ      stride+32(FP), DI
-	IMUL3Q    $0x00000004, DI, DI
 
 columns1_row3:
 	MOVQ         (AX), DI
@@ -10234,6 +10388,256 @@ columns1_row3:
 	LEAQ         (AX)(DX*4), AX
 
 columns1_end:
+	VZEROUPPER
+	RET
+
+// func tileAVX512(out *float64, a *float64, b *float64, ahead *float64, aRow int, aDepth int, stride int, depth int)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tileAVX512(SB), NOSPLIT, $0-64
+	MOVQ   aRow+32(FP), AX
+	IMUL3Q $0x00000008, AX, AX
+	MOVQ   aDepth+40(FP), CX
+	IMUL3Q $0x00000008, CX, CX
+	MOVQ   stride+48(FP), DX
+	IMUL3Q $0x00000008, DX, DX
+	MOVQ   b+16(FP), BX
+	MOVQ   depth+56(FP), SI
+	MOVQ   a+8(FP), DI
+	LEAQ   (DI)(AX*2), R8
+	ADDQ   AX, R8
+	LEAQ   (R8)(AX*2), R9
+	ADDQ   AX, R9
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	VXORPD Z16, Z16, Z16
+	VXORPD Z17, Z17, Z17
+	VXORPD Z18, Z18, Z18
+	VXORPD Z19, Z19, Z19
+	VXORPD Z20, Z20, Z20
+	VXORPD Z21, Z21, Z21
+	VXORPD Z22, Z22, Z22
+	VXORPD Z23, Z23, Z23
+	MOVQ   ahead+24(FP), R10
+
+depth:
+	PREFETCHT1   (R10)
+	ADDQ         $0x18, R10
+	VMOVUPD      (BX), Z24
+	PREFETCHT0   (BX)(DX*8)
+	VMOVUPD      64(BX), Z25
+	PREFETCHT0   64(BX)(DX*8)
+	VMOVUPD      128(BX), Z26
+	PREFETCHT0   128(BX)(DX*8)
+	VBROADCASTSD (DI), Z27
+	VFMADD231PD  Z24, Z27, Z0
+	VFMADD231PD  Z25, Z27, Z1
+	VFMADD231PD  Z26, Z27, Z2
+	VBROADCASTSD (DI)(AX*1), Z27
+	VFMADD231PD  Z24, Z27, Z3
+	VFMADD231PD  Z25, Z27, Z4
+	VFMADD231PD  Z26, Z27, Z5
+	VBROADCASTSD (DI)(AX*2), Z27
+	VFMADD231PD  Z24, Z27, Z6
+	VFMADD231PD  Z25, Z27, Z7
+	VFMADD231PD  Z26, Z27, Z8
+	VBROADCASTSD (R8), Z27
+	VFMADD231PD  Z24, Z27, Z9
+	VFMADD231PD  Z25, Z27, Z10
+	VFMADD231PD  Z26, Z27, Z11
+	VBROADCASTSD (R8)(AX*1), Z27
+	VFMADD231PD  Z24, Z27, Z12
+	VFMADD231PD  Z25, Z27, Z13
+	VFMADD231PD  Z26, Z27, Z14
+	VBROADCASTSD (R8)(AX*2), Z27
+	VFMADD231PD  Z24, Z27, Z15
+	VFMADD231PD  Z25, Z27, Z16
+	VFMADD231PD  Z26, Z27, Z17
+	VBROADCASTSD (R9), Z27
+	VFMADD231PD  Z24, Z27, Z18
+	VFMADD231PD  Z25, Z27, Z19
+	VFMADD231PD  Z26, Z27, Z20
+	VBROADCASTSD (R9)(AX*1), Z27
+	VFMADD231PD  Z24, Z27, Z21
+	VFMADD231PD  Z25, Z27, Z22
+	VFMADD231PD  Z26, Z27, Z23
+	ADDQ         DX, BX
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         CX, R9
+	DECQ         SI
+	JNZ          depth
+	MOVQ         out+0(FP), AX
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z1, 64(AX)
+	VMOVUPD      Z2, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z3, (AX)
+	VMOVUPD      Z4, 64(AX)
+	VMOVUPD      Z5, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z6, (AX)
+	VMOVUPD      Z7, 64(AX)
+	VMOVUPD      Z8, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z9, (AX)
+	VMOVUPD      Z10, 64(AX)
+	VMOVUPD      Z11, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z12, (AX)
+	VMOVUPD      Z13, 64(AX)
+	VMOVUPD      Z14, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z15, (AX)
+	VMOVUPD      Z16, 64(AX)
+	VMOVUPD      Z17, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z18, (AX)
+	VMOVUPD      Z19, 64(AX)
+	VMOVUPD      Z20, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z21, (AX)
+	VMOVUPD      Z22, 64(AX)
+	VMOVUPD      Z23, 128(AX)
+	ADDQ         DX, AX
+	VZEROUPPER
+	RET
+
+// func tileSingleAVX512(out *float32, a *float32, b *float32, ahead *float64, aRow int, aDepth int, stride int, depth int)
+// Requires: AVX, AVX512DQ, AVX512F, MMX+
+TEXT ·tileSingleAVX512(SB), NOSPLIT, $0-64
+	MOVQ   aRow+32(FP), AX
+	IMUL3Q $0x00000004, AX, AX
+	MOVQ   aDepth+40(FP), CX
+	IMUL3Q $0x00000004, CX, CX
+	MOVQ   stride+48(FP), DX
+	IMUL3Q $0x00000004, DX, DX
+	MOVQ   b+16(FP), BX
+	MOVQ   depth+56(FP), SI
+	MOVQ   a+8(FP), DI
+	LEAQ   (DI)(AX*2), R8
+	ADDQ   AX, R8
+	LEAQ   (R8)(AX*2), R9
+	ADDQ   AX, R9
+	VXORPD Z0, Z0, Z0
+	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
+	VXORPD Z4, Z4, Z4
+	VXORPD Z5, Z5, Z5
+	VXORPD Z6, Z6, Z6
+	VXORPD Z7, Z7, Z7
+	VXORPD Z8, Z8, Z8
+	VXORPD Z9, Z9, Z9
+	VXORPD Z10, Z10, Z10
+	VXORPD Z11, Z11, Z11
+	VXORPD Z12, Z12, Z12
+	VXORPD Z13, Z13, Z13
+	VXORPD Z14, Z14, Z14
+	VXORPD Z15, Z15, Z15
+	VXORPD Z16, Z16, Z16
+	VXORPD Z17, Z17, Z17
+	VXORPD Z18, Z18, Z18
+	VXORPD Z19, Z19, Z19
+	VXORPD Z20, Z20, Z20
+	VXORPD Z21, Z21, Z21
+	VXORPD Z22, Z22, Z22
+	VXORPD Z23, Z23, Z23
+	MOVQ   ahead+24(FP), R10
+
+depth:
+	PREFETCHT1   (R10)
+	ADDQ         $0x0c, R10
+	VMOVUPD      (BX), Z24
+	PREFETCHT0   (BX)(DX*8)
+	VMOVUPD      64(BX), Z25
+	PREFETCHT0   64(BX)(DX*8)
+	VMOVUPD      128(BX), Z26
+	PREFETCHT0   128(BX)(DX*8)
+	VBROADCASTSS (DI), Z27
+	VFMADD231PS  Z24, Z27, Z0
+	VFMADD231PS  Z25, Z27, Z1
+	VFMADD231PS  Z26, Z27, Z2
+	VBROADCASTSS (DI)(AX*1), Z27
+	VFMADD231PS  Z24, Z27, Z3
+	VFMADD231PS  Z25, Z27, Z4
+	VFMADD231PS  Z26, Z27, Z5
+	VBROADCASTSS (DI)(AX*2), Z27
+	VFMADD231PS  Z24, Z27, Z6
+	VFMADD231PS  Z25, Z27, Z7
+	VFMADD231PS  Z26, Z27, Z8
+	VBROADCASTSS (R8), Z27
+	VFMADD231PS  Z24, Z27, Z9
+	VFMADD231PS  Z25, Z27, Z10
+	VFMADD231PS  Z26, Z27, Z11
+	VBROADCASTSS (R8)(AX*1), Z27
+	VFMADD231PS  Z24, Z27, Z12
+	VFMADD231PS  Z25, Z27, Z13
+	VFMADD231PS  Z26, Z27, Z14
+	VBROADCASTSS (R8)(AX*2), Z27
+	VFMADD231PS  Z24, Z27, Z15
+	VFMADD231PS  Z25, Z27, Z16
+	VFMADD231PS  Z26, Z27, Z17
+	VBROADCASTSS (R9), Z27
+	VFMADD231PS  Z24, Z27, Z18
+	VFMADD231PS  Z25, Z27, Z19
+	VFMADD231PS  Z26, Z27, Z20
+	VBROADCASTSS (R9)(AX*1), Z27
+	VFMADD231PS  Z24, Z27, Z21
+	VFMADD231PS  Z25, Z27, Z22
+	VFMADD231PS  Z26, Z27, Z23
+	ADDQ         DX, BX
+	ADDQ         CX, DI
+	ADDQ         CX, R8
+	ADDQ         CX, R9
+	DECQ         SI
+	JNZ          depth
+	MOVQ         out+0(FP), AX
+	VMOVUPD      Z0, (AX)
+	VMOVUPD      Z1, 64(AX)
+	VMOVUPD      Z2, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z3, (AX)
+	VMOVUPD      Z4, 64(AX)
+	VMOVUPD      Z5, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z6, (AX)
+	VMOVUPD      Z7, 64(AX)
+	VMOVUPD      Z8, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z9, (AX)
+	VMOVUPD      Z10, 64(AX)
+	VMOVUPD      Z11, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z12, (AX)
+	VMOVUPD      Z13, 64(AX)
+	VMOVUPD      Z14, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z15, (AX)
+	VMOVUPD      Z16, 64(AX)
+	VMOVUPD      Z17, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z18, (AX)
+	VMOVUPD      Z19, 64(AX)
+	VMOVUPD      Z20, 128(AX)
+	ADDQ         DX, AX
+	VMOVUPD      Z21, (AX)
+	VMOVUPD      Z22, 64(AX)
+	VMOVUPD      Z23, 128(AX)
+	ADDQ         DX, AX
 	VZEROUPPER
 	RET
 

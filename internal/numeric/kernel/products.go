@@ -8,6 +8,11 @@ import (
 // Float is a precision that the products come in. Single takes half the time and half the cache.
 type Float interface{ float32 | float64 }
 
+func isSingle[T Float]() bool { return unsafe.Sizeof(T(0)) == 4 }
+
+// sliceAs is for generic code that has found U to be T.
+func sliceAs[U, T Float](x []T) []U { return *(*[]U)(unsafe.Pointer(&x)) }
+
 // groups cuts the basis rows into runs of about equal size, and yields each one's start and size.
 func groups(rows, most int) iter.Seq2[int, int] {
 	return func(yield func(int, int) bool) {
@@ -71,55 +76,4 @@ func Accumulate(dst, weights []float64, stride int, rows [][]float64) {
 	for i, t := range tiles(rows) {
 		combine(dst, weights[i:], stride, t.rows, t.ahead)
 	}
-}
-
-// Inner sets dst = A·Bᵀ, for rows of n values.
-func Inner(dst, a, b []float64, n int) {
-	var headers [splitAtOnce][]float64
-	count := len(b) / n
-	for i := 0; i < count; i += splitAtOnce {
-		part := splitRows(&headers, b[i*n:], n)
-		dots(dst[i:], count, a, nil, part, part)
-	}
-}
-
-// Gram sets dst = A·Aᵀ, for rows of n values. It computes little more than half, and mirrors that.
-func Gram(dst, a []float64, n int) {
-	var headers [splitAtOnce][]float64
-	count := len(a) / n
-	for i := 0; i < count; i += 4 {
-		four := splitRows(&headers, a[i*n:min(i+4, count)*n], n)
-		dots(dst[i*count+i:], count, a[i*n:], nil, four, four)
-	}
-	for i := range count {
-		for j := range i &^ 3 {
-			dst[j*count+i] = dst[i*count+j]
-		}
-	}
-}
-
-// AddProduct adds W·A to dst, for rows of dst and A of n values.
-func AddProduct(dst, w, a []float64, n int) {
-	var headers [splitAtOnce][]float64
-	count := len(a) / n
-	for i := 0; i < count; i += splitAtOnce {
-		part := splitRows(&headers, a[i*n:], n)
-		combine(dst, w[i:], count, part, part)
-	}
-}
-
-// Product sets dst = W·A, for rows of dst and A of n values.
-func Product(dst, w, a []float64, n int) {
-	clear(dst)
-	AddProduct(dst, w, a, n)
-}
-
-const splitAtOnce = 16
-
-func splitRows(headers *[splitAtOnce][]float64, matrix []float64, n int) [][]float64 {
-	count := 0
-	for ; count < splitAtOnce && len(matrix) >= n; count++ {
-		headers[count], matrix = matrix[:n], matrix[n:]
-	}
-	return headers[:count]
 }

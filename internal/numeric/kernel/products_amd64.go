@@ -17,9 +17,27 @@ var noShift [mostDotColumns]float64
 
 // Generic code reaches the assembly of its precision through these, which cost nothing.
 
-func isSingle[T Float]() bool            { return unsafe.Sizeof(T(0)) == 4 }
 func as[U, T Float](first *T) *U         { return (*U)(unsafe.Pointer(first)) }
 func rowsAs[U, T Float](first *[]T) *[]U { return (*[]U)(unsafe.Pointer(first)) }
+
+// multiplyTile sets out[i][j] = Σₚ a[i·aRow + p·aDepth]·b[p·stride + j] for one tile. Rows of out begin stride apart too.
+// Meanwhile it prefetches a row of a block at ahead.
+func multiplyTile[T Float](out, a, b []T, ahead *float64, aRow, aDepth, stride, depth int) {
+	rows, columns := tileSides[T]()
+	_, _, _ = out[(rows-1)*stride+columns-1], a[(rows-1)*aRow+(depth-1)*aDepth], b[(depth-1)*stride+columns-1]
+	switch o, x, y := &out[0], &a[0], &b[0]; {
+	case active == plainGo:
+		tileGo(out, a, b, aRow, aDepth, stride, depth)
+	case isSingle[T]() && active == avx512:
+		tileSingleAVX512(as[float32](o), as[float32](x), as[float32](y), ahead, aRow, aDepth, stride, depth)
+	case isSingle[T]():
+		tileSingleAVX2(as[float32](o), as[float32](x), as[float32](y), ahead, aRow, aDepth, stride, depth)
+	case active == avx512:
+		tileAVX512(as[float64](o), as[float64](x), as[float64](y), ahead, aRow, aDepth, stride, depth)
+	default:
+		tileAVX2(as[float64](o), as[float64](x), as[float64](y), ahead, aRow, aDepth, stride, depth)
+	}
+}
 
 // width returns the length of the rows. It panics, as indexing would, before assembly reads past a short one.
 func width[T Float](rows [][]T) int {

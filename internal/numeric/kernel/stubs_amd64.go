@@ -17,6 +17,12 @@ func dotsSingleAVX2(out *float32, basis *float32, shift *float32, rows *[]float3
 func combineSingleAVX2(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
 
 //go:noescape
+func tileAVX2(out *float64, a *float64, b *float64, ahead *float64, aRow int, aDepth int, stride int, depth int)
+
+//go:noescape
+func tileSingleAVX2(out *float32, a *float32, b *float32, ahead *float64, aRow int, aDepth int, stride int, depth int)
+
+//go:noescape
 func rotateAVX2(rows *float64, turns *float64, count int, n int)
 
 //go:noescape
@@ -72,6 +78,12 @@ func dotsSingleAVX512(out *float32, basis *float32, shift *float32, rows *[]floa
 
 //go:noescape
 func combineSingleAVX512(dst *float32, weights *float32, rows *[]float32, ahead *[]float32, stride int, count int, columns int, n int)
+
+//go:noescape
+func tileAVX512(out *float64, a *float64, b *float64, ahead *float64, aRow int, aDepth int, stride int, depth int)
+
+//go:noescape
+func tileSingleAVX512(out *float32, a *float32, b *float32, ahead *float64, aRow int, aDepth int, stride int, depth int)
 
 //go:noescape
 func rotateAVX512(rows *float64, turns *float64, count int, n int)

@@ -18,6 +18,8 @@ type isa struct {
 	// dotColumns and combineColumns are the most basis rows that a call takes.
 	dotColumns, combineColumns int
 	combineVectors             func(columns int) int
+	// tileRows is the height of the tile of a blocked product.
+	tileRows int
 	// maskTable is read by AVX2, which has no mask registers.
 	maskTable Mem
 }
@@ -29,14 +31,14 @@ func avx2() isa {
 	}
 	return isa{
 		name: "AVX2", lanes: 4, size: 8, vector: YMM, maskTable: table,
-		dotColumns: 3, combineColumns: 6, combineVectors: func(int) int { return 2 },
+		tileRows: 4, dotColumns: 3, combineColumns: 6, combineVectors: func(int) int { return 2 },
 	}
 }
 
 func avx512() isa {
 	return isa{
 		name: "AVX512", lanes: 8, size: 8, vector: ZMM, masked: true,
-		dotColumns: 6, combineColumns: 8, combineVectors: func(columns int) int { return min(4, 24/columns) },
+		tileRows: 8, dotColumns: 6, combineColumns: 8, combineVectors: func(columns int) int { return min(4, 24/columns) },
 	}
 }
 

@@ -16,6 +16,8 @@ func main() {
 		combine(set)
 		dots(set.single())
 		combine(set.single())
+		tile(set)
+		tile(set.single())
 		rotate(set)
 		mixRows(set)
 		subtractOuter(set, "subtractOuter", false)

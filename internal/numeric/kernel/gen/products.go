@@ -88,15 +88,9 @@ func combine(s isa) {
 // accumulate emits combine's loop over the rows.
 func (s isa) accumulate(loop string, sums [][]VecVirtual, index Register, move mover) {
 	header, ahead, count := Load(Param("rows"), GP64()), Load(Param("ahead"), GP64()), Load(Param("count"), GP64())
-	// One pointer and the stride address three rows of weights.
-	weights, stride := []Register{Load(Param("weights"), GP64())}, Load(Param("stride"), GP64())
+	stride := Load(Param("stride"), GP64())
 	IMUL3Q(U32(s.size), stride, stride)
-	for 3*len(weights) < len(sums) {
-		next := GP64()
-		LEAQ(Mem{Base: weights[len(weights)-1], Index: stride, Scale: 2}, next)
-		ADDQ(stride, next)
-		weights = append(weights, next)
-	}
+	weights := everyThirdRow(Load(Param("weights"), GP64()), stride, len(sums))
 	Label(loop)
 	row, next := GP64(), GP64()
 	MOVQ(Mem{Base: header}, row)
@@ -108,11 +102,7 @@ func (s isa) accumulate(loop string, sums [][]VecVirtual, index Register, move m
 		}
 	}
 	for j := range sums {
-		weight, w := Mem{Base: weights[j/3]}, s.vector()
-		if j%3 > 0 {
-			weight = weight.Idx(stride, uint8(j%3))
-		}
-		either(s, VBROADCASTSD, VBROADCASTSS)(weight, w)
+		w := s.broadcastRow(weights, stride, j)
 		for v := range a {
 			s.multiplyAdd(a[v], w, sums[j][v])
 		}
