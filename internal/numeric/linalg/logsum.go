@@ -15,6 +15,8 @@ type LogSum struct {
 	// Sum is the sum so far, and Spectra lists the logs of the eigenvalues,
 	// one matrix after another. Both are complete after Flush.
 	Sum, Spectra []float64
+	// Weigh, if set, gives each logarithm's weight in Sum from its squared norm.
+	Weigh func(squaredNorm float64) float64
 
 	n, lanes, waiting int
 	// factors interleaves W·L of each waiting matrix L·Lᵀ.
@@ -78,7 +80,17 @@ func (l *LogSum) Add(a, start []float64) {
 		logs[j] = math.Log(max(value, floor))
 	}
 	l.Spectra = append(l.Spectra, logs...)
-	l.eigen.AddApplied(l.Sum, func(log float64) float64 { return log })
+	weight := l.lastWeight()
+	l.eigen.AddApplied(l.Sum, func(log float64) float64 { return weight * log })
+}
+
+// lastWeight is that of the matrix whose spectrum is the last listed.
+func (l *LogSum) lastWeight() float64 {
+	if l.Weigh == nil {
+		return 1
+	}
+	logs := l.Spectra[len(l.Spectra)-l.n:]
+	return l.Weigh(floats.Dot(logs, logs))
 }
 
 // factor returns nil if a is not for the lanes.
@@ -130,6 +142,9 @@ func (l *LogSum) Flush() {
 		for i := lane; i < width; i += l.lanes {
 			log := math.Log(l.weights[i])
 			l.Spectra, l.weights[i] = append(l.Spectra, log), log/l.weights[i]
+		}
+		for i, weight := lane, l.lastWeight(); i < width; i += l.lanes {
+			l.weights[i] *= weight
 		}
 		if l.lower != nil && l.starts[lane] != nil && sweeps > fewSweeps {
 			l.storeWarmStart(lane, l.Spectra[len(l.Spectra)-n:])
