@@ -29,13 +29,11 @@ type arena struct {
 	optimum float64
 	// negligible is a loss that rounding alone can explain.
 	negligible float64
-	// starts holds the measurement of each seed's first point.
-	starts map[uint64]measurement
 }
 
 // findOptimum converges by conjugate gradient, and returns the model there.
 func (a *arena) findOptimum(ctx context.Context, spec model.Spec) (*online.Estimate, error) {
-	a.starts, a.negligible = map[uint64]measurement{}, 1e-200
+	a.negligible = 1e-200
 	if spec.Problem == iterate.Karcher { // its loss has no units
 		a.negligible = 1e-20
 	}
@@ -84,7 +82,7 @@ func (a *arena) run(ctx context.Context, s setting, seed uint64, maxPasses float
 	options := a.options(s, seed, maxPasses)
 	options.Observe = func(p online.Progress) {
 		if p.Epoch.Epoch == 0 {
-			c.points = append(c.points, a.start(seed, p.Point))
+			c.points = append(c.points, a.measure(p, 0))
 		} else if spent += a.now().Sub(resumed); a.due(s, c, p.Epoch) {
 			c.add(a.measure(p, spent), p.Epoch.Retries > 0)
 			if c.diverged || c.finalGap() <= a.accuracies[len(a.accuracies)-1] || hopeless != nil && hopeless(c) {
@@ -121,16 +119,6 @@ func (a *arena) measure(p online.Progress, spent time.Duration) measurement {
 	m.loss, m.gradNorm = a.data.Evaluate(p.Point)
 	if m.loss < a.optimum { // completion has local minima
 		a.optimum = m.loss
-	}
-	return m
-}
-
-// start relies on the first point depending on the seed alone.
-func (a *arena) start(seed uint64, x []float64) measurement {
-	m, known := a.starts[seed]
-	if !known {
-		m = a.measure(online.Progress{Point: x}, 0)
-		a.starts[seed] = m
 	}
 	return m
 }

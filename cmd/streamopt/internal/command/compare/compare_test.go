@@ -44,7 +44,11 @@ func meteredSearch(t *testing.T) *search {
 	if _, err := a.findOptimum(t.Context(), model.Spec{}); err != nil {
 		t.Fatal(err)
 	}
-	return newSearch(a, 0)
+	s, err := newSearch(t.Context(), a, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return s
 }
 
 func TestMeasuringIsChargedToNobody(t *testing.T) {
@@ -69,7 +73,7 @@ func TestSearchFindsTheStepThatTryingAllFinds(t *testing.T) {
 	// The first guess may be far too small, or so large that it diverges.
 	for _, guess := range []float64{1e-4, 0.3, 1e3} {
 		s := meteredSearch(t)
-		s.first = &online.Epoch{Step: guess}
+		s.first = online.Epoch{Step: guess}
 		found, err := s.tune(t.Context(), online.SVRG)
 		if err != nil {
 			t.Fatal(err)

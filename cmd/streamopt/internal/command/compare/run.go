@@ -55,7 +55,10 @@ func Run(ctx context.Context, c *config.Compare, out io.Writer, log *zap.Logger)
 		return err
 	}
 	r := &report{title: logging.Printable(c.Name) + ": " + describe(spec.Problem, best), accuracies: c.Accuracies, seeds: c.Seeds}
-	s := newSearch(a, c.StepDecay)
+	s, err := newSearch(ctx, a, c.StepDecay)
+	if err != nil {
+		return err
+	}
 	for _, name := range c.Algorithms {
 		e, err := s.enter(ctx, name, c.Seeds)
 		if ctx.Err() != nil && len(r.entries) > 0 {

@@ -58,21 +58,22 @@ type search struct {
 	*arena
 	givenDecay float64
 	// first is an epoch with the step that theory suggests, around which the search begins.
-	first *online.Epoch
+	first online.Epoch
 	tuned map[online.Algorithm]trial
 	tried map[setting]bool
 }
 
-func newSearch(a *arena, givenDecay float64) *search {
-	return &search{arena: a, givenDecay: givenDecay, tuned: map[online.Algorithm]trial{}, tried: map[setting]bool{}}
+func newSearch(ctx context.Context, a *arena, givenDecay float64) (*search, error) {
+	probe, err := online.Fit(ctx, a.data, a.options(setting{algorithm: online.SRG}, a.given.Seed, 1e-9))
+	if err = cmp.Or(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	return &search{arena: a, givenDecay: givenDecay, first: probe.Epoch, tuned: map[online.Algorithm]trial{}, tried: map[setting]bool{}}, nil
 }
 
 func (s *search) tune(ctx context.Context, algorithm online.Algorithm) (best trial, err error) {
 	if best, done := s.tuned[algorithm]; done {
 		return best, nil
-	}
-	if err := s.probe(ctx); err != nil {
-		return best, err
 	}
 	switch {
 	case algorithm == online.SD, algorithm == online.CG:
@@ -86,17 +87,6 @@ func (s *search) tune(ctx context.Context, algorithm online.Algorithm) (best tri
 		s.tuned[algorithm] = best
 	}
 	return best, err
-}
-
-func (s *search) probe(ctx context.Context) error {
-	if s.first != nil {
-		return nil
-	}
-	result, err := online.Fit(ctx, s.data, s.options(setting{algorithm: online.SRG}, s.given.Seed, 1e-9))
-	if err = cmp.Or(err, ctx.Err()); err == nil {
-		s.first = &result.Epoch
-	}
-	return err
 }
 
 func (s *search) tuneStep(ctx context.Context, algorithm online.Algorithm) (trial, error) {
