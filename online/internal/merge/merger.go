@@ -143,22 +143,15 @@ func (m *Merger) pass(c *codec.Codec) error {
 	return nil
 }
 
-// passCounts passes a map in the order of its keys. An empty one is read as nil.
+// passCounts passes a map in the order of its keys.
 func passCounts(c *codec.Codec, counts *map[int]uint64) {
-	numbers, length := slices.Sorted(maps.Keys(*counts)), len(*counts)
-	c.Int(&length)
-	if !c.Reading() {
-		for _, number := range numbers {
-			c.Uint(new(uint64(number)), new((*counts)[number]))
-		}
-		return
-	}
-	if length > 0 && c.Require(length <= len(c.Encoded())/16) {
-		*counts = make(map[int]uint64, length)
-		for range length {
-			var number, count uint64
-			c.Uint(&number, &count)
-			(*counts)[int(number)] = count
-		}
+	numbers, passed := slices.Sorted(maps.Keys(*counts)), map[int]uint64{}
+	codec.List(c, &numbers, func(number *int) {
+		key, count := uint64(*number), (*counts)[*number]
+		c.Uint(&key, &count)
+		passed[int(key)] = count
+	})
+	if c.Reading() {
+		*counts = passed
 	}
 }

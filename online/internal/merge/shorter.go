@@ -72,24 +72,16 @@ func newShorterMemories(h *memory.History, learned []problem.Sample, samples uin
 }
 
 func (s *shorterMemories) pass(c *codec.Codec) {
-	const leastItemBytes = 24
-	windows, candidates := len(s.windows), len(s.candidates)
-	c.Int(&windows, &candidates)
-	if c.Reading() && c.Require(windows+candidates <= len(c.Encoded())/leastItemBytes) {
-		s.windows, s.candidates = make([]window, windows), make([]fading, candidates)
-	}
-	for i := range s.windows {
-		w := &s.windows[i]
+	codec.List(c, &s.windows, func(w *window) {
 		w.Pass(c)
 		c.Int(&w.from, &w.to)
 		c.Require(w.from < w.to)
-	}
-	for i := range s.candidates {
-		r := &s.candidates[i]
+	})
+	codec.List(c, &s.candidates, func(r *fading) {
 		r.Pass(c)
 		c.Float(&r.halfLife)
 		c.Require(memory.Kind(r.halfLife).IsHalfLife())
-	}
+	})
 	c.Uint(&s.regimeFrom)
 	c.Float(&s.spikeLimit)
 	c.Require(s.spikeLimit >= 0 && s.spikeLimit <= math.MaxFloat64)
