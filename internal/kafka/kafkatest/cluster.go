@@ -123,27 +123,23 @@ func Restartable(tb testing.TB) *Cluster {
 }
 
 // Stop shuts the broker down in good order.
-func (c *Cluster) Stop() { c.halt(apache.Stop) }
+func (c *Cluster) Stop() { c.do(apache.Stop) }
 
 // Kill is Stop without warning, where the broker is a process.
-func (c *Cluster) Kill() { c.halt(apache.Kill) }
-
-func (c *Cluster) halt(how apache.Action) {
-	c.t.Helper()
-	if c.node != nil {
-		c.must(c.node.Do(how))
-	} else {
-		c.Fake.Close()
-	}
-}
+func (c *Cluster) Kill() { c.do(apache.Kill) }
 
 // Start brings a stopped broker back, with its log, on the same port.
-func (c *Cluster) Start() {
+func (c *Cluster) Start() { c.do(apache.Start) }
+
+func (c *Cluster) do(action apache.Action) {
 	c.t.Helper()
-	if c.node != nil {
-		c.must(c.node.Do(apache.Start))
-	} else {
+	switch {
+	case c.node != nil:
+		c.must(c.node.Do(action))
+	case action == apache.Start:
 		c.Fake = startFake(c.t, c.restart)
+	default:
+		c.Fake.Close()
 	}
 }
 

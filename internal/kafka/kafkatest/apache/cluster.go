@@ -2,12 +2,12 @@ package apache
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"slices"
 	"strings"
-	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest/pki"
 )
@@ -37,7 +37,11 @@ func launch(ctx context.Context, jars string, nodes int, javaOptions, settings [
 	}
 	err := configureAll(servers, settings)
 	if err == nil {
-		err = bootAll(ctx, servers)
+		var booting errgroup.Group // together, since none serves before there is a quorum
+		for _, s := range servers {
+			booting.Go(func() error { return s.boot(ctx) })
+		}
+		err = booting.Wait()
 	}
 	if err != nil {
 		for _, s := range servers {
@@ -73,15 +77,4 @@ func configureAll(servers []*Server, settings []string) (err error) {
 		}
 	}
 	return nil
-}
-
-// bootAll starts the nodes together, since none serves before there is a quorum.
-func bootAll(ctx context.Context, servers []*Server) error {
-	failures := make([]error, len(servers))
-	var booting sync.WaitGroup
-	for i, s := range servers {
-		booting.Go(func() { failures[i] = s.boot(ctx) })
-	}
-	booting.Wait()
-	return errors.Join(failures...)
 }
