@@ -29,26 +29,28 @@ type Score struct {
 // Outcome says how an alarm ended. It becomes a metric's label.
 type Outcome string
 
-// An alarm is Open until the samples are back to normal, or are accepted as the new normal.
+// An alarm is Open until the samples are back to normal, or are accepted as the
+// new normal, or its key is forgotten.
 const (
 	Open      Outcome = ""
 	Recovered Outcome = "recovered"
 	Accepted  Outcome = "accepted"
+	Forgotten Outcome = "forgotten"
 )
 
 // Alarm is an alarm at its start or its end.
 type Alarm struct {
-	ID  string `json:"id"`
-	Key string `json:"key"`
+	ID  string
+	Key string
 	// Shard is the partition's number in a group, and otherwise 0.
-	Shard int32 `json:"-"`
+	Shard int32
 	// Start is the data's own time, if it has one.
-	Start time.Time `json:"start,omitzero"`
+	Start time.Time
 	// Samples is its length, and Peak its highest Level.
-	Samples uint64   `json:"samples"`
-	Peak    float64  `json:"-"`
-	Outcome Outcome  `json:"outcome"`
-	Sensors []Sensor `json:"-"`
+	Samples uint64
+	Peak    float64
+	Outcome Outcome
+	Sensors []Sensor
 }
 
 // Sensor is a feature to blame for an alarm, with values in its own units.
@@ -65,6 +67,7 @@ type AlarmCounts struct {
 	Started   uint64 `json:"started"`
 	Recovered uint64 `json:"recovered"`
 	Accepted  uint64 `json:"accepted"`
+	Forgotten uint64 `json:"forgotten"`
 	// Level is the highest in the last one to two minutes.
 	Level float64 `json:"-"`
 }
@@ -83,8 +86,8 @@ type alarmID struct{ key, id string }
 // A shownAlarm does not change once it is on the board.
 type shownAlarm struct {
 	Alarm
-	// Seen is when this process learned of the alarm.
-	Seen time.Time `json:"seen"`
+	// seen is when this process learned of the alarm.
+	seen time.Time
 }
 
 // Scored records the scores of a block's samples.
@@ -124,6 +127,8 @@ func (b *Board) Alarmed(alarm Alarm) {
 		b.state.Alarms.Recovered++
 	case Accepted:
 		b.state.Alarms.Accepted++
+	case Forgotten:
+		b.state.Alarms.Forgotten++
 	}
 	b.showAlarm(alarm)
 }
@@ -152,7 +157,7 @@ func (b *Board) showAlarm(alarm Alarm) {
 	shown, id := &shownAlarm{alarm, b.now()}, alarmID{alarm.Key, alarm.ID}
 	opened := 0
 	if earlier := b.alarms.open[id]; earlier != nil {
-		shown.Seen, opened = earlier.Seen, -1
+		shown.seen, opened = earlier.seen, -1
 	}
 	if alarm.Outcome == Open {
 		b.alarms.open[id] = shown
@@ -161,8 +166,10 @@ func (b *Board) showAlarm(alarm Alarm) {
 		delete(b.alarms.open, id)
 		b.alarms.ended = appendWithin(b.alarms.ended, shown, keptAlarms)
 	}
-	if m := b.member(alarm.Key); m != nil {
-		m.alarms += opened
+	if opened != 0 { // the end of a forgotten key's alarm must not bring the key back
+		if m := b.member(alarm.Key); m != nil {
+			m.alarms += opened
+		}
 	}
 }
 

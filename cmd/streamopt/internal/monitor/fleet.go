@@ -133,8 +133,8 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 			b.state.Fleet.RegimeChanges++
 		}
 		b.fleet.movement.add(now, it.Movement)
-		// Among many keys, some model's change of regime would mark every point.
-		point.RegimeChange, point.models = false, 1
+		// Among many keys, some model's change of regime or rank would mark every point.
+		point.RegimeChange, point.Rank, point.models = false, 0, 1
 		b.state.History.add(point, keptPoints)
 	}
 }

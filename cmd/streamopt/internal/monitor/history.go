@@ -24,7 +24,9 @@ const (
 type Point struct {
 	Time time.Time `json:"time"`
 	// Explained is the share of the variance that the components explain.
-	Explained    float64 `json:"explained"`
+	Explained float64 `json:"explained"`
+	// Rank is 0 in the point of a fleet.
+	Rank         int     `json:"rank"`
 	Loss         float64 `json:"loss"`
 	Movement     float64 `json:"movement"`
 	Batch        int     `json:"batch"`
@@ -39,7 +41,8 @@ type Point struct {
 func newPoint(now time.Time, it *iterate.Iterate) Point {
 	return Point{
 		Time:         now,
-		Explained:    floats.Sum(it.ExplainedVarianceRatio),
+		Explained:    explained(it),
+		Rank:         it.Rank,
 		Loss:         it.Loss,
 		Movement:     it.Movement,
 		Batch:        it.Batch,
@@ -47,6 +50,9 @@ func newPoint(now time.Time, it *iterate.Iterate) Point {
 		meanBatch:    float64(it.Batch),
 	}
 }
+
+// explained is the share of the variance that the components explain together.
+func explained(it *iterate.Iterate) float64 { return floats.Sum(it.ExplainedVarianceRatio) }
 
 // history holds the latest points, oldest first.
 type history []Point

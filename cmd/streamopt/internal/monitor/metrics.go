@@ -11,7 +11,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/iterate"
 )
@@ -137,8 +136,7 @@ func (s scrape) model(it *iterate.Iterate) {
 		s.gauge("component_half_life_samples", "The memory of a component's direction, while it has its own.", own, label{"component", strconv.Itoa(i + 1)})
 	}
 	if it.Problem != iterate.Karcher {
-		s.gauge("explained_variance_ratio", "The share of the variance that the components explain together.",
-			floats.Sum(it.ExplainedVarianceRatio))
+		s.gauge("explained_variance_ratio", "The share of the variance that the components explain together.", explained(it))
 	}
 	for i, variance := range it.ExplainedVariance {
 		s.gauge("explained_variance", "The variance along a component; 1 is the strongest.", variance, label{"component", strconv.Itoa(i + 1)})
@@ -168,7 +166,7 @@ func (s scrape) alarms(counts AlarmCounts) {
 	s.gauge("score_level", "The highest score of the last one to two minutes, over its limit.", counts.Level)
 	s.gauge("alarms_active", "Alarms that have started and not ended.", float64(counts.Open))
 	s.counter("alarms_started_total", "Alarms that started in this process.", counts.Started)
-	for outcome, count := range map[Outcome]uint64{Recovered: counts.Recovered, Accepted: counts.Accepted} {
+	for outcome, count := range map[Outcome]uint64{Recovered: counts.Recovered, Accepted: counts.Accepted, Forgotten: counts.Forgotten} {
 		s.counter("alarms_ended_total", "Alarms that ended in this process.", count, label{"outcome", string(outcome)})
 	}
 }

@@ -1,26 +1,14 @@
 package monitor
 
 import (
-	"cmp"
 	"embed"
 	"encoding/json"
-	"math"
+	"iter"
 	"net/http"
 	"slices"
-	"strconv"
+	"time"
 
 	"github.com/streamopt/streamopt/iterate"
-)
-
-// The page polls every second, so what it is sent must not grow with the model.
-const (
-	shownComponents = 12
-	// With more than fewFeatures features, a component shows its
-	// strongestFeatures by name and all of them as a profile.
-	fewFeatures       = 16
-	strongestFeatures = 8
-	profileBars       = 96
-	shownMatrixOrder  = 64
 )
 
 //go:embed page
@@ -30,17 +18,32 @@ func serveIndex(w http.ResponseWriter, request *http.Request) {
 	http.ServeFileFS(w, request, pageFiles, "page/index.html")
 }
 
-// pageState is private to the page, and changes with it.
+// pageState is private to the page, and changes with it. The page polls every
+// second, so it must grow with neither the model nor the fleet.
 type pageState struct {
 	Snapshot
-	Model *modelView `json:"model"`
+	// Key is set when the charts, the model and the alarms are one key's.
+	Key    string     `json:"key"`
+	Model  *modelView `json:"model"`
+	Levels levels     `json:"levels"`
+	// Keys is nil unless the page shows a whole fleet.
+	Keys      *keyList  `json:"keys"`
+	AlarmList alarmList `json:"alarm_list"`
 }
 
-func (b *Board) serveState(w http.ResponseWriter, _ *http.Request) {
+func (b *Board) serveState(w http.ResponseWriter, request *http.Request) {
+	query := request.URL.Query()
 	state := pageState{Snapshot: b.Snapshot()}
-	if state.Latest != nil {
-		state.Model = newModelView(state.Latest)
+	if state.By != "" {
+		state.Key = query.Get("key")
 	}
+	if latest := b.charts(&state); latest != nil {
+		state.Model = newModelView(latest)
+	}
+	if state.By != "" && state.Key == "" {
+		state.Keys = b.listKeys(state.Now, query.Get("search"), keyOrder(query.Get("order")), query.Has("more"))
+	}
+	state.AlarmList = b.listAlarms(state.Key)
 	body, err := json.Marshal(state)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusInternalServerError)
@@ -49,71 +52,38 @@ func (b *Board) serveState(w http.ResponseWriter, _ *http.Request) {
 	reply(w, jsonText, body)
 }
 
-type modelView struct {
-	Sequence   uint64          `json:"sequence"`
-	Samples    uint64          `json:"samples"`
-	Dim        int             `json:"dim"`
-	Rank       int             `json:"rank"`
-	HalfLife   *float64        `json:"half_life"`
-	Regime     uint64          `json:"regime"`
-	Components []componentView `json:"components,omitempty"`
-	Matrix     [][]float64     `json:"matrix,omitempty"`
-	Labels     []string        `json:"labels,omitempty"`
+// charts fills in those of the state's key, or of the daemon, and returns the iterate to go with them.
+func (b *Board) charts(state *pageState) *iterate.Iterate {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if state.Key == "" {
+		state.Levels = slices.Clone(b.alarms.levels)
+		return state.Latest
+	}
+	state.History, state.Published = nil, time.Time{}
+	m := b.fleet.members[state.Key]
+	if m == nil {
+		return nil
+	}
+	m.watched = state.Now
+	state.History, state.Levels = slices.Clone(m.history), slices.Clone(m.levels)
+	if m.latest != nil {
+		state.Published = m.latest.Time
+	}
+	return m.latest
 }
 
-type componentView struct {
-	Variance float64   `json:"variance"`
-	Ratio    float64   `json:"ratio"`
-	Loadings []loading `json:"loadings"`
-	Profile  []float64 `json:"profile,omitempty"`
-}
-
-type loading struct {
-	Feature string  `json:"feature"`
-	Value   float64 `json:"value"`
-}
-
-func newModelView(it *iterate.Iterate) *modelView {
-	view := &modelView{Sequence: it.Sequence, Samples: it.Samples, Dim: it.Dim, Rank: it.Rank, HalfLife: it.HalfLife, Regime: it.Regime}
-	for j := range min(len(it.Components), shownComponents) {
-		view.Components = append(view.Components, newComponentView(it, j))
-	}
-	order := min(len(it.Matrix), shownMatrixOrder)
-	for i, row := range it.Matrix[:order] {
-		view.Matrix = append(view.Matrix, row[:order])
-		view.Labels = append(view.Labels, featureName(it, i))
-	}
-	return view
-}
-
-func newComponentView(it *iterate.Iterate, j int) componentView {
-	component := it.Components[j]
-	view := componentView{Variance: it.ExplainedVariance[j]}
-	if len(it.ExplainedVarianceRatio) > 0 {
-		view.Ratio = it.ExplainedVarianceRatio[j]
-	}
-	shown := make([]int, len(component))
-	for i := range shown {
-		shown[i] = i
-	}
-	if len(component) > fewFeatures {
-		slices.SortStableFunc(shown, func(a, b int) int { return bySize(component[b], component[a]) })
-		shown = shown[:strongestFeatures]
-		for run := range slices.Chunk(component, (len(component)+profileBars-1)/profileBars) {
-			view.Profile = append(view.Profile, slices.MaxFunc(run, bySize))
+// firstSorted returns the first n of the items in a stable sort, without holding the others.
+func firstSorted[Item any](items iter.Seq[Item], n int, compare func(a, b Item) int) []Item {
+	first := make([]Item, 0, n+1)
+	for item := range items {
+		place := len(first)
+		for place > 0 && compare(item, first[place-1]) < 0 {
+			place--
+		}
+		if place < n {
+			first = slices.Insert(first, place, item)[:min(len(first)+1, n)]
 		}
 	}
-	for _, i := range shown {
-		view.Loadings = append(view.Loadings, loading{featureName(it, i), component[i]})
-	}
-	return view
-}
-
-func bySize(a, b float64) int { return cmp.Compare(math.Abs(a), math.Abs(b)) }
-
-func featureName(it *iterate.Iterate, i int) string {
-	if len(it.Features) == it.Dim {
-		return it.Features[i]
-	}
-	return "#" + strconv.Itoa(i)
+	return first
 }

@@ -44,6 +44,9 @@ func TestPage(t *testing.T) {
 		"follows a daemon's life": pageFollowsLife,
 		"keeps names as text":     pageKeepsText,
 		"shows every shape":       pageShowsShapes,
+		"lists a fleet":           pageListsAFleet,
+		"keeps keys as text":      pageKeepsKeysAsText,
+		"follows a rank":          pageFollowsARankThatChanges,
 	} {
 		t.Run(name, func(t *testing.T) {
 			chromium.t = t
@@ -112,6 +115,7 @@ func pageShowsShapes(t *testing.T, b *browser) {
 		{unnamed, text(".loadings"), "#00.71#1−0.71"},
 		{subspace(784, 5), count(".profile"), "5"},
 		{subspace(40, 20), count("article"), "12"},
+		{subspace(1536, 256), text(".spectrum .figure"), "rank 256"},
 		{meanMatrix(8), text(".cell"), "3"},
 		{meanMatrix(22), count(".cell"), "484"},
 		{meanMatrix(70), text("#model-note"), "First 64 of 70 rows and columns · Iterate 7"},

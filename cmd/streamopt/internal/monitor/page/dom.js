@@ -27,5 +27,25 @@ export function titled(title, element) {
 export function fill(element, ...children) {
   const next = element.cloneNode(false);
   next.append(...children);
-  if (!next.isEqualNode(element)) element.replaceChildren(...next.childNodes);
+  if (next.isEqualNode(element)) return;
+  const focused = element.contains(document.activeElement) && document.activeElement.href;
+  element.replaceChildren(...next.childNodes);
+  if (focused) [...element.querySelectorAll("a")].find((a) => a.href === focused)?.focus({ preventScroll: true });
+}
+
+export function link(href, ...children) {
+  const element = html("a", "", ...children);
+  element.href = href;
+  return element;
+}
+
+const stillMilliseconds = 1500;
+
+// Returns a test of whether the pointer is at work in a list, which must not be
+// put in another order just before a click.
+export function pointedAt(list) {
+  let last = -Infinity;
+  for (const type of ["pointermove", "pointerdown"]) list.addEventListener(type, () => { last = performance.now(); });
+  for (const type of ["pointerleave", "click"]) list.addEventListener(type, () => { last = -Infinity; });
+  return () => performance.now() - last < stillMilliseconds;
 }

@@ -7,7 +7,8 @@ export const count = (x) => (x < 1e5 ? whole(x) : compact.format(x));
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 export const plural = (n, noun) => `${whole(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const clock = (time) => new Date(time).toLocaleTimeString("en-GB");
-export const signed = (x) => `${x <= -0.005 ? "−" : ""}${Math.abs(x).toFixed(2)}`;
+export const degrees = (radians) => (radians * 180) / Math.PI;
+export const signed = (x, decimals = 2) => `${x <= -0.5 / 10 ** decimals ? "−" : ""}${Math.abs(x).toFixed(decimals)}`;
 
 export function number(x, digits = 3) {
   const size = Math.abs(x);
@@ -23,4 +24,19 @@ export function duration(seconds) {
   if (seconds < 90 * 60) return `${Math.round(seconds / 60)} min`;
   if (seconds < 48 * 3600) return `${Math.round(seconds / 3600)} h`;
   return `${Math.round(seconds / 86400)} days`;
+}
+
+export const since = (state, time) => duration((new Date(state.now) - new Date(time)) / 1000);
+
+// The data's own time may be on any day.
+export function moment(time, now) {
+  const date = new Date(time);
+  return date.toDateString() === new Date(now).toDateString() ? clock(date) : `${date.toLocaleDateString("en-CA")} ${clock(date)}`;
+}
+
+// Keeps apart the keys that differ only in what cannot be seen.
+export function visible(key) {
+  return key
+    .replace(/[\p{Cc}\p{Bidi_Control}]/gu, (c) => `\\u${c.codePointAt(0).toString(16).padStart(4, "0")}`)
+    .replace(/^ +| +$| {2,}/g, (spaces) => "␣".repeat(spaces.length));
 }

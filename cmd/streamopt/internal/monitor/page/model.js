@@ -9,15 +9,16 @@ const largestWithLabels = 32;
 
 let shown;
 
-export function showModel({ problem, model, started }) {
-  const identity = `${started} ${model?.sequence}`;
+export function showModel({ problem, model, started, key, keys }) {
+  byId("model-card").hidden = Boolean(keys);
+  const identity = `${started} ${model?.sequence} ${key}`;
   if (identity === shown) return;
   shown = identity;
 
   fill(byId("model-title"), problem === "karcher" ? "Mean matrix" : "Loadings");
   if (!model) {
     fill(byId("model-note"));
-    fill(byId("model"), html("p", "empty muted", "The first iterate will appear here"));
+    fill(byId("model"), html("p", "empty muted", key ? "This instance has no iterate for this key" : "The first iterate will appear here"));
     return;
   }
   const [notes, picture] = model.matrix ? matrix(model) : loadings(model);
@@ -35,6 +36,8 @@ function loadings({ components, rank, dim }) {
 
 function component({ ratio, variance, loadings, profile }, index) {
   const largest = Math.max(...loadings.map(({ value }) => Math.abs(value)));
+  // Among very many features every loading is small.
+  const decimals = Math.max(2, 1 - Math.floor(Math.log10(largest)));
   return html("article", "",
     html("div", "heading",
       html("h3", "", `Component ${index + 1}`),
@@ -43,7 +46,7 @@ function component({ ratio, variance, loadings, profile }, index) {
     html("div", "loadings", ...loadings.flatMap(({ feature, value }) => [
       titled(feature, html("span", "feature", feature)),
       bar(value / largest),
-      html("span", "value muted", signed(value)),
+      html("span", "value muted", signed(value, decimals)),
     ])));
 }
 
@@ -76,6 +79,6 @@ function matrix({ matrix: rows, labels, dim }) {
       return titled(`${labels[i]}, ${labels[j]}: ${number(value, 4)} (correlation ${signed(correlation)})`, cell);
     }));
   });
-  const key = html("p", "key muted", "Correlation −1", html("i", ""), "+1");
+  const key = html("p", "colours muted", "Correlation −1", html("i", ""), "+1");
   return [[rows.length < dim && `First ${rows.length} of ${dim} rows and columns`], html("div", "heatmap", grid, key)];
 }
