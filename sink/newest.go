@@ -223,9 +223,3 @@ func skim(message []byte) (model []byte, sequence uint64) {
 	}
 	return model, sequence
 }
-
-// findNewest finds the model of that name.
-func findNewest(ctx context.Context, client *kafkaconn.Client, topic, name string, unreadable func(error)) (newest, error) {
-	s := search{client: client, topic: topic, selection: selection{name: name}, withForgotten: true, unreadable: unreadable}
-	return s.run(ctx)
-}
