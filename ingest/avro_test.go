@@ -55,7 +55,7 @@ func newRegistry(t *testing.T) *fakeRegistry {
 		"/schemas/ids/2":                 {"schema": secondSchema},
 		"/schemas/ids/3":                 {"schema": vectorSchema},
 		"/schemas/ids/4":                 {"schema": "{}", "schemaType": "JSON"},
-		"/schemas/ids/5":                 {"schema": "message M {}", "schemaType": "PROTOBUF"},
+		"/schemas/ids/5":                 {"schema": "struct M {}", "schemaType": "THRIFT"},
 		"/schemas/ids/6":                 {"schema": timedSchema},
 		"/schemas/ids/7":                 {"schema": olderTimedSchema},
 	}
@@ -124,7 +124,7 @@ func TestAvroFollowsItsSchemaAsItEvolves(t *testing.T) {
 	resume := func(from ingest.State) outcome { return resumeTopic(t, c, topic, options{}, from) }
 	out := resume(ingest.State{})
 	out.expect(t, strings.Repeat("[0.10000000149011612 NaN -12.34 -900] ", 2)+"[0.10000000149011612 NaN -1e+20 -900] [2 21.5 NaN NaN] [2 21.5 NaN NaN]",
-		"cut short", "left over", "schema 9", "PROTOBUF", "not in the Confluent wire format")
+		"cut short", "left over", "schema 9", "THRIFT", "not in the Confluent wire format")
 	out.expectFeatures(t, "flow|heat|cost|motor.rpm")
 	out.expectLog(t, `new field "extra"`, 1)
 	checkResuming(t, out, resume)

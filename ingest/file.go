@@ -15,7 +15,9 @@ import (
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/ingest/internal/npy"
+	"github.com/streamopt/streamopt/ingest/internal/protobuf"
 	"github.com/streamopt/streamopt/ingest/internal/textfile"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // ErrChanged reports that the part of a file read before a checkpoint is no
@@ -62,6 +64,7 @@ type input struct {
 	file       *os.File  // set for a regular file
 	reader     io.Reader // nil for a named pipe, where opening can block
 	compressed bool
+	protobuf   *protobuf.Type // of the records, if they are Protobuf
 	resume     FilePosition
 	position   FilePosition
 }
@@ -73,7 +76,7 @@ func open(in *input, o Options, from State) (*Source, error) {
 		}
 		return nil, err
 	}
-	s := start(in.feed, State{Schema: from.Schema, File: new(in.resume)}, func(ctx context.Context) error {
+	s := start(in.feed, from.inFile(in.resume), func(ctx context.Context) error {
 		if err := in.read(ctx); err != nil {
 			return fmt.Errorf("%s: %w", in.name, err)
 		}
@@ -91,6 +94,10 @@ func open(in *input, o Options, from State) (*Source, error) {
 }
 
 func (in *input) prepare(o Options, from State) (err error) {
+	in.protobuf, err = loadProtobufType(&o)
+	if err != nil {
+		return err
+	}
 	regular := in.file != nil
 	in.position = FilePosition{Line: 1, Unchecked: o.NoResume || !regular}
 	in.resume = in.position
@@ -100,6 +107,8 @@ func (in *input) prepare(o Options, from State) (err error) {
 		return fmt.Errorf("the checkpoint belongs to topic %q, not to a file", from.Topic)
 	case o.Format == Avro:
 		return errors.New("avro is read from Kafka only")
+	case o.Format == Protobuf && in.protobuf == nil:
+		return fmt.Errorf("a file of Protobuf records needs %s", option.Proto)
 	case started && regular && from.File.Unchecked:
 		return fmt.Errorf("the checkpoint was made from a pipe, so it cannot say how much of %s has been read; "+
 			"pipe the file in to add all of it", in.name)
@@ -119,6 +128,9 @@ func (in *input) prepare(o Options, from State) (err error) {
 		return err
 	}
 	in.whole = regular
+	if regular {
+		in.again = in.path
+	}
 	return nil
 }
 
@@ -140,6 +152,10 @@ func (in *input) read(ctx context.Context) error {
 	switch format := in.options.Format; {
 	case format == NPY || textfile.StartsWith(r, npy.Magic):
 		err = in.readNPY(ctx, r)
+	case format == Parquet || in.isParquet(r):
+		err = in.readParquet(ctx, r)
+	case format == Protobuf:
+		err = in.readProtobuf(ctx, r)
 	case format == Float32 || format == Float64:
 		err = in.readFloats(ctx, r)
 	default:
@@ -202,11 +218,14 @@ func changed(how string) error {
 
 // submitRaw passes on a block whose raw bytes end at the given line.
 func (in *input) submitRaw(ctx context.Context, b *Block, line int64) error {
+	return in.submitUpTo(ctx, b, in.position.after(b.raw, line))
+}
+
+// submitUpTo passes on a block that reaches from the current position to end.
+func (in *input) submitUpTo(ctx context.Context, b *Block, end FilePosition) error {
 	if in.resume.Done > 0 && len(b.records) > 0 {
 		b.records[0].done, in.resume.Done = in.resume.Done, 0
 	}
-	b.start = in.position
-	in.position = in.position.after(b.raw, line)
-	b.end = in.position
+	b.start, b.end, in.position = in.position, end, end
 	return in.submit(ctx, b)
 }

@@ -19,7 +19,11 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 	if format := in.options.Format; format != Detect && format != NPY {
 		return fmt.Errorf("this is a .npy file, but %s says %s", option.Format, format)
 	}
-	header, err := npy.ReadHeader(r, decode.MaxDim)
+	limits := npy.Limits{Row: decode.MaxDim}
+	if in.options.Matrices {
+		limits.Epoch = maxEpochValues
+	}
+	header, err := npy.ReadHeader(r, limits)
 	if err != nil {
 		return err
 	}
@@ -33,7 +37,12 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 			return err
 		}
 	}
-	if err := in.readRows(ctx, rows, decode.NPY, header.Type, header.Width, header.Rows); err != nil || header.Fortran {
+	if channels, _ := header.Epochs(); channels > 0 && in.options.Matrices {
+		err = in.readEpochs(ctx, rows, header)
+	} else {
+		err = in.readSamples(ctx, rows, decode.NPY, header.Type, header.Width, header.Rows)
+	}
+	if err != nil || header.Fortran {
 		return err
 	}
 	// Reading on also makes gzip verify its checksum.
@@ -53,15 +62,30 @@ func (in *input) readFloats(ctx context.Context, r io.Reader) error {
 			o.Format, option.Dim)
 	}
 	format := decode.Format(o.Format)
-	return in.readRows(ctx, r, format, format.Type(), o.Dim, unknownRows)
+	return in.readSamples(ctx, r, format, format.Type(), o.Dim, unknownRows)
 }
 
-// readRows reads rows of a fixed size straight into blocks.
-func (in *input) readRows(ctx context.Context, r io.Reader, format decode.Format, kind npy.Type, width int, rows int64) error {
-	size := width * kind.Size
+// readSamples reads rows that are each a sample.
+func (in *input) readSamples(ctx context.Context, r io.Reader, format decode.Format, kind npy.Type, width int, rows int64) error {
 	if in.schema != nil && (in.schema.layout.Type != kind || in.schema.layout.Width != width) {
 		return changed("its rows have another type or length")
 	}
+	return in.readRows(ctx, r, width, kind.Size, rows, func(*Block) error {
+		if in.schema != nil {
+			return nil
+		}
+		detection, err := decode.SettleBinary(format, kind, width, in.decoding)
+		if err != nil {
+			return err
+		}
+		return in.accept(ctx, detection)
+	})
+}
+
+// readRows reads rows of a fixed size straight into blocks. Each block goes to
+// prepare before it is submitted, which must see that the schema is settled.
+func (in *input) readRows(ctx context.Context, r io.Reader, width, valueSize int, rows int64, prepare func(*Block) error) error {
+	size := width * valueSize
 	if _, _, err := in.catchUp(r); err != nil {
 		return err
 	}
@@ -78,7 +102,7 @@ func (in *input) readRows(ctx context.Context, r io.Reader, format decode.Format
 		carried = append(carried[:0], b.raw[whole:n]...)
 		if whole > 0 {
 			b.raw = b.raw[:whole]
-			if err := in.submitRows(ctx, b, format, kind, width); err != nil {
+			if err := in.submitRows(ctx, b, size, prepare); err != nil {
 				return err
 			}
 		}
@@ -107,23 +131,18 @@ func (in *input) fill(r io.Reader, buffer []byte, n, rowSize int) (int, error) {
 	return n, nil
 }
 
-func (in *input) submitRows(ctx context.Context, b *Block, format decode.Format, kind npy.Type, width int) error {
-	if in.schema == nil {
-		detection, err := decode.SettleBinary(format, kind, width, in.decoding)
-		if err != nil {
-			return err
-		}
-		if err := in.accept(ctx, detection); err != nil {
-			return err
-		}
-	}
-	row, size := in.position.Line, width*kind.Size
+func (in *input) submitRows(ctx context.Context, b *Block, size int, prepare func(*Block) error) error {
+	row := in.position.Line
 	for start := 0; start < len(b.raw); start, row = start+size, row+1 {
 		end := start + size
 		value := b.raw[start:end]
 		b.records = append(b.records, Record{Place: Place{Row: row}, Value: value, content: value, start: start, end: end, nextLine: row + 1})
 	}
-	return in.submitRaw(ctx, b, row)
+	end := in.position.after(b.raw, row)
+	if err := prepare(b); err != nil {
+		return err
+	}
+	return in.submitUpTo(ctx, b, end)
 }
 
 func (in *input) checkComplete(leftover int, rows int64) error {

@@ -8,31 +8,37 @@ import (
 	"math"
 	"regexp"
 	"strings"
+	"time"
 
 	"github.com/hamba/avro/v2"
+
+	"github.com/streamopt/streamopt/ingest/internal/jsontext"
 )
 
-// A schema is as much of a writer's schema as decoding needs.
+// A Schema is as much of a writer's schema as decoding needs.
 //
 // The library's parser is not used, because it also judges defaults, names and
 // attributes, more strictly than Apache Avro does. None of them bears on the
 // bytes, and records that have been written must be read.
-type schema struct {
+type Schema struct {
 	kind    avro.Type
 	logical logicalType
 
 	fields   []field   // of a record
-	branches []*schema // of a union
+	branches []*Schema // of a union
 	// inner is the type of an array's items or a map's values, or what a reference names.
-	inner *schema
-	size  int64 // of a fixed
-	scale int64 // of a decimal
+	inner   *Schema
+	size    int64    // of a fixed
+	scale   int64    // of a decimal
+	symbols []string // of an enum
+	// clock is set for a time whose unit is known.
+	clock jsontext.Clock
 }
 
 type field struct {
 	name    string
 	aliases []string
-	schema  *schema
+	schema  *Schema
 }
 
 // logicalType is what a value means, where that decides whether it is a feature.
@@ -48,7 +54,7 @@ const (
 )
 
 // target follows a reference to the named type.
-func (s *schema) target() *schema {
+func (s *Schema) target() *Schema {
 	if s.kind == avro.Ref {
 		return s.inner
 	}
@@ -58,13 +64,13 @@ func (s *schema) target() *schema {
 // A parser reads a schema, after those that it refers to.
 type parser struct {
 	// named and aliased hold the named types by their full names.
-	named, aliased map[string]*schema
+	named, aliased map[string]*Schema
 	references     []reference
 }
 
 // A reference is a use of a named type, which may come before its definition.
 type reference struct {
-	from            *schema
+	from            *Schema
 	name, namespace string
 }
 
@@ -72,8 +78,19 @@ type reference struct {
 // attribute "Type" for "type".
 type object = map[string]any
 
-func newParser() *parser {
-	return &parser{named: map[string]*schema{}, aliased: map[string]*schema{}}
+// Parse reads a schema, given those that it refers to.
+func Parse(text string, referred ...string) (*Schema, error) {
+	p := &parser{named: map[string]*Schema{}, aliased: map[string]*Schema{}}
+	for _, other := range referred {
+		if _, err := p.parse(other); err != nil {
+			return nil, fmt.Errorf("a schema that it refers to: %w", err)
+		}
+	}
+	s, err := p.parse(text)
+	if err != nil {
+		return nil, err
+	}
+	return s, p.link()
 }
 
 // beyondJSON matches a string, or else what only Apache Avro's parsers allow:
@@ -81,7 +98,7 @@ func newParser() *parser {
 var beyondJSON = regexp.MustCompile(`(?s)"(?:[^"\\]|\\.)*"|//[^\n]*|/\*.*?\*/|NaN|-?Infinity`)
 
 // parse reads one document. Its schema can be used once link has succeeded.
-func (p *parser) parse(text string) (*schema, error) {
+func (p *parser) parse(text string) (*Schema, error) {
 	decoder := json.NewDecoder(strings.NewReader(beyondJSON.ReplaceAllStringFunc(text, func(match string) string {
 		switch match[0] {
 		case '"':
@@ -120,14 +137,14 @@ func fullName(name, namespace string) string {
 	return namespace + "." + name
 }
 
-func (p *parser) schema(node any, namespace string) (*schema, error) {
+func (p *parser) schema(node any, namespace string) (*Schema, error) {
 	switch node := node.(type) {
 	case string:
 		return p.byName(node, namespace), nil
 	case object:
 		return p.definition(node, namespace)
 	case []any:
-		union := &schema{kind: avro.Union}
+		union := &Schema{kind: avro.Union}
 		for _, branch := range node {
 			s, err := p.schema(branch, namespace)
 			if err != nil {
@@ -141,26 +158,27 @@ func (p *parser) schema(node any, namespace string) (*schema, error) {
 	}
 }
 
-func (p *parser) byName(name, namespace string) *schema {
+func (p *parser) byName(name, namespace string) *Schema {
 	switch kind := avro.Type(name); kind {
 	case avro.Null, avro.Boolean, avro.Int, avro.Long, avro.Float, avro.Double, avro.Bytes, avro.String:
-		return &schema{kind: kind}
+		return &Schema{kind: kind}
 	default:
-		s := &schema{kind: avro.Ref}
+		s := &Schema{kind: avro.Ref}
 		p.references = append(p.references, reference{s, name, namespace})
 		return s
 	}
 }
 
-func (p *parser) definition(node object, namespace string) (s *schema, err error) {
+func (p *parser) definition(node object, namespace string) (s *Schema, err error) {
 	kind, _ := node["type"].(string)
-	s = &schema{kind: avro.Type(kind)}
+	s = &Schema{kind: avro.Type(kind)}
 	switch s.kind {
 	case avro.Record, avro.Error:
 		s.kind = avro.Record
 		s.fields, err = p.fields(node, p.define(s, node, namespace))
 	case avro.Enum:
 		p.define(s, node, namespace)
+		s.symbols = texts(node["symbols"])
 	case avro.Fixed:
 		p.define(s, node, namespace)
 		s.size = count(node["size"])
@@ -182,7 +200,7 @@ func (p *parser) definition(node object, namespace string) (s *schema, err error
 }
 
 // define records a named type, and returns the namespace of the types inside it.
-func (p *parser) define(s *schema, node object, enclosing string) (namespace string) {
+func (p *parser) define(s *Schema, node object, enclosing string) (namespace string) {
 	name, _ := node["name"].(string)
 	namespace, given := node["namespace"].(string)
 	if !given {
@@ -191,7 +209,7 @@ func (p *parser) define(s *schema, node object, enclosing string) (namespace str
 	full := fullName(name, namespace)
 	namespace = full[:strings.LastIndexByte(full, '.')]
 	p.named[full] = s
-	for _, alias := range aliases(node) {
+	for _, alias := range texts(node["aliases"]) {
 		p.aliased[fullName(alias, namespace)] = s
 	}
 	return namespace
@@ -212,13 +230,14 @@ func (p *parser) fields(record object, namespace string) (fields []field, _ erro
 		if err != nil {
 			return nil, fmt.Errorf("field %.60q: %w", name, err)
 		}
-		fields = append(fields, field{name, aliases(node), s})
+		fields = append(fields, field{name, texts(node["aliases"]), s})
 	}
 	return fields, nil
 }
 
-func aliases(node object) (names []string) {
-	list, _ := node["aliases"].([]any)
+// texts returns the strings in a JSON list.
+func texts(node any) (names []string) {
+	list, _ := node.([]any)
 	for _, item := range list {
 		if name, isText := item.(string); isText {
 			names = append(names, name)
@@ -244,13 +263,31 @@ var (
 	temporalConnectName = regexp.MustCompile(`^(org\.apache\.kafka\.connect\.data|io\.debezium\.time)\.\w*(Date|Time|Timestamp)$`)
 )
 
+// clocks holds the times of Avro, Kafka Connect and Debezium by name.
+var clocks = map[string]jsontext.Clock{
+	"date":             jsontext.Days,
+	"time-millis":      {Spelling: jsontext.TimeOfDay, Unit: time.Millisecond},
+	"time-micros":      {Spelling: jsontext.TimeOfDay, Unit: time.Microsecond},
+	"timestamp-millis": {Spelling: jsontext.Instant, Unit: time.Millisecond},
+	"timestamp-micros": {Spelling: jsontext.Instant, Unit: time.Microsecond},
+	"timestamp-nanos":  {Spelling: jsontext.Instant, Unit: time.Nanosecond},
+
+	"org.apache.kafka.connect.data.Date":      jsontext.Days,
+	"org.apache.kafka.connect.data.Timestamp": {Spelling: jsontext.Instant, Unit: time.Millisecond},
+
+	"io.debezium.time.Date":           jsontext.Days,
+	"io.debezium.time.Timestamp":      {Spelling: jsontext.Instant, Unit: time.Millisecond},
+	"io.debezium.time.MicroTimestamp": {Spelling: jsontext.Instant, Unit: time.Microsecond},
+	"io.debezium.time.NanoTimestamp":  {Spelling: jsontext.Instant, Unit: time.Nanosecond},
+}
+
 // annotate sets the logical type from a definition's attributes.
-func (s *schema) annotate(node object) {
+func (s *Schema) annotate(node object) {
 	name, _ := node["logicalType"].(string)
 	connectName, _ := node["connect.name"].(string)
 	switch {
 	case temporalType.MatchString(name) || temporalConnectName.MatchString(connectName):
-		s.logical = temporal
+		s.logical, s.clock = temporal, cmp.Or(clocks[strings.TrimPrefix(name, "local-")], clocks[connectName])
 	case name == "big-decimal" && s.kind == avro.Bytes:
 		s.logical = bigDecimal
 	case name == "decimal" && (s.kind == avro.Bytes || s.kind == avro.Fixed):

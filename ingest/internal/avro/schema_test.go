@@ -5,18 +5,15 @@ import (
 	"os"
 	"strings"
 	"testing"
-
-	"github.com/hamba/avro/v2"
 )
 
 func expectTranslation(t *testing.T, schemaText string, record []byte, want string) {
 	t.Helper()
-	s, err := parse(schemaText)
+	s, err := Parse(schemaText)
 	if err != nil {
 		t.Fatal(err)
 	}
-	w := writer{in: avro.NewReader(nil, 0)}
-	if got, refusal := w.translate(nil, s, record); string(got) != want {
+	if got, refusal := NewWriter().Append(nil, s, record); string(got) != want {
 		t.Errorf("got  %s, %v\nwant %s", got, refusal, want)
 	}
 }
@@ -65,7 +62,7 @@ func TestASchemaThatDescribesNoBytesIsExplained(t *testing.T) {
 		`{"type":"record","name":"R","fields":[7]}`: "a field has no name",
 		`{"type":"record","name":"R","fields":[{"name":"x"}]}`: `field "x": a type is missing`,
 	} {
-		if _, err := parse(text); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Parse(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s gives %v, want %q", text, err, want)
 		}
 	}
@@ -76,12 +73,11 @@ func FuzzSchema(f *testing.F) {
 	f.Add(`{"type":"record","name":"R","fields":[{"name":"a","type":"R"},{"name":"b","type":"R"}]}`, []byte{})
 	f.Add(`{"type":"map","values":["null",{"type":"bytes","logicalType":"big-decimal"}]}`, []byte{2, 0, 2, 4, 8, 1, 0})
 	f.Fuzz(func(t *testing.T, text string, record []byte) {
-		s, err := parse(text)
+		s, err := Parse(text)
 		if err != nil {
 			return
 		}
-		w := writer{in: avro.NewReader(nil, 0)}
-		if out, refusal := w.translate(nil, s, record); (refusal == nil) == (len(out) == 0) {
+		if out, refusal := NewWriter().Append(nil, s, record); (refusal == nil) == (len(out) == 0) {
 			t.Errorf("got %q and %v", out, refusal)
 		}
 	})

@@ -1,22 +1,21 @@
+// Package avro translates Avro records into JSON.
 package avro
 
 import (
+	"bytes"
 	"encoding/binary"
-	"math"
-	"math/big"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/hamba/avro/v2"
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/ingest/internal/jsontext"
 )
 
-// placeholder stands for a value that is not to be a feature, such as a time.
-const placeholder = `"text"`
-
-// writer walks a schema, reading Avro and writing JSON.
-type writer struct {
+// Writer walks a schema, reading Avro and writing JSON.
+type Writer struct {
 	in *avro.Reader
 	// known holds the names in the paths of all fields, and features those in the features' paths.
 	known, features map[string]bool
@@ -30,7 +29,30 @@ type writer struct {
 	scratch []byte
 }
 
-func (w *writer) translate(dst []byte, s *schema, payload []byte) ([]byte, *decode.Refusal) {
+// NewWriter returns a Writer, which serves one goroutine.
+func NewWriter() *Writer { return &Writer{in: avro.NewReader(nil, 0)} }
+
+// Know gives the paths of the fields that a model has met, and of its features.
+// A field that was renamed then goes by the alias that is among them, and a
+// time that is a feature stays a number.
+func (w *Writer) Know(fields, features []string) {
+	w.known, w.features = namesIn(fields), namesIn(features)
+}
+
+// namesIn returns the paths and their parts. A whole path may be one name with a dot in it.
+func namesIn(paths []string) map[string]bool {
+	names := map[string]bool{}
+	for _, path := range paths {
+		names[path] = true
+		for name := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' || r == '[' }) {
+			names[name] = true
+		}
+	}
+	return names
+}
+
+// Append adds a record that was written with s to dst as JSON, or returns dst with a refusal.
+func (w *Writer) Append(dst []byte, s *Schema, payload []byte) ([]byte, *decode.Refusal) {
 	w.in.Reset(payload).Error = nil
 	w.out, w.limit, w.size, w.refusal = dst, len(dst)+decode.MaxRecordBytes, len(payload), nil
 	w.inFeature = w.features[""]
@@ -38,7 +60,7 @@ func (w *writer) translate(dst []byte, s *schema, payload []byte) ([]byte, *deco
 	if w.sound() {
 		w.in.Peek()
 		if w.in.Error == nil {
-			w.refusal = malformed("the Avro record has bytes left over after its schema")
+			w.refusal = decode.Malformedf("the Avro record has bytes left over after its schema")
 		}
 	}
 	if w.refusal != nil {
@@ -48,7 +70,7 @@ func (w *writer) translate(dst []byte, s *schema, payload []byte) ([]byte, *deco
 }
 
 // sound reports whether reading can go on, and otherwise sets the refusal.
-func (w *writer) sound() bool {
+func (w *Writer) sound() bool {
 	switch {
 	case w.refusal != nil:
 	case w.in.Error != nil:
@@ -59,20 +81,19 @@ func (w *writer) sound() bool {
 	return w.refusal == nil
 }
 
-func (w *writer) damaged() {
+func (w *Writer) damaged() {
 	if w.refusal == nil {
-		w.refusal = malformed("the Avro record is cut short or does not fit its schema")
+		w.refusal = decode.Malformedf("the Avro record is cut short or does not fit its schema")
 	}
 }
 
-func (w *writer) write(text string) { w.out = append(w.out, text...) }
+func (w *Writer) write(text string) { w.out = append(w.out, text...) }
 
-func (w *writer) value(s *schema, depth int) {
+func (w *Writer) value(s *Schema, depth int) {
 	if depth > decode.MaxDepth {
 		w.refusal = &decode.Refusal{Reason: decode.TooLarge, Message: "the Avro record is nested deeper than the limit of " + strconv.Itoa(decode.MaxDepth) + " levels"}
 		return
 	}
-	start := len(w.out)
 	switch s = s.target(); s.kind {
 	case avro.Record:
 		w.record(s.fields, depth+1)
@@ -83,15 +104,29 @@ func (w *writer) value(s *schema, depth int) {
 	case avro.Union:
 		w.union(s.branches, depth)
 	default:
-		w.scalar(s)
 		// A time becomes no feature, but a model that has one keeps it.
 		if s.logical == temporal && !w.inFeature {
-			w.out = append(w.out[:start], placeholder...)
+			w.time(s)
+		} else {
+			w.scalar(s)
 		}
 	}
 }
 
-func (w *writer) record(fields []field, depth int) {
+// time writes a time as text, which is the placeholder unless it is known what time it is.
+func (w *Writer) time(s *Schema) {
+	if s.clock.Unit != 0 && (s.kind == avro.Int || s.kind == avro.Long) {
+		w.out = s.clock.Append(w.out, w.in.ReadLong())
+		return
+	}
+	start := len(w.out)
+	w.scalar(s)
+	if s.kind != avro.String || !bytes.ContainsAny(w.out[start:], ":-") {
+		w.out = append(w.out[:start], jsontext.Placeholder...)
+	}
+}
+
+func (w *Writer) record(fields []field, depth int) {
 	outer := w.inFeature
 	w.write("{")
 	for i := 0; i < len(fields) && w.sound(); i++ {
@@ -99,7 +134,7 @@ func (w *writer) record(fields []field, depth int) {
 			w.write(",")
 		}
 		name := w.nameOf(&fields[i])
-		w.out = append(appendQuoted(w.out, name), ':')
+		w.out = append(jsontext.AppendString(w.out, name), ':')
 		w.inFeature = w.features[name]
 		w.value(fields[i].schema, depth)
 	}
@@ -107,7 +142,7 @@ func (w *writer) record(fields []field, depth int) {
 	w.inFeature = outer
 }
 
-func (w *writer) nameOf(f *field) string {
+func (w *Writer) nameOf(f *field) string {
 	for _, alias := range f.aliases {
 		if w.known[alias] && !w.known[f.name] {
 			return alias
@@ -116,7 +151,7 @@ func (w *writer) nameOf(f *field) string {
 	return f.name
 }
 
-func (w *writer) collection(opening, closing byte, items *schema, depth int) {
+func (w *Writer) collection(opening, closing byte, items *Schema, depth int) {
 	w.out = append(w.out, opening)
 	separator := ""
 	for count, _ := w.in.ReadBlockHeader(); count > 0 && w.sound(); count, _ = w.in.ReadBlockHeader() {
@@ -132,20 +167,20 @@ func (w *writer) collection(opening, closing byte, items *schema, depth int) {
 	w.out = append(w.out, closing)
 }
 
-func (w *writer) union(branches []*schema, depth int) {
+func (w *Writer) union(branches []*Schema, depth int) {
 	switch i := w.in.ReadLong(); {
 	case i < 0 || i >= int64(len(branches)):
 		w.damaged()
 	case branches[i].kind != avro.Null:
 		w.value(branches[i], depth)
 	case slices.ContainsFunc(branches, isNumeric):
-		w.write("NaN") // a feature, even if it is null in all the first records
+		w.write(jsontext.MissingNumber)
 	default:
 		w.write("null")
 	}
 }
 
-func isNumeric(s *schema) bool {
+func isNumeric(s *Schema) bool {
 	switch s = s.target(); s.kind {
 	case avro.Int, avro.Long, avro.Float, avro.Double:
 		return s.logical != temporal
@@ -154,12 +189,12 @@ func isNumeric(s *schema) bool {
 	}
 }
 
-func (w *writer) scalar(s *schema) {
+func (w *Writer) scalar(s *Schema) {
 	switch s.kind {
 	case avro.Double:
-		w.float(w.in.ReadDouble())
+		w.out = jsontext.AppendFloat(w.out, w.in.ReadDouble())
 	case avro.Float:
-		w.float(float64(w.in.ReadFloat()))
+		w.out = jsontext.AppendFloat(w.out, float64(w.in.ReadFloat()))
 	case avro.Int, avro.Long:
 		w.out = strconv.AppendInt(w.out, w.in.ReadLong(), 10)
 	case avro.String:
@@ -169,8 +204,7 @@ func (w *writer) scalar(s *schema) {
 	case avro.Fixed:
 		w.opaque(w.take(s.size), s)
 	case avro.Enum:
-		w.in.ReadInt()
-		w.write(placeholder)
+		w.symbol(s.symbols, int(w.in.ReadInt()))
 	case avro.Boolean:
 		w.out = strconv.AppendBool(w.out, w.in.ReadBool())
 	default:
@@ -178,18 +212,15 @@ func (w *writer) scalar(s *schema) {
 	}
 }
 
-func (w *writer) float(value float64) {
-	switch {
-	case math.IsInf(value, 1):
-		w.write("Infinity")
-	case math.IsInf(value, -1):
-		w.write("-Infinity")
-	default:
-		w.out = strconv.AppendFloat(w.out, value, 'g', -1, 64)
+func (w *Writer) symbol(symbols []string, i int) {
+	if i < 0 || i >= len(symbols) {
+		w.write(jsontext.Placeholder)
+		return
 	}
+	w.out = jsontext.AppendString(w.out, symbols[i])
 }
 
-func (w *writer) take(n int64) []byte {
+func (w *Writer) take(n int64) []byte {
 	if n < 0 || n > int64(w.size) {
 		w.damaged()
 		return nil
@@ -199,29 +230,18 @@ func (w *writer) take(n int64) []byte {
 	return w.scratch
 }
 
-func (w *writer) text() { w.out = appendQuoted(w.out, w.take(w.in.ReadLong())) }
-
-// appendQuoted escapes only what would end the string, which is all that the decoder needs.
-func appendQuoted[T string | []byte](dst []byte, text T) []byte {
-	dst = append(dst, '"')
-	for i := range len(text) {
-		if text[i] == '"' || text[i] == '\\' {
-			dst = append(dst, '\\')
-		}
-		dst = append(dst, text[i])
-	}
-	return append(dst, '"')
-}
+func (w *Writer) text() { w.out = jsontext.AppendString(w.out, w.take(w.in.ReadLong())) }
 
 // opaque writes a decimal as a number, and other bytes as the placeholder.
-func (w *writer) opaque(raw []byte, s *schema) {
+func (w *Writer) opaque(raw []byte, s *Schema) {
 	switch s.logical {
 	case decimal:
-		w.decimal(raw, s.scale)
+		w.out = jsontext.AppendDecimal(w.out, raw, s.scale)
 	case bigDecimal:
-		w.decimal(splitBigDecimal(raw))
+		unscaled, scale := splitBigDecimal(raw)
+		w.out = jsontext.AppendDecimal(w.out, unscaled, scale)
 	default:
-		w.write(placeholder)
+		w.write(jsontext.Placeholder)
 	}
 }
 
@@ -236,27 +256,4 @@ func splitBigDecimal(raw []byte) (unscaled []byte, scale int64) {
 		return nil, 0
 	}
 	return unscaled, scale
-}
-
-// decimal writes a big-endian two's-complement integer, divided by 10 to the power of scale.
-func (w *writer) decimal(raw []byte, scale int64) {
-	const maxDecimalBytes = 256
-	if len(raw) == 0 || len(raw) > maxDecimalBytes {
-		w.write(placeholder)
-		return
-	}
-	if len(raw) <= 8 {
-		unscaled := int64(int8(raw[0]))
-		for _, c := range raw[1:] {
-			unscaled = unscaled<<8 | int64(c)
-		}
-		w.out = strconv.AppendInt(w.out, unscaled, 10)
-	} else {
-		unscaled := new(big.Int).SetBytes(raw)
-		if raw[0] >= 0x80 {
-			unscaled.Sub(unscaled, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
-		}
-		w.out = unscaled.Append(w.out, 10)
-	}
-	w.out = strconv.AppendInt(append(w.out, 'e'), -scale, 10)
 }

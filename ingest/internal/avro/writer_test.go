@@ -3,8 +3,6 @@ package avro
 import (
 	"testing"
 
-	"github.com/hamba/avro/v2"
-
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 )
 
@@ -16,17 +14,8 @@ var tree = mustParse(`{"type":"record","name":"Tree","fields":[
 	{"name":"voids","type":{"type":"array","items":"null"}},
 	{"name":"next","type":["null","Tree"]}]}`)
 
-func parse(text string) (*schema, error) {
-	p := newParser()
-	s, err := p.parse(text)
-	if err != nil {
-		return nil, err
-	}
-	return s, p.link()
-}
-
-func mustParse(text string) *schema {
-	s, err := parse(text)
+func mustParse(text string) *Schema {
+	s, err := Parse(text)
 	if err != nil {
 		panic(err)
 	}
@@ -37,13 +26,12 @@ func mustParse(text string) *schema {
 const leaf = "\x02\x00\x00\xc0\x3f" + "\x00" + "\xff\x85" + "\x02\x02k\x02\"\x00" + "\x04\x00"
 
 func translate(payload string) (string, *decode.Refusal) {
-	w := writer{in: avro.NewReader(nil, 0)}
-	out, refusal := w.translate(nil, tree, []byte(payload))
+	out, refusal := NewWriter().Append(nil, tree, []byte(payload))
 	return string(out), refusal
 }
 
 func TestTranslation(t *testing.T) {
-	const want = `{"x":1.5,"kind":"text","price":-123e-1,"notes":{"k":"\""},"voids":[null,null],"next":null}`
+	const want = `{"x":1.5,"kind":"A","price":-123e-1,"notes":{"k":"\""},"voids":[null,null],"next":null}`
 	if got, refusal := translate(leaf + "\x00"); got != want {
 		t.Errorf("got %s, %v", got, refusal)
 	}

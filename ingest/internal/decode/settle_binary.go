@@ -10,6 +10,8 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"google.golang.org/protobuf/encoding/protowire"
+
 	"github.com/streamopt/streamopt/ingest/internal/npy"
 	"github.com/streamopt/streamopt/internal/option"
 )
@@ -72,7 +74,7 @@ func binaryCandidates(records []numbered, o Options, unusable []*Refusal) (candi
 		case o.Format == NPY:
 			why = refusef(Malformed, "npy is read from files only")
 		case size == 0 || size%unit != 0:
-			why = refusef(WrongLength, "%d bytes are not a whole number of floats%s", size, avroHint(contents(group)))
+			why = refusef(WrongLength, "%d bytes are not a whole number of floats%s", size, schemaHint(contents(group)))
 		case size/8 > MaxDim:
 			why = refusef(TooLarge, "the sample has more than the limit of %d values", MaxDim)
 		default:
@@ -102,17 +104,44 @@ func floatDetection(records [][]byte, o Options) (Detection, error) {
 	return v, err
 }
 
-// avroHint recognises the Confluent wire format: a zero, then a small schema ID.
-func avroHint(records [][]byte) string {
-	for _, record := range records {
-		if len(record) <= 5 || record[0] != 0 || !bytes.Equal(record[:5], records[0][:5]) {
-			return ""
-		}
-	}
-	if id := binary.BigEndian.Uint32(records[0][1:]); id == 0 || id >= 1<<21 {
+// schemaHint says what the records need, if they look like a format that has a schema.
+func schemaHint(records [][]byte) string {
+	switch {
+	case areFramed(records):
+		return "; this looks like Avro or Protobuf, which needs " + option.Registry.String()
+	case !slices.ContainsFunc(records, func(record []byte) bool { return !isProtobuf(record) }):
+		return "; this looks like Protobuf, which needs " + option.Proto.String()
+	default:
 		return ""
 	}
-	return "; this looks like Avro, which needs " + option.Registry.String()
+}
+
+// areFramed recognises the Confluent wire format: a zero, then a small schema ID.
+func areFramed(records [][]byte) bool {
+	for _, record := range records {
+		if len(record) <= 5 || record[0] != 0 || !bytes.Equal(record[:5], records[0][:5]) {
+			return false
+		}
+	}
+	id := binary.BigEndian.Uint32(records[0][1:])
+	return id != 0 && id < 1<<21
+}
+
+// isProtobuf reports whether a record is whole fields with small numbers, in
+// the order in which serialisers write them. A few bytes could be that by chance.
+func isProtobuf(record []byte) bool {
+	const fewestBytes, largestStep = 9, 16
+	if len(record) < fewestBytes {
+		return false
+	}
+	for previous := protowire.Number(0); len(record) > 0; {
+		number, kind, n := protowire.ConsumeField(record)
+		if n < 0 || kind == protowire.StartGroupType || number < previous || number > previous+largestStep {
+			return false
+		}
+		previous, record = number, record[n:]
+	}
+	return true
 }
 
 // floatFormat tells float32 from float64, or says that it cannot.
@@ -124,7 +153,7 @@ func floatFormat(records [][]byte, o Options) (Format, error) {
 	size := len(records[0])
 	e := weighFloats(records)
 	single, double := e.singles.ordinary(), size%8 == 0 && e.doubles.ordinary()
-	hint := avroHint(records)
+	hint := schemaHint(records)
 	switch {
 	case double && e.lows.wild():
 		return Float64, nil

@@ -37,8 +37,28 @@ var (
 	errHeader = errors.New("the .npy header is damaged")
 )
 
-// ReadHeader reads up to the first value, refusing rows longer than maxWidth.
-func ReadHeader(r io.Reader, maxWidth int) (Header, error) {
+// Limits bound the number of values in a row.
+type Limits struct {
+	Row int
+	// Epoch, if set, takes the place of Row for an array of epochs.
+	Epoch int
+}
+
+// Epochs returns the last two axes of an array of epochs × channels × times, and
+// zeros for any other. Two equal axes are square matrices, and an axis of 1 is padding.
+func (h Header) Epochs() (channels, times int) {
+	if !areEpochs(h.rowShape) {
+		return 0, 0
+	}
+	return h.rowShape[0], h.rowShape[1]
+}
+
+func areEpochs[T int | int64](rowShape []T) bool {
+	return len(rowShape) == 2 && rowShape[0] != rowShape[1] && min(rowShape[0], rowShape[1]) > 1
+}
+
+// ReadHeader reads up to the first value.
+func ReadHeader(r io.Reader, limits Limits) (Header, error) {
 	text, length, err := readDictionary(r)
 	if err != nil {
 		return Header{}, err
@@ -55,7 +75,7 @@ func ReadHeader(r io.Reader, maxWidth int) (Header, error) {
 	if err != nil {
 		return Header{}, err
 	}
-	return h, h.setShape(shape[1], maxWidth)
+	return h, h.setShape(shape[1], limits)
 }
 
 func readDictionary(r io.Reader) (text string, length int64, err error) {
@@ -84,7 +104,7 @@ func readDictionary(r io.Reader) (text string, length int64, err error) {
 	return string(dictionary), length + int64(size), nil
 }
 
-func (h *Header) setShape(text string, maxWidth int) error {
+func (h *Header) setShape(text string, limits Limits) error {
 	var shape []int64
 	for field := range strings.FieldsSeq(strings.ReplaceAll(text, ",", " ")) {
 		n, err := strconv.ParseInt(strings.TrimSuffix(field, "L"), 10, 64)
@@ -95,6 +115,10 @@ func (h *Header) setShape(text string, maxWidth int) error {
 	}
 	if len(shape) < 2 {
 		shape = append([]int64{1}, shape...)
+	}
+	maxWidth := limits.Row
+	if limits.Epoch > 0 && areEpochs(shape[1:]) {
+		maxWidth = limits.Epoch
 	}
 	h.Rows, h.Width = shape[0], 1
 	for _, n := range shape[1:] {

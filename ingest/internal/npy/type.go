@@ -77,13 +77,31 @@ func (t Type) Append(dst []float64, raw []byte) []float64 {
 		}
 	default:
 		for i := range out {
-			out[i] = t.value(raw[i*t.Size:][:t.Size])
+			out[i] = t.Value(raw[i*t.Size:][:t.Size])
 		}
 	}
 	return dst
 }
 
-func (t Type) value(raw []byte) float64 {
+// AppendFloat64 adds the values to dst in the encoding [Float64].
+func AppendFloat64(dst []byte, values []float64) []byte {
+	if hostIsLittleEndian {
+		return append(dst, unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), 8*len(values))...)
+	}
+	for _, value := range values {
+		dst = binary.LittleEndian.AppendUint64(dst, math.Float64bits(value))
+	}
+	return dst
+}
+
+// Value decodes a single value.
+func (t Type) Value(raw []byte) float64 {
+	switch t {
+	case Float32:
+		return float64(math.Float32frombits(binary.LittleEndian.Uint32(raw)))
+	case Float64:
+		return math.Float64frombits(binary.LittleEndian.Uint64(raw))
+	}
 	var word uint64
 	for i, c := range raw {
 		if t.BigEndian {

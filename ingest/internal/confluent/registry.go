@@ -1,4 +1,4 @@
-package avro
+package confluent
 
 import (
 	"cmp"
@@ -49,8 +49,10 @@ type registry struct {
 type document struct {
 	Schema string `json:"schema"`
 	// Type is empty for Avro.
-	Type       string `json:"schemaType"`
+	Type       SchemaType `json:"schemaType"`
 	References []struct {
+		// Name is the path by which a Protobuf schema imports the other.
+		Name    string `json:"name"`
 		Subject string `json:"subject"`
 		Version int    `json:"version"`
 	} `json:"references"`

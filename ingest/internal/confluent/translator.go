@@ -1,23 +1,25 @@
-// Package avro translates records in the Confluent wire format into JSON, so
-// that fields are chosen, matched and reported exactly as for JSON objects.
+// Package confluent translates records in the Confluent wire format into JSON,
+// with the schemas that a schema registry holds.
 //
 // Each record is read with the schema that wrote it. Fields are then matched by
 // name, which is all that schema evolution needs.
-package avro
+package confluent
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"net/url"
-	"strings"
 	"time"
 
-	"github.com/hamba/avro/v2"
 	"go.uber.org/zap"
 
+	"github.com/streamopt/streamopt/ingest/internal/avro"
 	"github.com/streamopt/streamopt/ingest/internal/decode"
+	"github.com/streamopt/streamopt/ingest/internal/protobuf"
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 const (
@@ -31,19 +33,34 @@ const (
 	overdueFor = time.Minute
 )
 
+// SchemaType is the language of a schema, as the registry names it.
+type SchemaType string
+
+// The types of schema.
+const (
+	Avro       SchemaType = "AVRO"
+	Protobuf   SchemaType = "PROTOBUF"
+	JSONSchema SchemaType = "JSON"
+)
+
 // Translator serves one goroutine, except for Health.
 type Translator struct {
+	// Unwanted, if set, is a type of schema whose records are refused.
+	Unwanted SchemaType
+
 	registry *registry
 	entries  map[uint32]*entry
 	overdue  overdue
-	writer   writer
+	writer   *avro.Writer
+	latest   SchemaType
 }
 
-// entry is what an ID stands for. With neither schema nor refusal, it is a JSON
-// Schema, and the payload is JSON already.
+// entry is what an ID stands for: a schema of some type, or a refusal.
 type entry struct {
-	schema  *schema
-	refusal *decode.Refusal
+	kind     SchemaType
+	avro     *avro.Schema
+	protobuf *protobuf.File
+	refusal  *decode.Refusal
 	// askAgain is set while the registry lacks the ID.
 	askAgain time.Time
 }
@@ -74,27 +91,14 @@ func NewTranslator(config Config, log *zap.Logger) (*Translator, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Translator{registry: registry, entries: map[uint32]*entry{}, writer: writer{in: avro.NewReader(nil, 0)}}, nil
+	return &Translator{registry: registry, entries: map[uint32]*entry{}, writer: avro.NewWriter()}, nil
 }
 
-// Know gives the paths of the fields that a model has met, and of its features.
-// A field that was renamed then goes by the alias that is among them, and a
-// time that is a feature stays a number.
-func (t *Translator) Know(fields, features []string) {
-	t.writer.known, t.writer.features = namesIn(fields), namesIn(features)
-}
+// Know passes a model's fields and features on to [avro.Writer.Know].
+func (t *Translator) Know(fields, features []string) { t.writer.Know(fields, features) }
 
-// namesIn returns the paths and their parts. A whole path may be one name with a dot in it.
-func namesIn(paths []string) map[string]bool {
-	names := map[string]bool{}
-	for _, path := range paths {
-		names[path] = true
-		for name := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '.' || r == '[' }) {
-			names[name] = true
-		}
-	}
-	return names
-}
+// Latest returns the type of the schema of the last record that was translated.
+func (t *Translator) Latest() SchemaType { return t.latest }
 
 // Health returns why the registry is being waited for, or nil.
 func (t *Translator) Health() error {
@@ -111,7 +115,7 @@ func (t *Translator) Close() { t.registry.client.CloseIdleConnections() }
 // error is not the record's fault, and is final.
 func (t *Translator) Append(ctx context.Context, dst, record []byte, at Place) ([]byte, *decode.Refusal, error) {
 	if len(record) < frameBytes || record[0] != 0 {
-		return dst, malformed("the record is not in the Confluent wire format, which starts with a zero byte and a schema ID"), nil
+		return dst, decode.Malformedf("the record is not in the Confluent wire format, which starts with a zero byte and a schema ID"), nil
 	}
 	e, err := t.lookUp(ctx, binary.BigEndian.Uint32(record[1:]), at)
 	switch {
@@ -119,15 +123,20 @@ func (t *Translator) Append(ctx context.Context, dst, record []byte, at Place) (
 		return dst, nil, err
 	case e.refusal != nil:
 		return dst, e.refusal, nil
-	case e.schema == nil:
-		return append(dst, record[frameBytes:]...), nil, nil
 	}
-	out, refusal := t.writer.translate(dst, e.schema, record[frameBytes:])
-	return out, refusal, nil
-}
-
-func malformed(format string, args ...any) *decode.Refusal {
-	return &decode.Refusal{Reason: decode.Malformed, Message: fmt.Sprintf(format, args...)}
+	var refusal *decode.Refusal
+	switch payload := record[frameBytes:]; e.kind {
+	case Avro:
+		dst, refusal = t.writer.Append(dst, e.avro, payload)
+	case Protobuf:
+		dst, refusal = e.protobuf.AppendIndexed(dst, payload)
+	case JSONSchema:
+		dst = append(dst, payload...)
+	}
+	if refusal == nil {
+		t.latest = e.kind
+	}
+	return dst, refusal, nil
 }
 
 // lookUp waits for a schema that the registry lacks when its ID is first met.
@@ -163,43 +172,67 @@ func (t *Translator) fetch(ctx context.Context, id uint32, patience time.Duratio
 	answer, err := t.registry.get(ctx, fmt.Sprintf("/schemas/ids/%d", id), patience)
 	switch {
 	case errors.Is(err, errNotFound):
-		return &entry{refusal: malformed("the record names schema %d, which the registry does not have", id), askAgain: time.Now().Add(askAgainAfter)}, nil
+		return &entry{refusal: decode.Malformedf("the record names schema %d, which the registry does not have", id), askAgain: time.Now().Add(askAgainAfter)}, nil
 	case err != nil:
 		return nil, err
-	case answer.Type == "JSON":
-		return &entry{}, nil
-	case answer.Type != "" && answer.Type != "AVRO":
-		return &entry{refusal: malformed("schema %d has type %.20q; only Avro and JSON Schema can be read", id, answer.Type)}, nil
 	}
-	p := newParser()
-	s, err := t.parse(ctx, answer, p, map[string]bool{})
-	if err == nil {
-		err = p.link()
+	e := &entry{kind: cmp.Or(answer.Type, Avro)}
+	switch e.kind {
+	case t.Unwanted:
+		e.refusal = decode.Malformedf("schema %d has type %s, which is not what %s says", id, e.kind, option.Format)
+	case Avro, Protobuf:
+		err = t.compile(ctx, e, answer)
+	case JSONSchema:
+	default:
+		e.refusal = decode.Malformedf("schema %d has type %.20q; only Avro, Protobuf and JSON Schema can be read", id, e.kind)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot use schema %d: %w", id, err)
 	}
-	return &entry{schema: s}, nil
+	return e, nil
 }
 
-// parse first loads the schemas that this one refers to, each once.
-func (t *Translator) parse(ctx context.Context, d document, p *parser, loaded map[string]bool) (*schema, error) {
+func (t *Translator) compile(ctx context.Context, e *entry, d document) (err error) {
+	r := references{byName: map[string]string{}, loaded: map[string]string{}}
+	if err := r.load(ctx, t.registry, d); err != nil {
+		return err
+	}
+	if e.kind == Protobuf {
+		e.protobuf, err = protobuf.Compile(d.Schema, r.byName)
+	} else {
+		e.avro, err = avro.Parse(d.Schema, r.ordered...)
+	}
+	return err
+}
+
+// references holds the texts of the schemas that one schema refers to, directly or not.
+type references struct {
+	// ordered has each after those that it refers to.
+	ordered []string
+	byName  map[string]string
+	// loaded has them by their paths in the registry, so that each is fetched once.
+	loaded map[string]string
+}
+
+func (r *references) load(ctx context.Context, from *registry, d document) error {
 	for _, reference := range d.References {
 		path := fmt.Sprintf("/subjects/%s/versions/%d?deleted=true", url.PathEscape(reference.Subject), reference.Version)
-		if loaded[path] {
+		if text, found := r.loaded[path]; found {
+			r.byName[reference.Name] = text
 			continue
 		}
-		loaded[path] = true
-		if len(loaded) > maxReferences {
-			return nil, fmt.Errorf("it refers to more than the limit of %d schemas", maxReferences)
+		if len(r.loaded) == maxReferences {
+			return fmt.Errorf("it refers to more than the limit of %d schemas", maxReferences)
 		}
-		referred, err := t.registry.get(ctx, path, t.registry.Patience)
+		referred, err := from.get(ctx, path, from.Patience)
 		if err == nil {
-			_, err = t.parse(ctx, referred, p, loaded)
+			r.loaded[path] = referred.Schema
+			err = r.load(ctx, from, referred)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("subject %.60q: %w", reference.Subject, err)
+			return fmt.Errorf("subject %.60q: %w", reference.Subject, err)
 		}
+		r.ordered, r.byName[reference.Name] = append(r.ordered, referred.Schema), referred.Schema
 	}
-	return p.parse(d.Schema)
+	return nil
 }
