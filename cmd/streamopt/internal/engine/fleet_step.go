@@ -18,7 +18,7 @@ const (
 	// learns its samples in order, so no result depends on the cores or their timing.
 	lanes = 16
 	// leastToSpread is the number of items below which another core is not worth waking.
-	leastToSpread = 16
+	leastToSpread = 8
 )
 
 // A run is the scratch space for learning one block.

@@ -168,6 +168,9 @@ type process struct {
 	block        []ingest.Item
 	tasks        []*running
 	reachedEnd   bool
+	// applyTask makes a task's effect durable.
+	applyTask  func(*running) error
+	beforeTick func()
 }
 
 // A running task has its effect and is advanced in two steps, so a crash can come between.
@@ -193,7 +196,7 @@ func (w *world) start(random *rand.Rand) (p *process, err error) {
 	for sequence := range w.published {
 		start.Published = max(start.Published, sequence)
 	}
-	p = &process{world: w, random: random, offset: int(start.Place.Offsets[0])}
+	p = &process{world: w, random: random, offset: int(start.Place.Offsets[0]), applyTask: w.apply, beforeTick: func() {}}
 	p.shard = New(w.options, start, p)
 	return p, nil
 }
@@ -218,6 +221,7 @@ func (p *process) act() error {
 		case choice >= 60 && choice < 85 && p.shard.CanStep():
 			return p.read()
 		case choice >= 85 && choice < 99 && p.shard.CanStep():
+			p.beforeTick()
 			p.shard.Tick()
 			return nil
 		case choice == 99 && p.shard.CanStep():
@@ -233,13 +237,13 @@ func (p *process) act() error {
 
 func (p *process) read() error {
 	if p.used == len(p.block) {
-		if p.offset+p.used == topicLength {
+		if p.offset+p.used == len(p.topic) {
 			p.reachedEnd = true
 			p.shard.Stop(io.EOF)
 			return nil
 		}
 		p.offset, p.used = p.offset+p.used, 0
-		p.block = p.topic[p.offset:min(p.offset+p.random.IntN(6), topicLength)]
+		p.block = p.topic[p.offset:min(p.offset+p.random.IntN(len(p.topic)/2), len(p.topic))]
 	}
 	step, err := p.shard.Step(p.block, p.used)
 	p.used = step.Used
@@ -262,15 +266,21 @@ func (p *process) moveOn(r *running) (err error) {
 		p.shard.Advance(r.task)
 	} else {
 		r.applied = true
-		err = p.apply(r)
+		err = p.applyTask(r)
 	}
 	p.tasks = slices.DeleteFunc(p.tasks, func(r *running) bool { return r.applied && r.advanced })
 	return err
 }
 
+// surroundings are a world of one model or of a fleet.
+type surroundings interface {
+	start(*rand.Rand) (*process, error)
+	checkEnd() error
+}
+
 // finish starts one process after another, until one has read to the end and
 // done every task. It calls beforeStep, unless that is nil, before each step.
-func (w *world) finish(random *rand.Rand, beforeStep func() error) error {
+func finish(w surroundings, random *rand.Rand, beforeStep func() error) error {
 	for {
 		p, err := w.start(random)
 		for err == nil && (!p.shard.Done() || len(p.tasks) > 0) {
@@ -298,9 +308,9 @@ func simulate(t *testing.T, seeds uint64, change func(*scenario)) (schedules int
 		random := rand.New(rand.NewPCG(seed, 0))
 		w := &world{scenario: newScenario(random, calm), letters: map[int64]bool{}, saved: map[uint64]uint64{}, published: map[uint64]uint64{}}
 		change(w.scenario)
-		if err := w.finish(random, func() error {
+		if err := finish(w, random, func() error {
 			schedules++
-			return w.clone().finish(random, nil)
+			return finish(w.clone(), random, nil)
 		}); err != nil {
 			return schedules, fmt.Errorf("seed %d: %w", seed, err)
 		}
