@@ -183,18 +183,19 @@ func (r *Register) Release(ctx context.Context, holder int32, names []string, fl
 	return r.write(ctx, messages)
 }
 
-// Holder returns who has a name, if anyone has, and the number of names that are held.
-func (r *Register) Holder(ctx context.Context, name string) (holder int32, held bool, names int, err error) {
+// Holders returns who has each name.
+func (r *Register) Holders(ctx context.Context) (map[string]int32, error) {
 	done, err := r.wait(ctx)
 	if err != nil {
-		return 0, false, 0, err
+		return nil, err
 	}
 	defer done()
-	if err := r.refreshIfStale(ctx); err != nil {
-		return 0, false, 0, err
+	if err := r.view.Refresh(ctx); err != nil {
+		return nil, err
 	}
-	if c := r.names[name]; c != nil {
-		holder, held = c.holders[0], true
+	holders := make(map[string]int32, len(r.names))
+	for name, c := range r.names {
+		holders[name] = c.holders[0]
 	}
-	return holder, held, len(r.names), nil
+	return holders, nil
 }

@@ -121,6 +121,19 @@ func (r Record) Iterate(fleet string) (*iterate.Iterate, error) {
 	return it, keyError(r.Key, err)
 }
 
+// Describe turns the checkpoint of the record's fleet into one of its key alone, for people to look at.
+func (r Record) Describe(c *checkpoint.Checkpoint) (err error) {
+	c.Iterate, err = r.Iterate(c.Name)
+	if err != nil {
+		return err
+	}
+	c.Name, c.Model, c.Mark, c.Rejected = IterateName(c.Name, r.Key), r.State, checkpoint.Mark{}, 0
+	if it := c.Iterate; it != nil {
+		c.Sequence, c.Samples, c.Rejected, c.Time = it.Sequence, it.Samples, it.Rejected, it.Time
+	}
+	return nil
+}
+
 // Model restores the model in the record's State.
 func (r Record) Model(spec model.Spec) (m *model.Model, err error) {
 	state, err := decodeLearner(r.State)

@@ -51,11 +51,6 @@ func (s *Shard) Claim(ctx context.Context, load *engine.Load) error {
 // Siblings counts the partitions that the member has in this generation.
 func (s *Shard) Siblings() int { return len(s.generation.assignment.Partitions) }
 
-// PartitionOf returns the partition that has a key's model, and how many keys the group has.
-func (s *Store) PartitionOf(ctx context.Context, key string) (partition int32, found bool, keys int, err error) {
-	return s.keys.Holder(ctx, key)
-}
-
 // beginFleet makes the keys of a new fleet count on from what the sink holds.
 func (m *Member) beginFleet(ctx context.Context) error {
 	if !m.fleet() || m.Merged().Samples > 0 {

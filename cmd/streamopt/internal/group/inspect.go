@@ -3,8 +3,10 @@ package group
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/internal/kafka/compacted"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 )
@@ -45,4 +47,28 @@ func (s *Store) Single() (*checkpoint.Checkpoint, error) {
 		return nil, err
 	}
 	return checkpoint.Decode(data)
+}
+
+// SingleFleet returns the store of a daemon without a group that keeps a model for each key, or nil.
+func (s *Store) SingleFleet() *fleetstore.Topic {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.common.Items(fleetstore.Item)) == 0 {
+		return nil
+	}
+	return fleetstore.InTopic(s.topic, 0, s.model, fleetstore.Item)
+}
+
+// By returns the fields by which the group keeps a model for each key, or nil.
+func (s *Store) By(ctx context.Context) ([]string, error) {
+	features, err := s.Features(ctx, nil)
+	if features == nil || features.Settings["by"] == "" {
+		return nil, err
+	}
+	return strings.Split(features.Settings["by"], ","), nil
+}
+
+// KeyPartitions returns the partition that has each key of such a group.
+func (s *Store) KeyPartitions(ctx context.Context) (map[string]int32, error) {
+	return s.keys.Holders(ctx)
 }
