@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"math"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -11,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 )
@@ -77,10 +77,6 @@ func TestPythonConsumerAgreesWithScore(t *testing.T) {
 	if !strings.Contains(repositoryFile(t, "docs/consuming.md"), repositoryFile(t, "examples/consumer.py")) {
 		t.Error("the manual's Python differs from examples/consumer.py")
 	}
-	python := os.Getenv("PYTHON")
-	if python == "" && os.Getenv("REQUIRE_TOOLS") == "" {
-		t.Skip("set PYTHON to an interpreter that has numpy and confluent-kafka")
-	}
 	cluster := kafkatest.New(t)
 	models := publishPlant(t, cluster)
 	want := parseScores(t, run(t, "score", "--brokers", cluster.Brokers, "--sink-topic", models,
@@ -90,22 +86,43 @@ func TestPythonConsumerAgreesWithScore(t *testing.T) {
 	newer.Sequence = 1000
 	publishIterates(t, cluster, models, newer)
 
-	var output lockedBuffer
-	consumer := exec.CommandContext(t.Context(), python, "../examples/consumer.py", cluster.Brokers, models, "1", "2", "3", "4", "5", "6")
-	consumer.Stdout, consumer.Stderr = &output, os.Stderr
-	if err := consumer.Start(); err != nil {
-		t.Fatal(err)
+	python := startPythonConsumer(t, cluster, models, "1", "2", "3", "4", "5", "6")
+	if got := python.await(1000); !floats.EqualApprox(got, want.Coordinates, 1e-13) {
+		t.Errorf("Python printed\n%s\nand score gave %v", python.output.String(), want.Coordinates)
 	}
-	t.Cleanup(func() { _ = consumer.Wait() })
-	var first, second float64
-	cluster.Await("the Python consumer's last line", func() bool {
-		_, last, _ := strings.Cut(output.String(), "\n1000 ")
-		_, err := fmt.Sscan(last, &first, &second)
-		return err == nil && strings.HasSuffix(last, "\n")
+}
+
+type pythonConsumer struct {
+	t       *testing.T
+	cluster *kafkatest.Cluster
+	output  lockedBuffer
+}
+
+// startPythonConsumer runs examples/consumer.py, or skips the rest of the test.
+func startPythonConsumer(t *testing.T, cluster *kafkatest.Cluster, source string, sample ...string) *pythonConsumer {
+	t.Helper()
+	python := os.Getenv("PYTHON")
+	if python == "" && os.Getenv("REQUIRE_TOOLS") == "" {
+		t.Skip("set PYTHON to an interpreter that has numpy and confluent-kafka")
+	}
+	c := &pythonConsumer{t: t, cluster: cluster}
+	command := exec.CommandContext(t.Context(), python, append([]string{"../examples/consumer.py", cluster.Brokers, source}, sample...)...)
+	command.Stdout, command.Stderr = &c.output, os.Stderr
+	noError(t, command.Start())
+	t.Cleanup(func() { _ = command.Wait() })
+	return c
+}
+
+// await returns the coordinates that the consumer prints for an iterate.
+func (c *pythonConsumer) await(sequence uint64) []float64 {
+	c.t.Helper()
+	var line string
+	c.cluster.Await(fmt.Sprint("the Python consumer's line for iterate ", sequence), func() (whole bool) {
+		_, rest, _ := strings.Cut("\n"+c.output.String(), fmt.Sprintf("\n%d ", sequence))
+		line, _, whole = strings.Cut(rest, "\n")
+		return whole
 	})
-	if math.Hypot(first-want.Coordinates[0], second-want.Coordinates[1]) > 1e-12 {
-		t.Errorf("Python printed\n%s\nand score gave %v", output.String(), want.Coordinates)
-	}
+	return cells(c.t, strings.ReplaceAll(line, " ", ","))
 }
 
 func TestGoConsumerWorksFromAnotherModule(t *testing.T) {
