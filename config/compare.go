@@ -142,7 +142,7 @@ func (c *Compare) checkSamples(p *parser) error {
 	if c.Input.File == "" {
 		misplaced = []string{
 			"columns", "exclude", "missing", "field", "format", "delimiter", "decimal", "header", "charset", "zero-based", "covariance-window",
-			"proto", "proto-message", "proto-path",
+			"proto", "proto-message", "proto-path", "where", "pivot", "sample-by", "window", "window-grace", "time-field",
 		}
 		where = "--input, not to synthetic samples"
 	}

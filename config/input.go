@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"net/url"
+	"time"
 	"unicode/utf8"
 )
 
@@ -52,6 +53,11 @@ type Input struct {
 
 	// By names the fields that make a sample's key.
 	By []string
+	// Where, Pivot, SampleBy and Window make samples of records that are not samples yet.
+	Where               []Match
+	Pivot               Pivot
+	SampleBy, TimeField string
+	Window, Grace       time.Duration
 
 	// Delimiter and Decimal are zero when they are to be detected.
 	Delimiter, Decimal byte
@@ -81,9 +87,10 @@ func (in *Input) registerFile(p *parser) {
 		list(&in.Columns, "columns", "LIST", "use these columns or fields: names, numbers from 1, or ranges such as 3-8 and first:last"),
 		list(&in.Exclude, "exclude", "LIST", "leave out these columns or fields"),
 		list(&in.Missing, "missing", "LIST", "further spellings of a missing value, such as -200"),
-		text(&in.Field, "field", "PATH", "", "the part of a record that holds the samples, such as payload.after"),
+		text(&in.Field, "field", "PATH", "", "the part of a record, or the column of a table, that holds the samples, such as payload.after"),
 		integer(&in.Dim, "dim", 0, 1, maxDim, "the number of values in a sample; by default the first records agree on it"),
 	)
+	in.registerReshaping(p)
 	p.group("Format (detected unless given)",
 		detected(&in.Format, "format", "the encoding of the records", "json", "jsonl", "csv", "tsv", "libsvm", "float32", "float64", "npy", "avro", "protobuf", "parquet"),
 		character(&in.Delimiter, "delimiter", "what separates cells: comma, semicolon, tab, space, or the character itself"),
@@ -143,9 +150,7 @@ func (in *Input) register(p *parser, cluster *Cluster) {
 		boolean(&in.StopAtEnd, "stop-at-end", false, "exit at the end offsets seen at start"),
 		choice(&in.OnDataLoss, "on-data-loss", FailOnDataLoss, "stop, or go on, when unread records have left the topic", FailOnDataLoss, ContinueOnDataLoss),
 	)
-	p.group("Features",
-		list(&in.By, "by", "LIST", "keep a model for each value of these fields; @key is the Kafka record's key"),
-	)
+	in.registerKey(p)
 	in.Registry.register(p)
 	p.check(func() error {
 		switch {
@@ -160,6 +165,10 @@ func (in *Input) register(p *parser, cluster *Cluster) {
 		}
 		return nil
 	})
+}
+
+func (in *Input) registerKey(p *parser) {
+	p.group("Features", list(&in.By, "by", "LIST", "keep a model for each value of these fields; @key is the Kafka record's key"))
 }
 
 func (r *Registry) register(p *parser) {

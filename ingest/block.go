@@ -55,7 +55,8 @@ const MaxKeyBytes = decode.MaxLabelBytes
 // Record is a Kafka record, a line of text or a row of a binary file.
 type Record struct {
 	Place Place
-	// Value is the record as it arrived.
+	// Value is the record as it arrived. It is nil for a sample that was made of
+	// several readings, whose Record is otherwise that of the last.
 	Value []byte
 	// Key and Time are set for Kafka records only.
 	Key  []byte
@@ -131,20 +132,29 @@ type Block struct {
 
 	start, end FilePosition
 	span       topicSpan
+
+	// The rest is set by reshaping. cuts has the point after each item, and counts is for the end.
+	cuts   []cut
+	counts Counts
+	made   assembled
+	// closing marks a block of the samples that the end of the input closed, and more that others follow.
+	closing, more bool
 }
 
 func (b *Block) reset() {
 	clear(b.records) // let go of fetched Kafka batches
 	b.Items, b.records, b.raw = b.Items[:0], b.records[:0], b.raw[:0]
 	b.rows.Reset()
+	b.made.reset()
+	b.cuts, b.counts, b.closing, b.more = b.cuts[:0], Counts{}, false, false
 	clear(b.span.ends)
 	clear(b.span.batches)
 	b.schema, b.span = nil, topicSpan{ends: b.span.ends, batches: b.span.batches[:0]}
 }
 
-// decode turns the records into items. The decoder may be nil if every record
-// is already ignored or refused.
-func (b *Block) decode(decoder *decode.Decoder) {
+// decode turns the records into rows, and those into items unless they are yet
+// to be reshaped. The decoder may be nil if every record is already ignored or refused.
+func (b *Block) decode(decoder *decode.Decoder, asItems bool) {
 	for i := range b.records {
 		record := &b.records[i]
 		first := len(b.rows.List)
@@ -159,7 +169,7 @@ func (b *Block) decode(decoder *decode.Decoder) {
 			decoder.Decode(&b.rows, record.content)
 		}
 		record.items = len(b.rows.List) - first
-		for index := record.done; index < record.items; index++ {
+		for index := record.done; asItems && index < record.items; index++ {
 			b.addItem(record, index, first+index)
 		}
 	}

@@ -29,11 +29,12 @@ type feed struct {
 	decoding decode.Options
 	log      *zap.Logger
 	notices  *decode.Notices
-	kafka    bool // the records have keys and timestamps
 
 	schema  *Schema // nil while settling
 	decoder *decode.Decoder
 	settling
+	// census is set while the columns of a long layout are known, and its tags are not.
+	census *census
 
 	free    chan *Block
 	work    chan *Block
@@ -67,7 +68,9 @@ func newFeed(o Options, saved *Schema, reuse bool, readAhead int) (*feed, error)
 		f.adopt(saved)
 	} else {
 		f.saved = saved
-		f.decoding.Dim, f.decoding.Features = saved.Dim, saved.Features
+		if !o.pivots() {
+			f.decoding.Dim, f.decoding.Features = saved.Dim, saved.Features
+		}
 		if saved.layout != nil && saved.Format == LIBSVM {
 			f.decoding.ZeroBased = saved.layout.Base == 0
 		}
@@ -114,7 +117,7 @@ func (f *feed) decodeBlocks(ctx context.Context) {
 			if decoder == nil {
 				decoder = f.newDecoder(b.schema)
 			}
-			b.decode(decoder)
+			b.decode(decoder, !f.options.reshapes())
 			b.decoded <- struct{}{}
 		}
 	}
@@ -136,7 +139,7 @@ func (f *feed) recycle(b *Block) {
 		batch.Release()
 	}
 	// One huge record must not pin its memory for good.
-	if ordinary := 16 * max(blockBytes, 8*b.schemaDim()); cap(b.raw) > ordinary || b.rows.Bytes() > ordinary {
+	if ordinary := 16 * max(blockBytes, 8*b.schemaDim()); cap(b.raw) > ordinary || b.rows.Bytes()+8*cap(b.made.values) > ordinary {
 		return
 	}
 	select {
@@ -160,6 +163,8 @@ func (f *feed) room() int {
 		return decode.Patience
 	case f.schema.Sparse:
 		return blockRecords
+	case f.options.pivots(): // it takes many readings to fill a sample, though one can close it
+		return min(denseRecords(1), max(maxBlockValues/16/f.schema.Dim, 1))
 	default:
 		return denseRecords(f.schema.Dim)
 	}
@@ -180,10 +185,13 @@ func (f *feed) submit(ctx context.Context, b *Block) error {
 }
 
 func (f *feed) deliver(ctx context.Context, b *Block) error {
+	if f.census != nil {
+		return f.count(ctx, b)
+	}
 	b.schema = f.schema
 	// Binary records cost less to decode than to hand to a worker.
 	if f.schema == nil || f.schema.layout.Binary() {
-		b.decode(f.decoder)
+		b.decode(f.decoder, !f.options.reshapes())
 		b.decoded <- struct{}{}
 	} else if err := send(ctx, f.work, b); err != nil {
 		return err

@@ -226,10 +226,9 @@ func TestVeryLongLines(t *testing.T) {
 
 func TestTheLogSaysWhatIsUsed(t *testing.T) {
 	out := readFile(t, "id,ts,site,price,spare,a\n"+each("N,170000000N,x,C kg,,A\n"), options{})
-	out.expectLog(t, "using:id, ts, a", 1)
-	out.expectLog(t, "left_out:site (text), price (text), spare (empty)", 1)
-	out.expectLog(t, "id looks like a row number", 1)
-	out.expectLog(t, "ts looks like a timestamp", 1)
+	out.expectLog(t, "using:a", 1)
+	out.expectLog(t, "left_out:id (a counter), ts (a clock), site (text), price (text), spare (empty)", 1)
+	readFile(t, "z,a\n"+each("170000000N,A\n"), options{}).expectLog(t, "z looks like a timestamp, yet it is used", 1)
 	out.expectLog(t, `price is left out because it holds text such as "3 kg"`, 1)
 	readFile(t, table, options{}).expectLog(t, "warn", 0)
 

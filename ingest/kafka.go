@@ -56,6 +56,9 @@ type topicSpan struct {
 	ends map[int32]partitionPosition
 	// batches are those that no later block points into.
 	batches []*kafkaconn.Batch
+	// When samples are made of several records, unread lists the partitions known
+	// to have more after the block, and present adds the block's own.
+	unread, present []int32
 }
 
 // partitionPosition is the next offset to read, with its leader epoch or -1.
@@ -72,6 +75,8 @@ type topicInput struct {
 	from   State
 	// translator is nil unless the records must be translated to JSON.
 	translator *translator
+	// next holds the offsets after the records submitted so far.
+	next map[int32]int64
 	// sawTombstone keeps the notice about them to one.
 	sawTombstone bool
 }
@@ -88,6 +93,7 @@ func OpenKafka(ctx context.Context, cluster Cluster, topic Topic, o Options, fro
 	case o.Format == NPY || o.Format == Parquet:
 		return nil, fmt.Errorf("%s is read from files only; streamopt produce sends such a file as records", o.Format)
 	}
+	o.topic = &topic
 	in, err := newTopicInput(topic.Registry, o, from)
 	if err != nil {
 		return nil, err
@@ -128,7 +134,6 @@ func newTopicInput(registry Registry, o Options, from State) (in *topicInput, er
 	if err != nil {
 		return nil, err
 	}
-	in.kafka = true
 	if in.translator != nil {
 		in.settled = in.learnNames
 	}
@@ -140,11 +145,12 @@ func (in *topicInput) startState(name string) State {
 	maps.DeleteFunc(in.from.Done, func(partition int32, _ int) bool {
 		return offsets[partition] != in.from.Offsets[partition] || (in.from.TopicID != "" && in.from.TopicID != string(id))
 	})
-	in.from.TopicID = string(id)
+	in.from.TopicID, in.next = string(id), maps.Clone(offsets)
 	state := State{Schema: in.from.Schema, Topic: name, TopicID: string(id), Offsets: offsets, Done: map[int32]int{}, Epochs: map[int32]LeaderEpoch{}}
 	for partition, epoch := range in.reader.StartEpochs() {
 		state.Epochs[partition] = LeaderEpoch{offsets[partition], epoch}
 	}
+	state.Open, state.Counts = in.from.Open, in.from.Counts
 	maps.Copy(state.Done, in.from.Done)
 	return state
 }
@@ -231,7 +237,22 @@ func (in *topicInput) submitRuns(ctx context.Context, runs []kafkaconn.Run) erro
 			b.span.batches = append(b.span.batches, run.Batch)
 		}
 	}
+	if in.options.merges() {
+		in.noteUnread(&b.span)
+	}
 	return in.submit(ctx, b)
+}
+
+func (in *topicInput) noteUnread(span *topicSpan) {
+	for partition, end := range span.ends {
+		in.next[partition], span.present = end.offset, append(span.present, partition)
+	}
+	for partition, end := range in.reader.Ends() {
+		if in.next[partition] < end {
+			span.unread = append(span.unread, partition)
+		}
+	}
+	span.present = append(span.present, span.unread...)
 }
 
 func (in *topicInput) add(ctx context.Context, b *Block, partition int32, from *kafkaconn.Record) error {

@@ -1,9 +1,11 @@
 package ingest
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -86,6 +88,27 @@ type Options struct {
 	// JSON record, and are not features. Several are joined by "/", and a "/" or
 	// "\" inside one of them then gets a "\" before it.
 	By []string
+	// Where keeps only the records that match. Matches on one field are
+	// alternatives; every field must have one. Fields are named as in By, here and below.
+	Where []Match
+
+	// Pivot makes each row, or each item of a list, one reading of a feature.
+	// Columns and Exclude then name tags. The readings of a list make one sample,
+	// unless SampleBy or Window says otherwise.
+	Pivot Pivot
+	// SampleBy makes one sample of consecutive rows with the same value in this field.
+	SampleBy string
+	// Window makes one sample of the rows in each such span of time, counted from
+	// 1970. It closes once a row is Grace past its end.
+	Window, Grace time.Duration
+	// TimeField holds a row's time. Without it, windows go by the Kafka timestamp.
+	TimeField string
+	// AnyOrder holds all of a file's samples in memory until its end, so that
+	// their rows need not be together. It needs NoResume.
+	AnyOrder bool
+	// SparseGaps delivers the samples of Pivot as sparse ones, for a consumer to
+	// which an absent index is a missing value and not a zero.
+	SparseGaps bool
 
 	// Delimiter separates a table's cells; ' ' stands for any run of blanks.
 	Delimiter byte
@@ -104,6 +127,11 @@ type Options struct {
 	NoResume bool
 	// Logger is told once which columns are used, and of later surprises.
 	Logger *zap.Logger
+
+	// rowsOnly leaves blocks as they are decoded, for a look at the tags.
+	rowsOnly bool
+	// topic is nil for a file.
+	topic *Topic
 }
 
 func (o Options) validate() error {
@@ -120,7 +148,7 @@ func (o Options) validate() error {
 	case !slices.Contains([]Header{DetectHeader, HasHeader, NoHeader}, o.Header):
 		return fmt.Errorf("%s must be %s, not %q", option.Header, option.HeaderChoices, o.Header)
 	}
-	return textfile.CheckCharset(o.Charset)
+	return cmp.Or(textfile.CheckCharset(o.Charset), o.validateReshaping(o.topic != nil))
 }
 
 func (o Options) logger() *zap.Logger {
@@ -135,28 +163,14 @@ func (o Options) decoding() decode.Options {
 	if o.Format.translated() {
 		format = decode.JSON
 	}
-	return decode.Options{
+	d := decode.Options{
 		Format: format, Dim: o.Dim, Columns: o.Columns, Exclude: o.Exclude, Features: o.Features,
 		Missing: o.Missing, Field: o.Field, Matrices: o.Matrices, ZeroBased: o.ZeroBased,
 		Delimiter: o.Delimiter, Decimal: o.Decimal, Header: decode.Header(o.Header), Labels: o.labels(),
+		Reading: o.Pivot.Value, Merging: o.merges(), KafkaTime: o.Window > 0,
 	}
-}
-
-// labels lists the fields that say something about a sample.
-func (o Options) labels() (labels []decode.Label) {
-	for _, name := range o.By {
-		labels = append(labels, decode.Label{Role: decode.Key, Name: name})
+	if o.pivots() { // these speak of the tags, and not of the columns
+		d.Dim, d.Columns, d.Exclude, d.Features = 0, nil, nil, nil
 	}
-	return labels
-}
-
-// applyTo refuses the options that mean nothing to the input.
-func (o Options) applyTo(l *decode.Layout, kafka bool) error {
-	if len(l.Labels) < len(o.labels()) {
-		return fmt.Errorf("%s does not apply to %s", option.By, l.Format)
-	}
-	if !kafka && slices.ContainsFunc(l.Labels, func(l decode.Label) bool { return l.Name == decode.RecordKey }) {
-		return fmt.Errorf("%s is the key of a Kafka record, and a file has none", decode.RecordKey)
-	}
-	return nil
+	return d
 }

@@ -4,7 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
+	"strconv"
+	"time"
 
 	"github.com/streamopt/streamopt/ingest/internal/decode"
 	"github.com/streamopt/streamopt/internal/option"
@@ -21,17 +22,34 @@ type Schema struct {
 
 	layout *decode.Layout
 	choice choice
+	facts  []Fact
 }
+
+// Fact is something that was found out about the input, such as "left_out".
+type Fact struct{ Name, Value string }
+
+// Facts says how the input is read, in words for people, as the log does. A
+// schema that was restored has none.
+func (s *Schema) Facts() []Fact { return s.facts }
 
 // ZeroBased reports whether the input is LIBSVM whose indices count from 0.
 func (s *Schema) ZeroBased() bool { return s.Format == LIBSVM && s.layout != nil && s.layout.Base == 0 }
 
 // choice is the part of the options that decided what the features mean.
 type choice struct {
-	Columns []string `json:"columns,omitempty"`
-	Exclude []string `json:"exclude,omitempty"`
-	Field   string   `json:"field,omitempty"`
-	By      []string `json:"by,omitempty"`
+	Columns   []string      `json:"columns,omitempty"`
+	Exclude   []string      `json:"exclude,omitempty"`
+	Field     string        `json:"field,omitempty"`
+	By        []string      `json:"by,omitempty"`
+	Where     []Match       `json:"where,omitempty"`
+	Pivot     Pivot         `json:"pivot,omitzero"`
+	SampleBy  string        `json:"sample_by,omitempty"`
+	Window    time.Duration `json:"window,omitempty"`
+	TimeField string        `json:"time_field,omitempty"`
+}
+
+func newChoice(o Options) choice {
+	return choice{o.Columns, o.Exclude, o.Field, o.By, o.Where, o.Pivot, o.SampleBy, o.Window, o.TimeField}
 }
 
 const schemaVersion = 1
@@ -59,7 +77,7 @@ func (s *Schema) UnmarshalJSON(data []byte) error {
 	if stored.Version != schemaVersion {
 		return fmt.Errorf("the input schema has version %d, but this program reads version %d", stored.Version, schemaVersion)
 	}
-	if layout := stored.Layout; layout != nil && (!layout.Valid() || layout.Dim != stored.Dim) {
+	if layout := stored.Layout; layout != nil && (!layout.Valid() || layout.SampleDim() != stored.Dim) {
 		return errors.New("the stored input schema contradicts itself")
 	}
 	*s = Schema(stored.schemaFields)
@@ -69,8 +87,8 @@ func (s *Schema) UnmarshalJSON(data []byte) error {
 
 func newSchema(layout *decode.Layout, o Options) *Schema {
 	return &Schema{
-		Format: Format(layout.Format), Dim: layout.Dim, Features: layout.Features(), Sparse: layout.Sparse,
-		layout: layout, choice: choice{o.Columns, o.Exclude, o.Field, o.By},
+		Format: Format(layout.Format), Dim: layout.SampleDim(), Features: layout.Features(), Sparse: layout.Sparse || (o.SparseGaps && o.pivots()),
+		layout: layout, choice: newChoice(o),
 	}
 }
 
@@ -82,14 +100,25 @@ func (s *Schema) admits(o Options) error {
 		return fmt.Errorf("the checkpoint has dimension %d, not %d: %s", s.Dim, o.Dim, advice)
 	case s.layout == nil:
 		return nil
-	case !slices.Equal(o.Columns, s.choice.Columns):
-		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Columns, s.choice.Columns, o.Columns, advice)
-	case !slices.Equal(o.Exclude, s.choice.Exclude):
-		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Exclude, s.choice.Exclude, o.Exclude, advice)
-	case !slices.Equal(o.By, s.choice.By):
-		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.By, s.choice.By, o.By, advice)
-	case o.Field != s.choice.Field:
-		return fmt.Errorf("the checkpoint was made with %s %q, not %q: %s", option.Field, s.choice.Field, o.Field, advice)
+	}
+	saved, given := s.choice.settings(), newChoice(o).settings()
+	for i := range saved {
+		if saved[i] != given[i] {
+			return fmt.Errorf("the checkpoint was made with %s %s, not %s: %s", saved[i].name, saved[i].value, given[i].value, advice)
+		}
 	}
 	return nil
+}
+
+type setting struct {
+	name  option.Name
+	value string
+}
+
+func (c choice) settings() []setting {
+	return []setting{
+		{option.Columns, fmt.Sprintf("%q", c.Columns)}, {option.Exclude, fmt.Sprintf("%q", c.Exclude)}, {option.Field, strconv.Quote(c.Field)},
+		{option.By, fmt.Sprintf("%q", c.By)}, {option.Where, fmt.Sprintf("%q", c.Where)}, {option.Pivot, strconv.Quote(c.Pivot.String())},
+		{option.SampleBy, strconv.Quote(c.SampleBy)}, {option.Window, c.Window.String()}, {option.TimeField, strconv.Quote(c.TimeField)},
+	}
 }

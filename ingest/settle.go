@@ -34,6 +34,9 @@ type settling struct {
 	bytes     int
 	doubt     error
 	reminder  *time.Timer
+	// unwanted counts the records that filters have left out, and whyUnwanted explains the first.
+	unwanted    int
+	whyUnwanted error
 }
 
 // reminderDelay is how long the input may stall before the wait is explained.
@@ -50,6 +53,12 @@ func (f *feed) hold(ctx context.Context, b *Block) error {
 		if record.ignored || record.refusal != nil {
 			continue
 		}
+		if why := f.decoding.WhyUnwanted(record.content, record.Key); why != nil {
+			if err := f.passOver(ctx, record, why); err != nil {
+				return err
+			}
+			continue
+		}
 		f.undecided, f.values = append(f.undecided, record), append(f.values, record.content)
 		f.bytes += len(record.content)
 		full := decode.WindowFull(len(f.values), f.bytes)
@@ -63,14 +72,37 @@ func (f *feed) hold(ctx context.Context, b *Block) error {
 	return f.release(ctx)
 }
 
+// maxUnwanted bounds the records that are held back behind a few wanted ones.
+const maxUnwanted = 100 * decode.Window
+
+func (f *feed) passOver(ctx context.Context, record *Record, why error) error {
+	record.refusal = decode.Unwanted
+	f.unwanted++
+	if f.unwanted == 1 {
+		f.whyUnwanted = fmt.Errorf("no record passes %s; of the first, at %s: %w", option.Where, record.Place, why)
+	}
+	switch {
+	case f.unwanted == decode.Window && len(f.undecided) == 0 && !f.whole:
+		f.log.Warn("so far, " + f.whyUnwanted.Error())
+	case f.unwanted%maxUnwanted == 0 && len(f.undecided) > 0:
+		return f.weigh(ctx, true)
+	}
+	return nil
+}
+
 // finish settles for what there is, at the end of the input.
 func (f *feed) finish(ctx context.Context) error {
 	if f.schema == nil && len(f.undecided) > 0 {
 		if err := f.weigh(ctx, true); err != nil {
 			return err
 		}
+	} else if f.schema == nil && f.saved == nil && f.whyUnwanted != nil {
+		return f.whyUnwanted
 	}
-	return f.release(ctx)
+	if err := f.release(ctx); err != nil || f.census == nil {
+		return err
+	}
+	return f.endCensus(ctx)
 }
 
 // weigh tries to settle the schema. With final set, no record stays undecided.
@@ -81,6 +113,8 @@ func (f *feed) weigh(ctx context.Context, final bool) error {
 	}
 	f.doubt = detection.Doubt
 	switch {
+	case detection.Layout != nil && !final && f.mayLackFields(detection.Layout):
+		f.doubt = errors.New("later records of a sample may have other fields")
 	case detection.Layout != nil:
 		return f.accept(ctx, detection)
 	case f.saved != nil && detection.OtherDim != 0 && (final || len(f.undecided) >= decode.Patience):
@@ -91,6 +125,10 @@ func (f *feed) weigh(ctx context.Context, final bool) error {
 		f.dismiss(len(f.undecided)-1, detection.Unusable) // the last may be a header
 	}
 	return nil
+}
+
+func (f *feed) mayLackFields(l *decode.Layout) bool {
+	return f.options.merges() && !f.options.pivots() && l.Objects && f.decoding.Dim == 0 && !f.showsWholeSamples(l)
 }
 
 func (f *feed) locate(err error) error {
@@ -109,26 +147,27 @@ func (f *feed) dismiss(n int, why []*decode.Refusal) {
 }
 
 func (f *feed) accept(ctx context.Context, detection decode.Detection) error {
-	if err := f.options.applyTo(detection.Layout, f.kafka); err != nil {
+	if err := f.options.applyTo(detection.Layout); err != nil {
 		return err
 	}
-	if f.survey != nil && detection.Layout.Sparse {
+	if f.survey != nil && detection.Layout.Sparse && detection.Layout.Inner == nil {
 		if err := f.survey(ctx, detection.Layout); err != nil {
 			return err
 		}
 	}
-	schema := newSchema(detection.Layout, f.options)
-	if f.options.Format.translated() {
-		schema.Format = f.options.Format
-	}
-	if f.saved != nil {
-		schema.Features = f.saved.Features
+	if f.options.pivots() {
+		if err := f.findTags(ctx, &detection); err != nil {
+			return err
+		}
 	}
 	for _, record := range f.undecided[:detection.Preamble] {
 		record.ignored = true
 	}
-	f.announce(schema, detection)
-	f.adopt(schema)
+	if f.census == nil {
+		f.adopt(f.publish(detection))
+	} else {
+		f.adopt(newSchema(detection.Layout, f.options)) // to decode with; no consumer sees it
+	}
 	f.undecided, f.values = nil, nil
 	if f.settled != nil {
 		return f.settled(ctx)
@@ -136,15 +175,24 @@ func (f *feed) accept(ctx context.Context, detection decode.Detection) error {
 	return nil
 }
 
-func (f *feed) announce(schema *Schema, detection decode.Detection) {
+// publish makes the schema, and says in the log how the input is read.
+func (f *feed) publish(detection decode.Detection) *Schema {
+	schema := newSchema(detection.Layout, f.options)
+	if f.options.Format.translated() {
+		schema.Format = f.options.Format
+	}
+	if f.saved != nil {
+		schema.Features = f.saved.Features
+	}
 	fields := []zap.Field{zap.String("format", string(schema.Format)), zap.Int("dim", schema.Dim)}
 	for _, fact := range detection.Facts {
-		fields = append(fields, zap.String(fact.Name, fact.Value))
+		fields, schema.facts = append(fields, zap.String(fact.Name, fact.Value)), append(schema.facts, Fact(fact))
 	}
 	f.log.Info("reading samples", fields...)
 	for _, warning := range detection.Warnings {
 		f.log.Warn(warning)
 	}
+	return schema
 }
 
 // release delivers the held blocks that come before any undecided record.
@@ -169,7 +217,7 @@ func (f *feed) release(ctx context.Context) error {
 
 // remind explains the silence if a stream stalls with records held back.
 func (f *feed) remind() {
-	if f.whole || len(f.undecided) == 0 {
+	if f.whole || (len(f.undecided) == 0 && f.census == nil) {
 		f.stopReminding()
 		return
 	}
@@ -177,8 +225,12 @@ func (f *feed) remind() {
 		return // said already
 	}
 	fields := []zap.Field{zap.Int("records", len(f.undecided)), zap.NamedError("doubt", f.doubt)}
+	shortcut := option.Dim
+	if f.census != nil {
+		shortcut, fields = option.Columns, []zap.Field{zap.Int("records", f.census.records), zap.Int("tags", f.census.survey.Len())}
+	}
 	f.reminder = time.AfterFunc(reminderDelay, func() {
-		f.log.Info(fmt.Sprintf("waiting for more records to agree on the features; %s shortens the wait", option.Dim), fields...)
+		f.log.Info(fmt.Sprintf("waiting for more records to agree on the features; %s shortens the wait", shortcut), fields...)
 	})
 }
 

@@ -17,6 +17,9 @@ type Source struct {
 	stop    context.CancelFunc
 	release func() error
 	topic   *topicInput // nil for a file
+	// reshaping is nil if the rows are the items.
+	reshaping *reshaping
+	closedAll bool
 }
 
 var errClosed = errors.New("the source is closed")
@@ -25,8 +28,16 @@ var errClosed = errors.New("the source is closed")
 // Source is closed.
 func start(f *feed, state State, read func(context.Context) error) *Source {
 	ctx, stop := context.WithCancel(context.Background())
+	s := &Source{feed: f, state: state, stop: stop}
+	s.state.Open = nil // reshaping keeps them
+	if state.Open != nil && (state.Schema == nil || !state.Open.state.Valid(state.Schema.Dim)) {
+		state.Open, read = nil, func(context.Context) error { return errors.New("the saved open samples do not fit the saved features") }
+	}
+	if f.options.reshapes() && !f.options.rowsOnly {
+		s.reshaping = newReshaping(f.options, state)
+	}
 	go f.run(ctx, read)
-	return &Source{feed: f, state: state, stop: stop}
+	return s
 }
 
 // Next waits for the next block and recycles the previous one. It returns
@@ -35,6 +46,9 @@ func start(f *feed, state State, read func(context.Context) error) *Source {
 func (s *Source) Next(ctx context.Context) (*Block, error) {
 	if s.current != nil {
 		s.state.advance(s.current, len(s.current.Items))
+		if s.reshaping != nil {
+			s.reshaping.leave(s.current)
+		}
 		s.feed.recycle(s.current)
 		s.current = nil
 	}
@@ -52,7 +66,7 @@ func (s *Source) Next(ctx context.Context) (*Block, error) {
 		}
 	}
 	if s.pending == nil {
-		return nil, cmp.Or(s.feed.err, io.EOF)
+		return s.end()
 	}
 	select {
 	case <-s.pending.decoded:
@@ -60,7 +74,24 @@ func (s *Source) Next(ctx context.Context) (*Block, error) {
 		return nil, ctx.Err()
 	}
 	s.current, s.pending = s.pending, nil
+	s.current.counts = s.state.Counts
+	if s.reshaping != nil {
+		s.current.schema = cmp.Or(s.current.schema, s.state.Schema) // a saved open sample may close
+		s.reshaping.apply(s.current)
+	}
 	return s.current, nil
+}
+
+// end returns the samples that the end of the input closes, and then the error.
+func (s *Source) end() (*Block, error) {
+	if s.feed.err != nil || s.reshaping == nil || !s.feed.options.merges() || s.state.Schema == nil || s.closedAll {
+		return nil, cmp.Or(s.feed.err, io.EOF)
+	}
+	b := s.feed.block()
+	b.schema, b.closing = s.state.Schema, true
+	s.reshaping.apply(b)
+	s.current, s.closedAll = b, !b.more
+	return b, nil
 }
 
 // Schema describes the samples. It is nil until Next has returned one, unless
@@ -73,12 +104,17 @@ func (s *Source) Schema() *Schema {
 }
 
 // Counts returns those of [Source.State], at no cost.
-func (s *Source) Counts() Counts { return s.state.Counts }
+func (s *Source) Counts() Counts {
+	if s.current != nil {
+		return s.current.counts
+	}
+	return s.state.Counts
+}
 
 // State returns the point after everything that Next has returned.
 func (s *Source) State() State {
 	if s.current == nil {
-		return s.state.clone()
+		return s.StateAt(0)
 	}
 	return s.StateAt(len(s.current.Items))
 }
@@ -89,6 +125,9 @@ func (s *Source) StateAt(n int) State {
 	state := s.state.clone()
 	if s.current != nil {
 		state.advance(s.current, n)
+	}
+	if s.reshaping != nil {
+		state.Open = s.reshaping.openAt(s.current, n)
 	}
 	return state
 }

@@ -26,6 +26,8 @@ type State struct {
 	// again. A partition that is not in it is taken on trust until its next record.
 	Epochs map[int32]LeaderEpoch `json:"epochs,omitempty"`
 
+	// Open is nil unless some samples wait for more readings. Options.NoResume leaves it so.
+	Open *OpenSamples `json:"open,omitempty"`
 	// Counts covers the whole life of the state.
 	Counts Counts `json:"counts,omitzero"`
 }
@@ -46,10 +48,6 @@ type Counts struct {
 func (c Counts) Plus(other Counts) Counts {
 	return Counts{c.Filtered + other.Filtered, c.Late + other.Late, c.Repeated + other.Repeated, c.UnknownTags + other.UnknownTags}
 }
-
-// ReplayOffsets returns the offsets from which a reader that keeps nothing else
-// of the state must go on, so as to lose no part of a sample.
-func (s State) ReplayOffsets() map[int32]int64 { return maps.Clone(s.Offsets) }
 
 // LeaderEpoch is the epoch of the Kafka leader that wrote the last record read
 // before, or in part at, Offset. It counts only while the partition's entry in
@@ -86,7 +84,7 @@ func (p FilePosition) after(data []byte, line int64) FilePosition {
 
 // inFile returns the state with which a file is read on from the given position.
 func (s State) inFile(at FilePosition) State {
-	return State{Schema: s.Schema, File: &at, Counts: s.Counts}
+	return State{Schema: s.Schema, File: &at, Open: s.Open, Counts: s.Counts}
 }
 
 func (s State) clone() State {
@@ -105,54 +103,77 @@ func (s *State) advance(b *Block, n int) {
 	if b.schema != nil {
 		s.Schema = b.schema
 	}
+	at := b.cutAfter(n)
+	s.Counts = at.counts
 	switch {
+	case b.closing:
 	case s.File == nil:
-		s.advanceOffsets(b, n)
-	case n == len(b.Items):
+		s.advanceOffsets(b, at)
+	case at.record == len(b.records):
 		*s.File = b.end
 	default:
-		*s.File = positionAfter(b, &b.Items[n-1])
+		*s.File = b.positionAt(at)
 	}
 }
 
-// positionAfter covers a half-used record with the checksum too, so that a
+// cutAfter returns the point after the first n items, or the block's end if those are all.
+func (b *Block) cutAfter(n int) cut {
+	switch {
+	case n == len(b.Items):
+		return cut{record: len(b.records), counts: b.counts}
+	case len(b.cuts) > 0:
+		return b.cuts[n-1]
+	}
+	item, at := &b.Items[n-1], cut{counts: b.counts}
+	for &b.records[at.record] != item.Record {
+		at.record++
+	}
+	at.rows = item.Index + 1
+	return at
+}
+
+// positionAt covers a half-used record with the checksum too, so that a
 // change to it is noticed.
-func positionAfter(b *Block, item *Item) FilePosition {
-	record := item.Record
+func (b *Block) positionAt(at cut) FilePosition {
+	if at.rows == 0 && at.record == 0 {
+		return b.start
+	}
+	if at.rows == 0 {
+		at.record--
+		at.rows = b.records[at.record].items
+	}
+	record := &b.records[at.record]
 	position := b.start.after(b.raw[:record.end], record.nextLine)
-	if done := item.Index + 1; done < record.items {
-		position.Done, position.Length = done, record.end-record.start
+	if at.rows < record.items {
+		position.Done, position.Length = at.rows, record.end-record.start
 		position.Line = max(record.Place.Line, record.Place.Row)
 	}
 	return position
 }
 
-func (s *State) advanceOffsets(b *Block, n int) {
+func (s *State) advanceOffsets(b *Block, to cut) {
 	if id := string(b.span.topicID); id != s.TopicID {
 		s.TopicID = id // the topic was created again
 		clear(s.Offsets)
 		clear(s.Done)
 		clear(s.Epochs)
 	}
-	if n == len(b.Items) {
+	if to.record == len(b.records) {
 		for _, end := range b.span.ends {
 			s.moveTo(end)
 		}
 		return
 	}
-	last := &b.Items[n-1]
-	for i := range b.records {
+	for i := range b.records[:to.record+1] {
 		record := &b.records[i]
 		at := partitionPosition{record.Place.Partition, record.Place.Offset + 1, record.fetched.Epoch}
-		if record == b.Items[n].Record { // it was cut in the middle
+		switch {
+		case i < to.record || to.rows == record.items:
+			s.moveTo(at)
+		case to.rows > 0: // it was cut in the middle
 			at.offset--
 			s.moveTo(at)
-			s.Done[at.partition] = last.Index + 1
-			return
-		}
-		s.moveTo(at)
-		if record == last.Record {
-			return
+			s.Done[at.partition] = to.rows
 		}
 	}
 }

@@ -31,6 +31,13 @@ const (
 	ProtoMessage         Name = "Options.ProtoMessage"
 	ProtoPath            Name = "Options.ProtoPath"
 	By                   Name = "Options.By"
+	Where                Name = "Options.Where"
+	Pivot                Name = "Options.Pivot"
+	SampleBy             Name = "Options.SampleBy"
+	Window               Name = "Options.Window"
+	Grace                Name = "Options.Grace"
+	TimeField            Name = "Options.TimeField"
+	Delimiter            Name = "Options.Delimiter"
 	SkipLost             Name = "Topic.SkipLost"
 	Registry             Name = "Registry.URL"
 	RegistryUsername     Name = "Registry.Username"
@@ -63,6 +70,7 @@ const (
 // The options of models and their outputs, and advice that only the program can follow in full.
 const (
 	Rank             Name = "the rank"
+	Completion       Name = "and the completion problem"
 	Shrinkage        Name = "KarcherOptions.Shrinkage"
 	CovarianceWindow Name = "a CovarianceWindow"
 	Output           Name = "NewFile"

@@ -19,8 +19,14 @@ var errTooWide = fmt.Errorf("the samples have more than the limit of %d values",
 type column struct {
 	name                   string
 	numbers, texts, blanks int
-	// values holds the first numbers, and example the first text.
+	// statuses counts words such as Bad, which stand in for a reading and are not among the texts.
+	statuses int
+	// nested counts the texts of a table that are vectors or objects.
+	nested      int
+	firstNested []byte
+	// values holds the first numbers, words the first texts, and example the very first.
 	values  []float64
+	words   []string
 	example string
 	// ifEmpty is the slot it gets if it never has a value: unseen or padding,
 	// or 0 to be a feature all the same.
@@ -37,18 +43,26 @@ func (c *column) add(value float64, class class, text []byte) {
 			c.values = append(c.values, value)
 		}
 	case textual:
-		c.texts++
-		if c.texts == 1 {
-			c.example = string(text[:min(len(text), 64)])
+		if isStatus(text) {
+			c.statuses++
+		} else {
+			c.texts++
+		}
+		// A table that is sorted by tag shows its second one late.
+		if n := len(c.words); n < 2*Patience || (n == 2*Patience && string(text) != c.words[0]) {
+			c.words = append(c.words, string(text[:min(len(text), MaxLabelBytes)]))
+			c.example = c.words[0]
 		}
 	case blank:
 		c.blanks++
 	}
 }
 
-func (c *column) isText() bool { return c.texts > c.numbers }
+func (c *column) isText() bool {
+	return c.texts > c.numbers || (c.statuses > 0 && c.numbers == 0 && !c.isDown())
+}
 
-func (c *column) isEmpty() bool { return c.texts+c.numbers == 0 }
+func (c *column) isEmpty() bool { return c.texts+c.numbers+c.statuses == 0 }
 
 // choose decides which columns are features, and completes the layout.
 func choose(l *Layout, columns []column, o Options) (Detection, error) {
@@ -60,6 +74,8 @@ type evidence struct {
 	columns []column
 	// beside are the fields around the samples of a JSON record, by their whole paths.
 	beside []column
+	// listed says that the samples are items of a list in a record.
+	listed bool
 }
 
 func (e evidence) choose(l *Layout, o Options) (Detection, error) {
@@ -70,7 +86,7 @@ func (e evidence) choose(l *Layout, o Options) (Detection, error) {
 	if err := s.bind(l, e.beside, o); err != nil {
 		return Detection{}, err
 	}
-	features, err := s.features(o, l.Objects)
+	features, err := e.features(s, l, o)
 	if err != nil {
 		return Detection{}, err
 	}
@@ -90,11 +106,25 @@ func (e evidence) choose(l *Layout, o Options) (Detection, error) {
 	for slot, i := range features {
 		l.Slots[i] = int32(slot)
 	}
+	if o.wantsClock() {
+		s.findClock(l, e.beside)
+	}
 	v := s.report(l, features)
 	if l.Dim == l.Width && slices.IsSorted(features) {
 		l.Slots = nil
 	}
 	return v, nil
+}
+
+func (e evidence) features(s *selection, l *Layout, o Options) ([]int, error) {
+	if o.Reading != "" {
+		return s.reading(o.Reading, l.Root)
+	}
+	features, err := s.features(o, l.Objects)
+	if err == nil && len(o.Columns)+len(o.Features) == 0 && o.Dim == 0 {
+		err = e.checkNotLong(s, features)
+	}
+	return features, err
 }
 
 // report says what is used and what is not, and what more records might change.
@@ -111,7 +141,10 @@ func (s *selection) report(l *Layout, features []int) Detection {
 		}
 		mixed := c.numbers > 0 && c.texts > 0 && max(c.numbers, c.texts) < Quorum
 		vacant := c.isEmpty() && c.ifEmpty != 0 && (c.name != "" || !s.named)
-		if (mixed || vacant) && !s.asked[i] && !s.labels[i] && s.reasons[i] != "excluded" && !s.sized {
+		if s.unsure[i] && !s.sized {
+			v.Doubt = fmt.Errorf("it is not yet clear whether %s is a measurement", name)
+		}
+		if (mixed || vacant || c.mayRecover()) && !s.asked[i] && !s.labels[i] && s.reasons[i] != "excluded" && !s.sized {
 			v.Doubt = fmt.Errorf("it is not yet clear whether %s holds numbers", name)
 		}
 	}
@@ -193,6 +226,8 @@ func (s *selection) warning(i int, used bool) string {
 		return fmt.Sprintf(usedAnyway, s.title(i), "a timestamp", option.Exclude, s.selector(i))
 	case usedByDefault && c.counts() && (len(c.values) >= 8 || indexName.MatchString(c.name)):
 		return fmt.Sprintf(usedAnyway, s.title(i), "a row number or a time", option.Exclude, s.selector(i))
+	case s.reasons[i] == "text" && c.isNested():
+		return fmt.Sprintf("%s is left out, though it holds vectors or objects; %s %s takes the samples from it", s.title(i), option.Field, s.selector(i))
 	case s.reasons[i] == "text" && (c.numbers > 0 || dressedNumber.MatchString(c.example)):
 		return fmt.Sprintf("%s is left out because it holds text such as %s; to use it, write plain numbers or name the text with %s, "+
 			"and to silence this, %s %s", s.title(i), quote(c.example), option.Missing, option.Exclude, s.selector(i))

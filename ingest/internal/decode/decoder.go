@@ -31,15 +31,25 @@ type Decoder struct {
 	values  []float64 // the current JSON object's
 	next    int       // the field that usually comes next
 	matched int
-	entries []entry
-	scratch []float64
+	// merging says that rows are parts of samples, and pivoted that they are single readings.
+	merging, pivoted bool
+	entries          []entry
+	scratch          []float64
+
+	// inner reads the cell of a table that holds the sample.
+	inner          *Decoder
+	cell, cellJSON []byte
 }
 
 // New returns a Decoder for records laid out as l.
 func New(l *Layout, o Options, notices *Notices) *Decoder {
 	d := &Decoder{Layout: l, gaps: newGaps(o.Missing), notices: notices, filled: l.Width}
 	d.walker = walker{visitor: d, matrices: o.Matrices, width: l.Width}
-	d.scanner.gaps = &d.gaps
+	d.scanner.gaps, d.merging, d.pivoted, d.enveloped = &d.gaps, o.Merging, o.Reading != "", l.Connect
+	d.scalesAreFeatures = namesAScale(l.Names)
+	if l.Inner != nil {
+		d.inner = New(l.Inner, o, notices)
+	}
 	d.strings, d.inside = interner{}, strings.TrimPrefix(l.Root+".", ".")
 	keys := 0
 	for _, label := range l.Labels {
@@ -189,7 +199,7 @@ func (d *Decoder) decodeBinary(record []byte) {
 		d.out.Refuse(refusef(Malformed, "the record is the text %s, not %s values", quote(record), d.Format))
 		return
 	}
-	if d.Slots == nil && d.gaps.numbers == nil {
+	if d.Slots == nil && d.gaps.numbers == nil && !d.merging {
 		if values := d.Type.View(record); values != nil {
 			d.out.List = append(d.out.List, Row{Values: values})
 			return
@@ -198,6 +208,10 @@ func (d *Decoder) decodeBinary(record []byte) {
 	values := d.unpack(d.Type, record)
 	if d.Labels != nil {
 		d.notePacked(record)
+	}
+	if d.merging { // an infinity would spoil the other readings of its sample
+		d.emit(values)
+		return
 	}
 	d.gaps.erase(values)
 	d.out.keep(values)

@@ -19,7 +19,9 @@ type line struct {
 
 func isNumber(cell []byte) bool { return number.Evidence(cell) != number.Text }
 
-func (l line) hasNumber() bool { return slices.ContainsFunc(l.cells, isNumber) }
+func holdsNumbers(cell []byte) bool { return isNumber(cell) || isNested(cell) }
+
+func (l line) hasNumber() bool { return slices.ContainsFunc(l.cells, holdsNumbers) }
 
 func (l line) width() int { return len(l.cells) }
 
@@ -58,14 +60,14 @@ func splitScore(lines []line, delimiter byte) (score float64) {
 	for _, l := range largest(groupBy(dataLines(lines, delimiter), line.width)) {
 		numbers, filled := 0, 0
 		for _, cell := range l.cells {
-			if isNumber(cell) {
+			if holdsNumbers(cell) {
 				numbers++
 			}
 			if len(cell) > 0 {
 				filled++
 			}
 		}
-		if l.width() > 1 {
+		if l.width() > 1 || isNested(l.cells[0]) {
 			score += float64(numbers*numbers) / float64(filled)
 		}
 	}

@@ -22,15 +22,15 @@ func (d *Decoder) checkYield() {
 
 func (d *Decoder) sample() {
 	first, want := d.peek(), "an array"
-	if d.Objects || d.Sparse {
+	if d.Objects || d.Sparse || d.Spark {
 		want = "an object"
 	}
 	switch start := d.at; {
-	case first == '{' && d.Sparse:
+	case first == '{' && (d.Sparse || d.Spark):
 		d.decodeSparseObject()
 	case first == '{' && d.Objects:
 		d.decodeObject()
-	case first == '[' && want == "an array":
+	case first == '[' && !d.Objects && !d.Sparse:
 		d.decodeArray()
 	default:
 		d.value()
@@ -42,6 +42,7 @@ func (d *Decoder) sample() {
 
 func (d *Decoder) decodeArray() {
 	values := d.out.spare(d.Dim)
+	d.path = d.path[:0]
 	var n int
 	if d.peekInside(1) != '[' {
 		n = d.readElements(values, 0)
@@ -84,7 +85,7 @@ func (d *Decoder) readElements(values []float64, n int) int {
 			n = d.readPlainNumbers(values, n)
 		}
 		start := d.at
-		value, class := d.value()
+		value, class := d.leaf()
 		if n < d.Width {
 			d.store(values, n, value, class, start)
 		}
@@ -117,7 +118,7 @@ func (d *Decoder) store(values []float64, column int, value float64, class class
 		return
 	}
 	values[slot] = value
-	if class == textual && d.fault == nil {
+	if class == textual && d.fault == nil && !isStatus(d.text[start:d.at]) {
 		d.faultf(NotANumber, "%s is %s, which is not a number", d.describe(column), d.since(start))
 	}
 }
@@ -135,7 +136,9 @@ func (d *Decoder) decodeObject() {
 		d.values[i] = math.NaN()
 	}
 	d.flatten()
-	if d.matched == 0 {
+	if d.matched == 0 && d.merging && !d.pivoted && d.broken == nil {
+		d.fault = Featureless
+	} else if d.matched == 0 {
 		d.faultf(Malformed, "the record has none of the features, such as %s", d.describe(d.columnOf(0)))
 	}
 	d.emit(d.values)
@@ -143,10 +146,10 @@ func (d *Decoder) decodeObject() {
 
 func (d *Decoder) field() {
 	start := d.at
-	value, class := d.value()
+	value, class := d.leaf()
 	column, known := d.lookUp()
 	if !known {
-		if class != blank && d.broken == nil {
+		if class != blank && d.broken == nil && !d.pivoted {
 			d.notices.once(d.path, "the new field %s is ignored, because the first records fixed the features")
 		}
 		return

@@ -24,7 +24,7 @@ type surroundings struct {
 }
 
 // maxSides bounds the fields that settling gathers beside a record's samples.
-const maxSides = 4096
+const maxSides = 1024
 
 // unfinished is the end of a side whose object is still being read.
 const unfinished = -1

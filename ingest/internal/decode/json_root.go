@@ -13,21 +13,25 @@ import (
 // vectorNames mark an array as the sample, however short it is.
 var vectorNames = []string{"values", "features", "vector", "embedding", "data", "sample", "samples", "rows", "matrix", "x"}
 
-// findRoot returns the path of the samples in a record: inside Kafka Connect's
-// envelope, and then inside the one array that holds most of the numbers.
+// findRoot returns the path of the samples in a record: inside the envelopes of
+// Kafka Connect and Debezium, and then inside the one array, or string of JSON,
+// that holds most of the numbers.
 func findRoot(record []byte, o Options) (root string, ambiguity error) {
 	if isEnvelope(record) && !within(o.Field, "payload") {
 		root = "payload"
 	}
 	if o.Field != "" {
-		return joinPath(root, o.Field), nil
+		root = joinPath(root, o.Field)
+		if o.Reading == "" {
+			return root, nil
+		}
 	}
 	for range MaxDepth {
 		samples, _ := collect(record, root, o)
 		if len(samples) == 0 || samples[0].kind != objectKind || namesAField(samples[0].cells, o) {
 			break
 		}
-		inner, ambiguity := findVector(samples[0].cells)
+		inner, ambiguity := findInner(samples[0].cells, o)
 		if inner == "" {
 			return root, ambiguity
 		}
@@ -38,6 +42,110 @@ func findRoot(record []byte, o Options) (root string, ambiguity error) {
 		root = joinPath(root, inner)
 	}
 	return root, nil
+}
+
+// findInner returns the part of an object that holds the samples, or "" for all of it.
+func findInner(cells []jsonCell, o Options) (path string, ambiguity error) {
+	has := func(name string) bool {
+		return slices.ContainsFunc(cells, func(c jsonCell) bool { return within(c.name, name) })
+	}
+	excludes := slices.ContainsFunc(o.Exclude, has) // then the user means these very fields
+	if has("op") && has("after") && (has("before") || has("source")) && !excludes && !within(o.Reading, "after") {
+		return "after", nil
+	}
+	if o.Reading != "" {
+		if path, found := findReadings(cells, o.Reading); found {
+			return path, nil
+		}
+		return findEmbedded(cells, o), nil
+	}
+	if path = findSparkVector(cells); path != "" {
+		return path, nil
+	}
+	if path, ambiguity = findVector(cells); path != "" || ambiguity != nil || excludes {
+		return path, ambiguity
+	}
+	return findEmbedded(cells, o), nil
+}
+
+// findReadings returns the path of the object, or the list of them, that has
+// the named field. The shortest path wins.
+func findReadings(cells []jsonCell, name string) (path string, found bool) {
+	for _, cell := range cells {
+		plain := element.ReplaceAllString(cell.name, "")
+		start := len(plain) - len(name)
+		if start < 0 || !strings.EqualFold(plain[start:], name) || (start > 0 && plain[start-1] != '.') {
+			continue
+		}
+		holder := plain[:max(start-1, 0)]
+		if end := strings.LastIndex(cell.name, "]."); end >= 0 {
+			holder = max(holder, element.ReplaceAllString(cell.name[:end+1], "")) // one begins the other
+		}
+		if !found || len(holder) < len(path) {
+			path, found = holder, true
+		}
+	}
+	return path, found
+}
+
+// findSparkVector returns the path of the object's only vector of Spark's.
+func findSparkVector(cells []jsonCell) (path string) {
+	for i := 0; i < len(cells); i++ {
+		parent, found := strings.CutSuffix(cells[i].name, ".type")
+		if !found || (cells[i].value != 0 && cells[i].value != 1) || outerName(cells[i]) != cells[i].name {
+			continue
+		}
+		// The fields of an object lie side by side.
+		first := i
+		for first > 0 && within(cells[first-1].name, parent) {
+			first--
+		}
+		for i+1 < len(cells) && within(cells[i+1].name, parent) {
+			i++
+		}
+		own := slices.Clone(cells[first : i+1])
+		for k := range own {
+			own[k].name = strings.TrimPrefix(own[k].name, parent+".")
+		}
+		if isSparkVector(own) {
+			if path != "" {
+				return ""
+			}
+			path = parent
+		}
+	}
+	return path
+}
+
+// payloadNames mark a string of JSON as the sample, however few its numbers.
+var payloadNames = setOf("payload message body data value")
+
+// findEmbedded returns the string of JSON that has more numbers than the fields around it.
+func findEmbedded(cells []jsonCell, o Options) (path string) {
+	most := countNumbers(cells)
+	for _, cell := range cells {
+		inner := embeddedJSON(cell.label.text)
+		if inner == nil || outerName(cell) != cell.name {
+			continue
+		}
+		samples, broken := collect(inner, "", o)
+		if broken != nil || len(samples) == 0 {
+			continue
+		}
+		if n := countNumbers(samples[0].cells); n > most || (n > 0 && path == "" && payloadNames.has(cell.name)) {
+			path, most = cell.name, n
+		}
+	}
+	return path
+}
+
+func countNumbers(cells []jsonCell) (n int) {
+	for _, cell := range cells {
+		if cell.class == numeric {
+			n++
+		}
+	}
+	return n
 }
 
 func joinPath(parent, child string) string {
@@ -69,7 +177,7 @@ func members(s scanner) map[string]byte {
 
 func isEnvelope(record []byte) bool {
 	kinds := members(scanner{text: record, gaps: &gaps{}})
-	return len(kinds) == 2 && kinds["schema"] != 0 && (kinds["payload"] == '{' || kinds["payload"] == '[')
+	return len(kinds) == 2 && kinds["schema"] != 0 && strings.IndexByte(`{["`, kinds["payload"]) >= 0
 }
 
 // namesAField reports whether the user chooses among this object's own fields.
@@ -84,6 +192,9 @@ var element = regexp.MustCompile(`\[\d+]`)
 
 // outerName is the path up to the first array.
 func outerName(cell jsonCell) string {
+	if strings.IndexByte(cell.name, '[') < 0 {
+		return cell.name
+	}
 	if at := element.FindStringIndex(cell.name); at != nil {
 		return cell.name[:at[0]]
 	}

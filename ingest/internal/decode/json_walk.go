@@ -26,6 +26,11 @@ type walker struct {
 	width    int // of a sample, or 0 if it is not yet known
 	root     string
 	path     []byte
+
+	// enveloped says that records carry Kafka Connect's schema.
+	enveloped         bool
+	connect           connectSchema
+	scalesAreFeatures bool
 }
 
 // walk visits every sample at root, and returns the syntax error if any.
@@ -37,7 +42,10 @@ func (w *walker) walk(record []byte, root string) *Refusal {
 		return nil
 	}
 	for first := w.peek(); w.at < len(record); first = w.peek() {
-		if first != '[' && first != '{' {
+		if w.enveloped {
+			w.connect.read(w.scanner)
+		}
+		if first != '[' && first != '{' && !isQuotedObject(record[w.at:]) {
 			w.expected("an array or an object")
 			break
 		}
@@ -49,8 +57,12 @@ func (w *walker) walk(record []byte, root string) *Refusal {
 	return w.broken
 }
 
+// isQuotedObject recognises an object that was encoded as JSON twice.
+func isQuotedObject(text []byte) bool { return bytes.HasPrefix(text, []byte(`"{\"`)) }
+
 func (w *walker) find(root string) {
 	switch first := w.peek(); {
+	case first == '"' && w.findInString(root):
 	case first == '[' && w.isList(root):
 		outer := w.list
 		w.seen++
@@ -138,7 +150,7 @@ func (w *walker) descend(leaf func()) {
 	switch first := w.peek(); {
 	case parent > maxPathBytes:
 		w.abandon(refusef(TooLarge, "the field %s has a name longer than the limit of %d bytes", quote(w.path), maxPathBytes))
-	case first == '{':
+	case first == '{' && !w.atDecimal():
 		for more := w.enter('}'); more; more = w.another('}') {
 			w.path = w.path[:parent]
 			if parent > 0 {

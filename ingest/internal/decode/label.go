@@ -38,7 +38,7 @@ const (
 
 func (r Role) option() option.Name {
 	return map[Role]option.Name{
-		Key: option.By,
+		Key: option.By, Filter: option.Where, Group: option.SampleBy, Tag: option.Pivot, Time: option.TimeField,
 	}[r]
 }
 
@@ -70,6 +70,8 @@ type labelCell struct {
 	form labelForm
 	// value is that of a packed number.
 	value float64
+	// nanos is that of a parsed time, since 1970.
+	nanos int64
 }
 
 type labelForm uint8
@@ -81,6 +83,7 @@ const (
 	// bare is a table's cell or a JSON literal, which may be a number.
 	bare
 	packed
+	parsed
 )
 
 // largestExactInteger is where float64 stops telling whole numbers apart.

@@ -3,7 +3,6 @@ package decode
 import (
 	"bytes"
 	"math"
-	"slices"
 )
 
 // labeller is the part of a Decoder that gathers the labels of a record's rows.
@@ -17,6 +16,9 @@ type labeller struct {
 	strings       interner
 	group         string // the latest, which the next row usually shares
 	keyText, part []byte
+	// timeText is the latest time that was parsed, and time its value.
+	timeText []byte
+	time     int64
 }
 
 // cellsOf returns the labels of a row, counted from the record's first.
@@ -107,7 +109,7 @@ func (d *Decoder) labelRows() {
 		if row < len(d.lists) {
 			labels.List = d.lists[row]
 		}
-		if why := d.readLabels(labels, d.cellsOf(row)); why == Unwanted || (why != nil && rows[row].Refusal == nil) {
+		if why := d.readLabels(labels, d.cellsOf(row)); why == Unwanted || (why != nil && (rows[row].Refusal == nil || rows[row].Refusal == Featureless)) {
 			rows[row] = Row{Refusal: why}
 		}
 	}
@@ -131,6 +133,9 @@ func (d *Decoder) readLabels(labels *Labels, cells []labelCell) *Refusal {
 		}
 		if label.Role == Time || label.Role == Clock {
 			labels.time = cells[i]
+			if why := d.checkTime(label, &labels.time); why != nil {
+				return why
+			}
 			continue
 		}
 		d.part = cells[i].appendTo(d.part[:0], d.Style)
@@ -162,6 +167,29 @@ func (d *Decoder) readLabels(labels *Labels, cells []labelCell) *Refusal {
 	return nil
 }
 
+// checkTime parses a time that is needed, and leaves any other as it is written.
+func (d *Decoder) checkTime(label *Label, cell *labelCell) *Refusal {
+	if label.Role == Clock && !d.merging {
+		return nil
+	}
+	// The readings of a sample often share their time.
+	if cell.form == packed || len(cell.text) == 0 || !bytes.Equal(cell.text, d.timeText) {
+		at, ok := cell.time()
+		switch {
+		case !ok && label.Role == Clock:
+			return nil
+		case !ok && cell.form == noLabel:
+			return checkLabel(label, 0)
+		case !ok:
+			return refusef(Malformed, "%s holds %s, which is neither a date such as 2024-05-01T10:00:00Z nor a time since 1970",
+				quote(label.Name), quote(cell.appendTo(nil, d.Style)))
+		}
+		d.timeText, d.time = append(d.timeText[:0], cell.text...), at.UnixNano()
+	}
+	*cell = labelCell{form: parsed, nanos: d.time}
+	return nil
+}
+
 func checkLabel(label *Label, length int) *Refusal {
 	if length > 0 && length <= MaxLabelBytes {
 		return nil
@@ -174,11 +202,4 @@ func checkLabel(label *Label, length int) *Refusal {
 		return refusef(reason, "the record has no value in %s, which %s names", quote(label.Name), label.Role.option())
 	}
 	return refusef(reason, "the %s from %s is longer than the limit of %d bytes", label.Role, quote(label.Name), MaxLabelBytes)
-}
-
-// WantsKey reports whether the filters let a record with this Kafka key pass.
-func (o Options) WantsKey(key []byte) bool {
-	return !slices.ContainsFunc(o.Labels, func(l Label) bool {
-		return l.Role == Filter && l.Name == RecordKey && !slices.Contains(l.Values, string(key))
-	})
 }

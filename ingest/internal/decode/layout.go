@@ -64,12 +64,22 @@ type Options struct {
 	Header                     Header
 	// Labels have yet to be found.
 	Labels []Label
+	// Reading names the one column to decode in a long layout, whose Tag label says what it is of.
+	Reading string
+	// Merging says that a row is only a part of a sample.
+	Merging bool
+	// KafkaTime says that the time is the Kafka record's, whatever the fields hold.
+	KafkaTime bool
 	// Text rules out binary records.
 	Text bool
 }
 
 // Selects reports whether some columns may be no features.
 func (o Options) Selects() bool { return len(o.Columns)+len(o.Exclude)+len(o.Labels) > 0 }
+
+func (o Options) wantsClock() bool {
+	return !o.KafkaTime && !slices.ContainsFunc(o.Labels, func(l Label) bool { return l.Role == Time })
+}
 
 // What a column's slot holds when the column is not a feature.
 const (
@@ -91,11 +101,23 @@ type Layout struct {
 	// Slots gives each column's feature. Nil means that all are used, in order.
 	Slots  []int32 `json:"slots,omitempty"`
 	Labels []Label `json:"labels,omitempty"`
+	// Tags are the features of a long layout, whose rows have one value each.
+	Tags []string `json:"tags,omitempty"`
+	// Listed says that those rows are the items of lists.
+	Listed bool `json:"listed,omitempty"`
 
 	// Root is the path of the samples in a JSON record, and Objects says that
 	// they are objects, whose fields are matched to Names.
 	Root    string `json:"root,omitempty"`
 	Objects bool   `json:"objects,omitempty"`
+	// Connect says that the records carry Kafka Connect's schema, and Spark that
+	// the samples are Spark's vectors, dense or sparse, to be read as dense.
+	Connect bool `json:"connect,omitempty"`
+	Spark   bool `json:"spark,omitempty"`
+
+	// Cell is the column of a table, from 1, that holds whole samples, laid out as Inner.
+	Cell  int     `json:"cell,omitempty"`
+	Inner *Layout `json:"inner,omitempty"`
 
 	Sparse bool `json:"sparse,omitempty"`
 	// Sized means that Dim was declared and not inferred from the indices.
@@ -116,12 +138,24 @@ type Layout struct {
 // Binary reports whether records are packed numbers.
 func (l *Layout) Binary() bool { return l.Type.Size > 0 }
 
-// Plain reports whether a record's columns are all that decoding looks at.
-func (l *Layout) Plain() bool { return !l.Sparse && l.Labels == nil }
+// Plain reports whether a record's columns are all that decoding needs. A clock
+// beside a vector is not worth the cost of reading the vector as text.
+func (l *Layout) Plain() bool {
+	needed := func(label Label) bool { return label.Role != Clock || l.Objects }
+	return !l.Sparse && !l.Spark && !l.Connect && !slices.ContainsFunc(l.Labels, needed)
+}
+
+// SampleDim is the number of features.
+func (l *Layout) SampleDim() int { return max(l.Dim, len(l.Tags)) }
 
 // Features returns the features' names, or nil if the columns have none.
 func (l *Layout) Features() []string {
-	if l.Names == nil {
+	switch {
+	case l.Tags != nil:
+		return l.Tags
+	case l.Inner != nil:
+		return l.Inner.Features()
+	case l.Names == nil:
 		return nil
 	}
 	features := make([]string, l.Dim)
@@ -147,6 +181,10 @@ func (l *Layout) Valid() bool {
 		return false
 	case slices.ContainsFunc(l.Labels, func(label Label) bool { return !l.holds(label) }):
 		return false
+	case l.Tags != nil && (l.Dim != 1 || l.Sparse || len(l.Tags) > MaxDim):
+		return false
+	case l.Inner != nil || l.Cell != 0:
+		return l.cellValid()
 	case l.Sparse:
 		return (l.Format == JSON || l.Format == LIBSVM) && l.Names == nil && !l.Binary()
 	case l.Names != nil && len(l.Names) != l.Width, l.Objects && l.Names == nil:
@@ -156,6 +194,13 @@ func (l *Layout) Valid() bool {
 	default:
 		return (l.Format == Float32 || l.Format == Float64 || l.Format == NPY) && l.Type.Valid() && l.slotsValid()
 	}
+}
+
+func (l *Layout) cellValid() bool {
+	inner := l.Inner
+	return inner != nil && inner.Format == JSON && inner.Labels == nil && inner.Valid() && inner.Dim == l.Dim && inner.Sparse == l.Sparse &&
+		l.Format == CSV && !l.Binary() && ValidDelimiter(l.Delimiter) && l.Cell >= 1 && l.Cell <= l.Width && (l.Names == nil || len(l.Names) == l.Width) &&
+		len(l.Slots) == l.Width && !slices.ContainsFunc(l.Slots, func(slot int32) bool { return slot != leftOut })
 }
 
 func (l *Layout) holds(label Label) bool {

@@ -30,7 +30,10 @@ type Refusal struct {
 }
 
 // Unwanted stands in the place of a sample that a filter left out.
-var Unwanted = &Refusal{Message: "no record passes the filter"}
+var Unwanted = &Refusal{Message: "the record does not pass the filter"}
+
+// Featureless stands in the place of a part of a sample that has none of the features.
+var Featureless = &Refusal{Message: "the record has none of the features"}
 
 func refusef(reason Reason, format string, args ...any) *Refusal {
 	return &Refusal{reason, fmt.Sprintf(format, args...)}

@@ -22,12 +22,17 @@ type selection struct {
 	asked   map[int]bool
 	// labels marks the columns that are labels.
 	labels map[int]bool
+	// unsure marks those that more records may show to be no measurements.
+	unsure map[int]bool
 	// sized means that a known dimension vouches for the result.
 	sized bool
 }
 
 func newSelection(columns []column, o Options) *selection {
-	s := &selection{columns: columns, byName: map[string]int{}, reasons: map[int]string{}, asked: map[int]bool{}, labels: map[int]bool{}, sized: o.Dim != 0}
+	s := &selection{
+		columns: columns, byName: map[string]int{}, reasons: map[int]string{}, asked: map[int]bool{},
+		labels: map[int]bool{}, unsure: map[int]bool{}, sized: o.Dim != 0 || o.Reading != "",
+	}
 	s.named = slices.ContainsFunc(columns, func(c column) bool { return c.name != "" })
 	for i := 0; s.named && i < len(columns); i++ {
 		s.byName[s.label(i)] = i
@@ -62,8 +67,9 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", option.Columns, err)
 	}
-	keepEmpty := s.gappy() || s.eligible(chosen) == o.Dim
-	return slices.DeleteFunc(chosen, func(i int) bool {
+	eligible, clocks := s.eligible(chosen)
+	keepEmpty := s.gappy() || (o.Dim != 0 && (eligible == o.Dim || eligible-clocks == o.Dim))
+	chosen = slices.DeleteFunc(chosen, func(i int) bool {
 		switch c := &s.columns[i]; {
 		case s.reasons[i] != "":
 		case c.isText():
@@ -75,17 +81,22 @@ func (s *selection) features(o Options, open bool) ([]int, error) {
 			s.reasons[i] = "empty"
 		}
 		return s.reasons[i] != ""
-	}), nil
+	})
+	return s.omitClocks(chosen, o.Dim), nil
 }
 
-// eligible counts the columns that would be features if empty ones were kept.
-func (s *selection) eligible(among []int) (n int) {
+// eligible counts the columns that would be features if empty ones were kept,
+// and the clocks and counters among them.
+func (s *selection) eligible(among []int) (n, clocks int) {
 	for _, i := range among {
 		if c := &s.columns[i]; s.reasons[i] == "" && !c.isText() && c.omitted == "" {
 			n++
+			if c.verdict() != isMeasurement {
+				clocks++
+			}
 		}
 	}
-	return n
+	return n, clocks
 }
 
 // gappy reports whether gaps are so common, as in a table of ratings, that an

@@ -167,7 +167,7 @@ func classify(record []byte, o Options) Format {
 // a header such as "[m],[s]" or a row that opens with "[12:00]".
 func looksLikeJSON(text []byte) bool {
 	if len(text) == 0 || text[0] != '[' {
-		return len(text) > 0 && text[0] == '{'
+		return len(text) > 0 && (text[0] == '{' || isQuotedObject(text))
 	}
 	inside, after, closed := bytes.Cut(text, []byte("]"))
 	return !closed || len(bytes.Trim(after, ",; ")) == 0 || bytes.ContainsAny(inside[1:], `,[{"`)

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"slices"
 	"strings"
-
-	"github.com/streamopt/streamopt/ingest/internal/number"
 )
 
 // jsonShape is what records must share to agree.
@@ -28,7 +26,6 @@ type jsonCell struct {
 	name  string
 	value float64
 	class class
-	text  []byte
 	label labelCell
 }
 
@@ -39,6 +36,8 @@ type jsonSample struct {
 	// index counts the record's samples, and beside are the fields around this one.
 	index  int
 	beside []jsonCell
+	// listed marks an item of a list, and dense a vector of Spark's that has no indices.
+	listed, dense bool
 }
 
 // jsonRecord is a record taken apart at a root.
@@ -50,78 +49,8 @@ type jsonRecord struct {
 	ambiguity error
 }
 
-// collector is the visitor that keeps the first samples of a record.
-type collector struct {
-	walker
-	samples []jsonSample
-	cells   []jsonCell
-	kept    int
-}
-
-func collect(record []byte, root string, o Options) ([]jsonSample, *Refusal) {
-	gaps := newGaps(o.Missing)
-	c := &collector{}
-	c.walker = walker{scanner: scanner{gaps: &gaps}, visitor: c, matrices: o.Matrices}
-	c.watchAll = true
-	broken := c.walk(record, root)
-	for i := range c.samples {
-		s := &c.samples[i]
-		for _, side := range c.sides {
-			if side.first <= s.index && s.index < side.end {
-				value, class := gaps.read(side.cell.text, number.Style{})
-				s.beside = append(s.beside, jsonCell{c.watched[side.watched], value, class, side.cell.text, side.cell})
-			}
-		}
-	}
-	return c.samples, broken
-}
-
-func (c *collector) absent() {}
-
-func (c *collector) sample() {
-	first := c.peek()
-	if (first != '[' && first != '{') || len(c.samples) >= Window || c.kept > MaxDim {
-		c.value()
-		return
-	}
-	kinds := members(c.scanner)
-	c.cells = nil
-	c.flatten()
-	s := jsonSample{kind: objectKind, cells: c.cells, index: len(c.lists) - 1}
-	if first == '[' {
-		s.kind, s.width = arrayKind, len(s.cells)
-	} else if kinds["indices"] == '[' && kinds["values"] == '[' {
-		s.kind, s.width = sparseKind, declaredSize(s.cells)
-		for _, cell := range s.cells {
-			if outerName(cell) == cell.name { // a sparse sample has no columns to hold labels
-				cell.name = joinPath(c.root, cell.name)
-				s.beside = append(s.beside, cell)
-			}
-		}
-	}
-	c.samples, c.kept = append(c.samples, s), c.kept+len(s.cells)
-}
-
-func (c *collector) field() {
-	start := c.at
-	value, class := c.value()
-	if len(c.cells) <= MaxDim {
-		label := jsonLabel(c.text[start:c.at])
-		c.cells = append(c.cells, jsonCell{toUTF8(c.path), value, class, label.text, label})
-	}
-}
-
-func declaredSize(cells []jsonCell) int {
-	for _, c := range cells {
-		if isSizeKey(c.name) && c.value >= 1 && c.value <= MaxDim {
-			return int(c.value)
-		}
-	}
-	return 0
-}
-
 func (s jsonSample) usable() bool {
-	return slices.ContainsFunc(s.cells, func(c jsonCell) bool { return c.class == numeric })
+	return slices.ContainsFunc(s.cells, func(c jsonCell) bool { return c.class == numeric || isStatus(c.label.text) })
 }
 
 func jsonCandidates(records []numbered, o Options, unusable []*Refusal) (candidates []candidate) {
@@ -134,7 +63,7 @@ func jsonCandidates(records []numbered, o Options, unusable []*Refusal) (candida
 		}
 	}
 	for _, group := range groupBy(parsed, func(r jsonRecord) jsonShape { return r.shape }) {
-		if group[0].shape.kind == objectKind {
+		if group[0].shape.kind == objectKind && !o.Merging {
 			group = withoutStrangers(group)
 		}
 		candidates = append(candidates, candidate{originals(group), func() (Detection, error) { return jsonDetection(group, o) }})
@@ -159,13 +88,17 @@ func parseRecord(record numbered, o Options) (jsonRecord, *Refusal) {
 	if len(samples) == 0 && root != "" {
 		return jsonRecord{}, refusef(Malformed, "the record has no array or object at %s%s", quote(root), suggestField(record.bytes, root, o))
 	}
-	samples = slices.DeleteFunc(samples, func(s jsonSample) bool { return !s.usable() })
+	filters := o.filters()
+	samples = slices.DeleteFunc(samples, func(s jsonSample) bool { return !s.usable() || s.whyUnwanted(root, filters) != nil })
 	shape := func(s jsonSample) jsonShape { return jsonShape{root, s.kind, s.width} }
 	if samples = largest(groupBy(samples, shape)); samples == nil {
 		return jsonRecord{}, refusef(NotANumber, "the record %s holds no numbers", quote(record.bytes))
 	}
 	if len(samples[0].cells) > MaxDim {
 		return jsonRecord{}, refusef(TooLarge, "the sample has more than the limit of %d values", MaxDim)
+	}
+	for i := 1; i < len(samples); i++ {
+		samples[i].beside = nil // only the first one's are used from here on
 	}
 	return jsonRecord{record, shape(samples[0]), samples, ambiguity}, nil
 }
@@ -176,17 +109,23 @@ func jsonDetection(group []jsonRecord, o Options) (v Detection, err error) {
 		return Detection{}, &RecordError{first.index, first.ambiguity.Error()}
 	}
 	l := &Layout{Format: JSON, Root: first.shape.root, Objects: first.shape.kind == objectKind}
-	e := evidence{beside: besideColumns(group)}
-	switch first.shape.kind {
-	case sparseKind:
+	l.Connect = within(l.Root, "payload") && isEnvelope(first.bytes)
+	e := evidence{beside: besideColumns(group), listed: first.samples[0].listed && len(first.samples) > 1}
+	l.Listed = o.Reading != "" && slices.ContainsFunc(group, func(r jsonRecord) bool { return r.samples[0].listed })
+	someDense := slices.ContainsFunc(group, func(r jsonRecord) bool { return r.samples[0].dense })
+	switch kind := first.shape.kind; {
+	case kind == sparseKind && (someDense || (isSparkVector(first.samples[0].cells) && len(o.Columns)+len(o.Exclude) > 0)):
+		l.Spark, e.columns = true, slices.Repeat([]column{{numbers: 1}}, first.shape.width)
+		v, err = e.choose(l, o)
+	case kind == sparseKind:
 		v, err = sparseDetection(l, contents(originals(group)), first.shape.width, e.beside, o)
-	case arrayKind:
+	case kind == arrayKind:
 		e.columns = arrayColumns(group)
 		v, err = e.choose(l, o)
-	case objectKind:
+	default:
 		var uniform bool
-		e.columns, uniform = objectColumns(group)
-		if v, err = e.choose(l, o); !uniform && v.Doubt == nil && o.Dim == 0 && len(o.Columns) == 0 {
+		e.columns, uniform = objectColumns(group, o.Merging)
+		if v, err = e.choose(l, o); !uniform && !o.Merging && v.Doubt == nil && o.Dim == 0 && len(o.Columns) == 0 {
 			v.Doubt = errors.New("the first records have different fields")
 		}
 	}
@@ -207,7 +146,7 @@ func besideColumns(group []jsonRecord) (columns []column) {
 			if _, found := index[cell.name]; !found {
 				index[cell.name], columns = len(columns), append(columns, column{name: cell.name})
 			}
-			columns[index[cell.name]].add(cell.value, cell.class, cell.text)
+			columns[index[cell.name]].add(cell.value, cell.class, cell.label.text)
 		}
 	}
 	return columns
@@ -218,7 +157,7 @@ func arrayColumns(group []jsonRecord) []column {
 	for _, r := range group {
 		for _, s := range r.samples {
 			for i, cell := range s.cells {
-				columns[i].add(cell.value, cell.class, cell.text)
+				columns[i].add(cell.value, cell.class, cell.label.text)
 			}
 		}
 	}
@@ -245,14 +184,14 @@ func withoutStrangers(group []jsonRecord) []jsonRecord {
 
 // objectColumns lists the fields in order of appearance. It is uniform if a
 // quorum and most samples have the same numeric fields; a field that just one
-// has is then a slip and not a feature.
-func objectColumns(group []jsonRecord) (columns []column, uniform bool) {
+// has is then a slip and not a feature. The parts of a sample are never uniform.
+func objectColumns(group []jsonRecord, merging bool) (columns []column, uniform bool) {
 	var samples []jsonSample
 	for _, r := range group {
 		samples = append(samples, r.samples...)
 	}
 	usual := largest(groupBy(samples, numericFields))
-	uniform = len(usual) >= min(Quorum, len(samples)) && 2*len(usual) > len(samples)
+	uniform = !merging && len(usual) >= min(Quorum, len(samples)) && 2*len(usual) > len(samples)
 	if uniform {
 		samples = slices.Concat(usual[:1], samples) // a sound record sets the order
 	}
@@ -265,22 +204,36 @@ func objectColumns(group []jsonRecord) (columns []column, uniform bool) {
 				columns = append(columns, column{name: cell.name, ifEmpty: unseen})
 			}
 			if n > 0 || !uniform {
-				columns[i].add(cell.value, cell.class, cell.text)
+				columns[i].add(cell.value, cell.class, cell.label.text)
 			}
 		}
 	}
 	for i := range columns {
-		if c := &columns[i]; uniform && len(samples) > Quorum && c.numbers == 1 && c.blanks == 0 {
+		if c := &columns[i]; uniform && len(samples) > Quorum && c.numbers == 1 && c.blanks+c.statuses == 0 {
 			c.omitted = "in one record only"
 		}
 	}
-	return columns, uniform
+	return withoutNullObjects(columns), uniform
+}
+
+// withoutNullObjects drops the column that an object leaves when it is null in
+// some records, since its fields are the columns.
+func withoutNullObjects(columns []column) []column {
+	parents := map[string]bool{}
+	for _, c := range columns {
+		for end := range len(c.name) {
+			if c.name[end] == '.' || c.name[end] == '[' {
+				parents[c.name[:end]] = true
+			}
+		}
+	}
+	return slices.DeleteFunc(columns, func(c column) bool { return c.isEmpty() && parents[c.name] })
 }
 
 func numericFields(s jsonSample) string {
 	var names []string
 	for _, cell := range s.cells {
-		if cell.class != textual {
+		if cell.class != textual || isStatus(cell.label.text) {
 			names = append(names, cell.name)
 		}
 	}

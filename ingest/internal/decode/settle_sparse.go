@@ -66,8 +66,15 @@ func sparseDetection(l *Layout, records [][]byte, size int, beside []column, o O
 	if len(o.Columns)+len(o.Exclude) > 0 {
 		return Detection{}, fmt.Errorf("%s and %s do not apply to sparse samples", option.Columns, option.Exclude)
 	}
-	if err := newSelection(nil, o).bind(l, beside, o); err != nil {
+	if o.Merging {
+		return Detection{}, fmt.Errorf("%s, %s and %s do not apply to sparse samples", option.Pivot, option.SampleBy, option.Window)
+	}
+	s := newSelection(nil, o)
+	if err := s.bind(l, beside, o); err != nil {
 		return Detection{}, err
+	}
+	if o.wantsClock() {
+		s.findClock(l, beside)
 	}
 	size = cmp.Or(size, o.Dim)
 	l.Sparse, l.Dim, l.Sized = true, size, size > 0

@@ -74,15 +74,36 @@ func (t *table) settle(data []line) (Detection, error) {
 	})
 	t.survey(body)
 	t.describeColumns(body)
-	v, err := choose(t.layout, t.columns, t.o)
+	wanted := t.wanted(body)
+	if len(wanted) > 0 && len(wanted) < len(body) {
+		t.survey(wanted)
+		t.describeColumns(wanted)
+	}
+	v, err := t.choose(body)
 	if err != nil {
 		return Detection{}, err
 	}
 	t.annotate(&v)
-	if v.Doubt == nil && (len(body) == 0 || (t.layout.Dim == 1 && t.o.Dim == 0)) {
+	if len(wanted) < min(len(body), Quorum) {
+		v.Doubt, v.slow = errFewWanted, true
+	}
+	if v.Doubt == nil && (len(body) == 0 || (t.layout.Dim == 1 && t.o.Dim == 0 && t.o.Reading == "")) {
 		v.Doubt = errors.New("these lines could be a title and not the table")
 	}
 	return v, nil
+}
+
+func (t *table) choose(body []line) (Detection, error) {
+	if t.o.Reading == "" {
+		cell, path, err := t.findCell(body)
+		if err != nil {
+			return Detection{}, err
+		}
+		if cell > 0 {
+			return t.settleCell(body, cell, path)
+		}
+	}
+	return choose(t.layout, t.columns, t.o)
 }
 
 func (t *table) survey(rows []line) {
@@ -91,6 +112,7 @@ func (t *table) survey(rows []line) {
 		for i, cell := range row.cells {
 			value, class := t.gaps.read(cell, t.layout.Style)
 			t.columns[i].add(value, class, cell)
+			t.columns[i].addNested(cell)
 		}
 	}
 }
@@ -155,13 +177,13 @@ func (t *table) annotate(v *Detection) {
 // tally counts the numbers and the text that a row has in numeric columns.
 func (t *table) tally(cells [][]byte) (numbers, texts int) {
 	for i, cell := range cells[:min(len(cells), len(t.columns))] {
-		if t.columns[i].isText() {
+		if t.columns[i].isText() && !t.columns[i].isNested() {
 			continue
 		}
 		switch _, class := t.gaps.read(cell, t.layout.Style); {
-		case class == numeric || (class == textual && isNumber(cell)):
+		case class == numeric || (class == textual && holdsNumbers(cell)):
 			numbers++
-		case class == textual:
+		case class == textual && !isStatus(cell):
 			texts++
 		}
 	}

@@ -16,10 +16,12 @@ type entry struct{ index, value float64 }
 
 func isSizeKey(key string) bool { return key == "size" || key == "dim" }
 
-// decodeSparseObject reads {"indices": [...], "values": [...], "size": n}.
+// decodeSparseObject reads {"indices": [...], "values": [...], "size": n}, or
+// the {"type": 1, "values": [...]} that Spark writes for a dense vector.
 func (d *Decoder) decodeSparseObject() {
 	d.entries = d.entries[:0]
 	indices, values, sides := -1, -1, len(d.sides)
+	dense := d.Spark
 	for more := d.enter('}'); more; more = d.another('}') {
 		switch key := d.key(); {
 		case string(key) == "indices" && d.peek() == '[':
@@ -27,14 +29,25 @@ func (d *Decoder) decodeSparseObject() {
 		case string(key) == "values" && d.peek() == '[':
 			values = d.readEntries(true)
 		case isSizeKey(string(key)):
-			if size, _ := d.value(); d.Sized && !math.IsNaN(size) && size != float64(d.Dim) {
-				d.faultf(WrongLength, "the sample has size %v, not %d", size, d.Dim)
+			if size, _ := d.value(); (d.Sized || d.Spark) && !math.IsNaN(size) && size != float64(d.length()) {
+				d.faultf(WrongLength, "the sample has size %v, not %d", size, d.length())
 			}
+		case string(key) == "type" && d.peek() == '1':
+			kind, _ := d.value()
+			dense = kind == 1
 		default:
 			d.passOver(d.inside, key, len(d.lists)-1)
 		}
 	}
 	d.closeSides(sides, len(d.lists))
+	if dense && indices < 0 && values >= 0 {
+		if values != d.length() && (d.Sized || d.Spark) {
+			d.faultf(WrongLength, "the sample has %d values, not %d", values, d.length())
+		}
+		for indices = 0; indices < values; indices++ {
+			d.entries[indices].index = float64(indices)
+		}
+	}
 	if indices < 0 || values < 0 {
 		d.faultf(Malformed, `the sample lacks the arrays "indices" and "values"`)
 	} else if indices != values {
@@ -42,6 +55,9 @@ func (d *Decoder) decodeSparseObject() {
 	}
 	d.emitSparse()
 }
+
+// length is that of a vector whose entries come with indices.
+func (d *Decoder) length() int { return max(d.Dim, d.Width) }
 
 func (d *Decoder) readEntries(areValues bool) (n int) {
 	for more := d.enter(']'); more; more = d.another(']') {
@@ -112,8 +128,19 @@ func (d *Decoder) emitSparse() {
 		d.checkEntry(*e, previous)
 		previous, e.index = e.index, e.index-float64(d.Base)
 	}
-	if !d.refused() {
+	switch {
+	case d.refused():
+	case d.Sparse:
 		d.out.keepSparse(d.entries)
+	default:
+		values := d.out.spare(d.Dim)
+		clear(values)
+		for _, e := range d.entries {
+			if slot := d.slot(int(e.index)); slot >= 0 {
+				values[slot] = e.value
+			}
+		}
+		d.out.keep(values)
 	}
 }
 
@@ -123,8 +150,8 @@ func (d *Decoder) checkEntry(e entry, previous float64) {
 		d.faultf(BadIndex, "%v is not an index", e.index)
 	case e.index < float64(d.Base):
 		d.faultf(BadIndex, "index 0 appears, but the first lines counted from 1; %s says otherwise", option.ZeroBased)
-	case e.index >= float64(d.Dim+d.Base):
-		d.faultf(BadIndex, "index %.0f is past the dimension, %d; %s sets it for a new model", e.index, d.Dim, option.Dim)
+	case e.index >= float64(d.length()+d.Base):
+		d.faultf(BadIndex, "index %.0f is past the dimension, %d; %s sets it for a new model", e.index, d.length(), option.Dim)
 	case e.index == previous:
 		d.faultf(BadIndex, "index %.0f appears twice", e.index)
 	case math.IsInf(e.value, 0):

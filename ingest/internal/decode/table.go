@@ -96,7 +96,8 @@ func (d *Decoder) decodeRow(line []byte) {
 	if isEmptyRow(line, d.Delimiter) || bytes.Equal(line, d.HeaderLine) {
 		return
 	}
-	values := d.out.spare(d.Dim)
+	values := d.out.spare(min(d.Dim, d.Width))
+	d.cell = nil
 	c, mark := newCells(line, d.Delimiter), d.Style.Mark()
 	if mark == d.Delimiter {
 		mark = 0xff // decimal commas are then found in quotes only
@@ -135,7 +136,11 @@ func (d *Decoder) decodeRow(line []byte) {
 		clear(d.cellsOf(len(d.out.List) - d.start.rows))
 		return
 	}
-	d.emit(values)
+	if d.inner != nil {
+		d.decodeCell()
+	} else {
+		d.emit(values)
+	}
 }
 
 // isHeaderAgain recognises the header in another spelling, as in joined files.
@@ -158,7 +163,7 @@ func (d *Decoder) isHeaderAgain(line []byte) bool {
 
 func (d *Decoder) readCell(cell []byte, column int) float64 {
 	value, class := d.gaps.read(cell, d.Style)
-	if class == textual {
+	if class == textual && !isStatus(cell) {
 		hint := ""
 		if isNumber(cell) {
 			hint = fmt.Sprintf("; %s sets the decimal mark", option.Decimal)
@@ -171,9 +176,11 @@ func (d *Decoder) readCell(cell []byte, column int) float64 {
 func (d *Decoder) checkUnused(cell []byte, column int) {
 	slot := d.slot(column)
 	if slot == leftOut {
+		if column == d.Cell-1 {
+			d.cell = cell
+		}
 		if d.isLabel(column) {
 			d.note(column, tableLabel(cell))
-			return
 		}
 		if column == 0 && !d.Totals && isTotal(cell) {
 			d.faultf(Malformed, "the row is labelled %s, so it is taken for a sum and not a sample", quote(cell))

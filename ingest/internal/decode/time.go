@@ -13,10 +13,20 @@ import (
 // most consumers never ask.
 func (l *Labels) Time() (time.Time, bool) { return l.time.time() }
 
+// LabelsAt returns labels with nothing but a time, in nanoseconds since 1970; 0 is none.
+func LabelsAt(nanos int64) Labels {
+	if nanos == 0 {
+		return Labels{}
+	}
+	return Labels{time: labelCell{form: parsed, nanos: nanos}}
+}
+
 func (c labelCell) time() (time.Time, bool) {
 	switch c.form {
 	case noLabel:
 		return time.Time{}, false
+	case parsed:
+		return time.Unix(0, c.nanos).UTC(), true
 	case packed:
 		return epochTime(c.value)
 	}
@@ -71,6 +81,11 @@ func dateTime(text []byte) (time.Time, bool) {
 		return time.Time{}, false
 	}
 	for _, layout := range dateLayouts {
+		// A failed parse allocates, so most layouts are ruled out by their punctuation.
+		const afterYear, afterDate = len("2006"), len(time.DateOnly)
+		if layout[afterYear] == '-' && (text[afterYear] != '-' || (len(layout) > afterDate && len(text) > afterDate && layout[afterDate] != text[afterDate])) {
+			continue
+		}
 		if at, err := time.Parse(layout, string(text)); err == nil {
 			return at.UTC(), at.Year() > 1678 && at.Year() < 2262 // nanoseconds must fit an int64
 		}

@@ -17,6 +17,10 @@ type Source struct {
 
 	// Matrices is set for the karcher problem without a covariance window.
 	Matrices bool
+	// Completion is set for that problem, to which a sparse sample's absent entries are gaps.
+	Completion bool
+	// AnyOrder lets the rows of a sample lie anywhere in a file. It needs NoResume.
+	AnyOrder bool
 	// Features and Dim are those of a trained model that is being applied.
 	Features []string
 	Dim      int
@@ -37,9 +41,13 @@ func OpenSource(ctx context.Context, spec Source, from ingest.State) (*ingest.So
 		Format: format, Dim: flags.Dim, Columns: flags.Columns, Exclude: flags.Exclude, Features: spec.Features,
 		Missing: flags.Missing, Field: flags.Field, Matrices: spec.Matrices, ZeroBased: flags.ZeroBased,
 		Delimiter: flags.Delimiter, Decimal: flags.Decimal, Header: ingest.Header(flags.Header), Charset: flags.Charset,
-		By:    flags.By,
+		By: flags.By, Pivot: ingest.Pivot(flags.Pivot), SampleBy: flags.SampleBy, Window: flags.Window, Grace: flags.Grace, TimeField: flags.TimeField,
+		AnyOrder: spec.AnyOrder, SparseGaps: spec.Completion,
 		Proto: flags.Proto, ProtoMessage: flags.ProtoMessage, ProtoPath: flags.ProtoPath,
 		NoResume: spec.NoResume, Logger: spec.Log,
+	}
+	for _, match := range flags.Where {
+		options.Where = append(options.Where, ingest.Match(match))
 	}
 	if spec.Dim != 0 {
 		options.Dim = spec.Dim

@@ -25,6 +25,7 @@ type Loaded struct {
 	Model    *model.Finite
 	Features []string
 	Rejected uint64
+	SetAside ingest.Counts
 
 	firstRefusal string
 	byReason     map[ingest.Reason]int
@@ -34,7 +35,9 @@ type Loaded struct {
 // Load reads every usable sample of a file. paper is as for model.NewFinite.
 func Load(ctx context.Context, in config.Input, spec model.Spec, paper bool, log *zap.Logger) (*Loaded, error) {
 	matrices := spec.Problem == iterate.Karcher && spec.CovarianceWindow == 0
-	source, err := settings.OpenSource(ctx, settings.Source{Input: in, Log: log, Matrices: matrices, NoResume: true}, ingest.State{})
+	source, err := settings.OpenSource(ctx, settings.Source{
+		Input: in, Log: log, Matrices: matrices, Completion: spec.Problem == iterate.Completion, NoResume: true, AnyOrder: true,
+	}, ingest.State{})
 	if err != nil {
 		return nil, err
 	}
@@ -43,6 +46,7 @@ func Load(ctx context.Context, in config.Input, spec model.Spec, paper bool, log
 	for {
 		block, err := source.Next(ctx)
 		if errors.Is(err, io.EOF) {
+			l.SetAside = source.Counts()
 			return l, l.finish(spec, log)
 		}
 		if err != nil {

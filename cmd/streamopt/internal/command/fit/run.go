@@ -14,6 +14,7 @@ import (
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/trace"
 	"github.com/streamopt/streamopt/config"
+	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/online"
 	"github.com/streamopt/streamopt/sink"
 )
@@ -56,6 +57,7 @@ func Run(ctx context.Context, c *config.Fit, log *zap.Logger) (err error) {
 	}
 	report(ctx, result, n, log)
 	it.Name, it.Time, it.Sequence, it.Rejected, it.Features = c.Name, time.Now().UTC(), 1, loaded.Rejected, loaded.Features
+	it.SetAside = iterate.SetAside(loaded.SetAside)
 	return out.Publish(context.WithoutCancel(ctx), it)
 }
 

@@ -1,4 +1,4 @@
-// Package inspect prints a checkpoint, for people or as JSON.
+// Package inspect prints a checkpoint, or the start of an input, for people or as JSON.
 package inspect
 
 import (
@@ -22,13 +22,21 @@ import (
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// Run prints the checkpoint that c names: as text on a terminal, and otherwise as JSON.
+// Run prints what c names: as text on a terminal, and otherwise as JSON.
 func Run(ctx context.Context, c *config.Inspect, out *os.File, log *zap.Logger) error {
-	read := readDisk
-	if c.CheckpointTopic != "" {
-		read = readTopic
+	var report interface{ WriteText(io.Writer) error }
+	var err error
+	switch {
+	case meansInput(c):
+		report, err = readInput(ctx, c, log)
+	case c.CheckpointTopic != "":
+		report, err = readTopic(ctx, c, log)
+	default:
+		if c.CheckpointDir == "" && c.Input.Topic != "" && len(c.Cluster.Brokers) > 0 {
+			log.Info("this is the checkpoint of the topic's model; --records shows the topic itself")
+		}
+		report, err = readDisk(ctx, c, log)
 	}
-	report, err := read(ctx, c, log)
 	if err != nil {
 		return err
 	}
@@ -53,6 +61,9 @@ func readDisk(_ context.Context, c *config.Inspect, log *zap.Logger) (*Report, e
 		loaded, err = checkpoint.ReadDir(path)
 	} else {
 		loaded.Checkpoint, err = checkpoint.ReadFile(path)
+		if err != nil && !strings.HasSuffix(path, ".ckpt") {
+			err = fmt.Errorf("%w; to look at a file of samples, put --input before it", err)
+		}
 	}
 	if err != nil {
 		return nil, err
