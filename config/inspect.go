@@ -15,6 +15,8 @@ type Inspect struct {
 	CheckpointTopic string
 	Cluster         Cluster
 	Name            string
+	// Key selects one model of a fleet.
+	Key string
 	// Partition selects one partition of a group; nil means the merged state.
 	Partition *int32
 	JSON      bool
@@ -57,6 +59,7 @@ func ParseInspect(args []string) (*Inspect, error) {
 		text(&group, "group", "NAME", "", "look in the default checkpoint topic of this group"),
 		integer(&partition, "partition", 0, 0, math.MaxInt32, "print this partition's own checkpoint in place of the group's merged one"),
 		text(&c.Name, "name", "NAME", "", "the model's name: it selects the default directory, or one of several models in a checkpoint topic"),
+		text(&c.Key, "key", "KEY", "", "print the model of this key, from a checkpoint of run --by"),
 		boolean(&c.JSON, "json", false, "print JSON, with the whole iterate, on a terminal too; a pipe always gets it"),
 	)
 	c.Cluster.register(p)

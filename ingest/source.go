@@ -122,12 +122,19 @@ func (s *Source) State() State {
 // StateAt returns the point after the first n items of the block that the
 // latest call of Next returned.
 func (s *Source) StateAt(n int) State {
+	state := s.PositionAt(n)
+	if s.reshaping != nil {
+		state.Open = s.reshaping.openAt(s.current, n)
+	}
+	return state
+}
+
+// PositionAt is StateAt without the open samples, which take time to copy. It
+// is for showing progress, and not for resuming.
+func (s *Source) PositionAt(n int) State {
 	state := s.state.clone()
 	if s.current != nil {
 		state.advance(s.current, n)
-	}
-	if s.reshaping != nil {
-		state.Open = s.reshaping.openAt(s.current, n)
 	}
 	return state
 }

@@ -117,7 +117,7 @@ func look(ctx context.Context, spec settings.Source, samples int) (*InputReport,
 				r.Refused = append(r.Refused, fmt.Sprintf("%v: %v", item.Record.Place, item.Refusal))
 			}
 		}
-		r.SetAside = source.StateAt(used).Counts
+		r.SetAside = source.PositionAt(used).Counts
 	}
 	switch {
 	case len(r.Samples) > 0:

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/streamopt/streamopt/checkpoint"
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/logging"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
@@ -26,16 +28,10 @@ import (
 func Run(ctx context.Context, c *config.Inspect, out *os.File, log *zap.Logger) error {
 	var report interface{ WriteText(io.Writer) error }
 	var err error
-	switch {
-	case meansInput(c):
+	if meansInput(c) {
 		report, err = readInput(ctx, c, log)
-	case c.CheckpointTopic != "":
-		report, err = readTopic(ctx, c, log)
-	default:
-		if c.CheckpointDir == "" && c.Input.Topic != "" && len(c.Cluster.Brokers) > 0 {
-			log.Info("this is the checkpoint of the topic's model; --records shows the topic itself")
-		}
-		report, err = readDisk(ctx, c, log)
+	} else {
+		report, err = readCheckpoint(ctx, c, log)
 	}
 	if err != nil {
 		return err
@@ -46,8 +42,22 @@ func Run(ctx context.Context, c *config.Inspect, out *os.File, log *zap.Logger) 
 	return report.WriteText(out)
 }
 
+func readCheckpoint(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
+	read := readDisk
+	if c.CheckpointTopic != "" {
+		read = readTopic
+	} else if c.CheckpointDir == "" && c.Input.Topic != "" && len(c.Cluster.Brokers) > 0 {
+		log.Info("this is the checkpoint of the topic's model; --records shows the topic itself")
+	}
+	report, err := read(ctx, c, log)
+	if err == nil && report.Key != c.Key {
+		return nil, errNoFleet
+	}
+	return report, err
+}
+
 // readDisk describes a checkpoint file, or the newest sound one in a directory.
-func readDisk(_ context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
+func readDisk(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report, error) {
 	path, err := settings.CheckpointDir(c.CheckpointDir, c.Name)
 	if err != nil {
 		return nil, err
@@ -55,6 +65,13 @@ func readDisk(_ context.Context, c *config.Inspect, log *zap.Logger) (*Report, e
 	info, err := os.Stat(path)
 	if err != nil {
 		return nil, fmt.Errorf("there is no checkpoint to inspect: %w", err)
+	}
+	dir := path
+	if filepath.Base(path) == fleetstore.FileName {
+		dir = filepath.Dir(path)
+	}
+	if fleet := fleetstore.InDirectory(dir); fleet.Exists() {
+		return readFleet(ctx, fleet, c.Key)
 	}
 	var loaded checkpoint.Loaded
 	if info.IsDir() {
@@ -95,6 +112,8 @@ type Report struct {
 	// Partitions is set for the merged state of a group.
 	Partitions []Partition `json:"partitions,omitempty"`
 
+	Fleet
+
 	ModelBytes int             `json:"model_bytes"`
 	Iterate    json.RawMessage `json:"iterate"`
 
@@ -130,6 +149,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	row := func(label, value string) { fmt.Fprintf(&b, "%-11s%s\n", label, logging.Printable(value)) }
 
 	row("name", r.Name)
+	r.writeKeys(row)
 	row("saved", fmt.Sprintf("%s, sequence %d", r.Time.Local().Format(time.DateTime+" MST"), r.Sequence))
 	row("samples", fmt.Sprintf("%d accepted, %d refused", r.Samples, r.Rejected))
 	row("resumes", r.place())

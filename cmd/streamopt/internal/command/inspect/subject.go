@@ -17,7 +17,7 @@ func meansInput(c *config.Inspect) bool {
 	switch {
 	case c.Records:
 		return true
-	case c.CheckpointTopic != "" || c.CheckpointDir != "":
+	case c.CheckpointTopic != "" || c.CheckpointDir != "" || c.Key != "":
 		return false
 	case c.Input.File == "" && (c.Input.Topic == "" || len(c.Cluster.Brokers) == 0):
 		return false

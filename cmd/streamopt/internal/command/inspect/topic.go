@@ -37,6 +37,9 @@ func readTopic(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report
 	if err != nil {
 		return nil, err
 	}
+	if fleet, err := readTopicFleet(ctx, store, c); fleet != nil || err != nil {
+		return fleet, err
+	}
 	if c.Partition != nil {
 		return readPartition(ctx, store, c)
 	}
@@ -45,6 +48,10 @@ func readTopic(ctx context.Context, c *config.Inspect, log *zap.Logger) (*Report
 	} else if single != nil {
 		return NewReport(single)
 	}
+	return readMerged(ctx, store, c)
+}
+
+func readMerged(ctx context.Context, store *group.Store, c *config.Inspect) (*Report, error) {
 	merged, err := store.Merged(ctx)
 	if err != nil {
 		return nil, err
