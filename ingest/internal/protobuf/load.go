@@ -28,7 +28,7 @@ const maxSchemaBytes = 16 << 20
 func Load(path, name string, importPath []string) (*Type, error) {
 	files, err := loadFiles(path, importPath)
 	if _, lacking := errors.AsType[*lackingError](err); lacking {
-		err = fmt.Errorf("%w; name their directory with %s, or make a descriptor set with protoc --include_imports", err, option.ProtoPath)
+		err = fmt.Errorf("%w; name their directory with %s, or give a descriptor set that includes them", err, option.ProtoPath)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", option.Proto, err)
