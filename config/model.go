@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 )
 
 // Problem names what is estimated.
@@ -28,6 +29,10 @@ type Geometry string
 // a half-life in samples.
 type Memory string
 
+// RankRule says how the rank is chosen from the data: "auto", or a share of the
+// variance such as "85%". It is empty for a fixed rank.
+type RankRule string
+
 // Model holds the settings of the problem and its optimiser. A number left
 // at zero is estimated from the data.
 type Model struct {
@@ -38,6 +43,10 @@ type Model struct {
 	Shrinkage        float64
 	CovarianceWindow int
 	FalseAlarmRate   float64
+	// With a RankRule, Rank is 0 and MaxRank bounds the choice.
+	RankRule RankRule
+	MaxRank  int
+	Robust   bool
 
 	Algorithm Algorithm
 	Geometry  Geometry
@@ -89,7 +98,9 @@ func (m *Model) register(p *parser, moreAlgorithms ...Algorithm) {
 func (m *Model) registerProblem(p *parser) {
 	p.group("Model",
 		choice(&m.Problem, "problem", PCA, "principal components, a low-rank model of samples with gaps, or the mean of covariance matrices", PCA, Completion, Karcher),
-		integer(&m.Rank, "rank", 0, 1, maxRank, "the number of components; by default 5, or fewer if the data has under 6 features"),
+		m.rankOption(),
+		integer(&m.MaxRank, "max-rank", 0, 1, maxRank, "the most components that --rank auto or a share may choose; by default 64, or fewer for very wide samples"),
+		boolean(&m.Robust, "robust", false, "keep outlying samples and values from steering the model; for karcher, find the geometric median"),
 		boolean(&m.Center, "center", true, "subtract the mean; --center=false turns it off"),
 		boolean(&m.Standardize, "standardize", false, "divide each feature by its standard deviation; use it when units differ"),
 		number(&m.Shrinkage, "shrinkage", 0, 0, 1, "karcher: blend this share of the identity into each matrix, so that singular ones can be used"),
@@ -102,9 +113,41 @@ func (m *Model) registerProblem(p *parser) {
 			return errors.New("--shrinkage applies only to --problem karcher")
 		case m.Problem != Karcher && m.CovarianceWindow != 0:
 			return errors.New("--covariance-window applies only to --problem karcher")
+		case m.Problem == Karcher && m.RankRule != "":
+			return fmt.Errorf("--rank %s does not apply to --problem karcher, which has no components", m.RankRule)
+		case m.MaxRank != 0 && m.RankRule == "":
+			return errors.New("--max-rank applies only with --rank auto or a share, such as --rank 85%")
 		}
 		return nil
 	})
+}
+
+// rankOption takes a number or a rule.
+func (m *Model) rankOption() *option {
+	o := integer(&m.Rank, "rank", 0, 1, maxRank,
+		"the number of components, or auto to choose it from the data, or a share of the variance to explain, such as 85%; by default 5, or fewer if the data has under 6 features")
+	setNumber := o.set
+	o.set = func(s string) error {
+		m.Rank, m.RankRule = 0, ""
+		number, isShare := strings.CutSuffix(s, "%")
+		percent, err := strconv.ParseFloat(number, 64)
+		switch {
+		case s == "auto":
+			m.RankRule = "auto"
+		case isShare && err == nil && percent > tiny && percent < 100:
+			m.RankRule = RankRule(strconv.FormatFloat(percent, 'g', -1, 64) + "%")
+		case isShare:
+			return errors.New("not a share above 0% and below 100%")
+		case err == nil && percent > 0 && percent < 1:
+			return fmt.Errorf("not a whole number from 1 to %d; for a share of the variance, write %.6g%%", maxRank, 100*percent)
+		default:
+			if err := setNumber(s); err != nil {
+				return fmt.Errorf("%w, auto, or a share such as 85%%", err)
+			}
+		}
+		return nil
+	}
+	return o
 }
 
 // registerStream adds the flags that only make sense for a stream.

@@ -12,10 +12,11 @@ import (
 // The two share their scratch space, which is most of a small tracker's memory,
 // and so one goroutine. Sharing changes no result.
 func (t *Tracker) Sibling() *Tracker {
-	s := &Tracker{options: t.options, intake: t.intake, opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
+	s := &Tracker{options: t.options, intake: t.intake, stages: t.stages.sibling(), opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
 	if t.history != nil {
 		s.history = t.history.Sibling()
 	}
+	_ = s.startAtRank(1) // which every limit allows
 	s.plan()
 	return s
 }
@@ -25,6 +26,7 @@ func (t *Tracker) Sibling() *Tracker {
 func (t *Tracker) Clone() *Tracker {
 	c := t.fork()
 	c.buffer.own(c.buffer.held)
+	c.stages.detach()
 	if c.history != nil {
 		c.history.Detach()
 		c.intake.builtIn = c.history.Problem
@@ -38,6 +40,7 @@ func (t *Tracker) Clone() *Tracker {
 // fork copies all but the samples and the scratch space, which it shares.
 func (t *Tracker) fork() *Tracker {
 	c := *t
+	c.stages = t.stages.fork()
 	c.buffer, c.onEpoch = bufferOf(t.kept(), t.buffer.pending, t.buffer.capacity), nil
 	if t.history != nil {
 		c.history = t.history.Fork()
@@ -77,6 +80,9 @@ func (t *Tracker) settled() *Tracker {
 	}
 	const shortStep = 16 // shorter ones follow a jump sooner, and cost more epochs
 	c, borrowed := t.fork(), true
+	if c.survey != nil && !c.survey.Young() { // the next real epoch might take a change of rank back
+		c.survey = nil
+	}
 	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
 		c.plan()
 	}

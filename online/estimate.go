@@ -1,6 +1,7 @@
 package online
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -24,11 +25,18 @@ type Estimate struct {
 	Mean, Scale []float64
 	// TotalVariance is the mean of ‖z‖², and NoiseVariance what the components leave, per feature.
 	TotalVariance, NoiseVariance float64
+	// RankRule chose the number of components, up to MaxRank, from the shares of the
+	// total variance in Spectrum, largest first. All are zero under RankFixed.
+	RankRule RankRule
+	MaxRank  int
+	Spectrum []float64
 	// Matrix is the Karcher mean, as rows.
 	Matrix [][]float64
 
 	// Samples counts all that were accepted, and Spikes those among them that were pulled in.
 	Samples, Spikes uint64
+	// Discounted is nil unless the model is robust.
+	Discounted *Discounted
 	// HalfLife is the memory in use: +Inf when nothing of the present regime is
 	// forgotten, and 0 for the bare iterate.
 	HalfLife float64
@@ -67,7 +75,7 @@ func newEstimate(m *memory.Model) *Estimate {
 func (e *Estimate) flat() summary.Estimate {
 	return summary.Estimate{
 		Mean: e.Mean, Scale: e.Scale, Components: slices.Concat(e.Components...), Variance: e.Variances,
-		NoiseVariance: e.NoiseVariance, Matrix: slices.Concat(e.Matrix...),
+		TotalVariance: e.TotalVariance, NoiseVariance: e.NoiseVariance, Matrix: slices.Concat(e.Matrix...),
 	}
 }
 
@@ -92,26 +100,40 @@ func (e *Estimate) Limits(falseAlarmRate float64) *Limits {
 // Estimate returns the model of every sample so far. Those of the unfinished
 // epoch are folded into a copy, so asking changes nothing.
 func (t *Tracker) Estimate() *Estimate {
-	settled, m := t.settled(), new(memory.Model)
+	released := t.released()
+	settled, m := released.settled(), new(memory.Model)
 	if t.history != nil {
 		m = settled.history.Model()
 		m.Regime = t.history.Regimes() // the copy may see a change that more samples take back
 	}
-	m.Samples, m.Epoch = t.samples, t.opt.Epoch
+	m.Samples, m.Epoch = t.Samples(), t.opt.Epoch
 	if m.Epoch.Epoch == 0 { // the copy's figures say more than zeros would
 		m.Epoch = settled.opt.Epoch
 		m.Epoch.Epoch = 0
 	}
 	e := newEstimate(m)
 	e.Point, e.algorithm = slices.Clone(settled.opt.X), t.options.Algorithm
+	e.describeRank(cmp.Or(settled.survey, t.survey))
+	if t.options.Robust {
+		e.Discounted = discountedOf(released.discounted)
+	}
 	return e
 }
 
 // StartFrom gives a new tracker of a built-in problem an earlier estimate, as
 // if it had seen e.Samples samples that gave it. They do not count in Samples.
 func (t *Tracker) StartFrom(e *Estimate) error {
-	if t.history == nil || t.samples > 0 {
+	if t.history == nil || t.Samples() > 0 {
 		return errors.New("only a new tracker of a built-in problem can start from an estimate")
 	}
-	return t.history.StartFrom(e.flat(), e.Samples)
+	if err := t.startAtRank(len(e.Variances)); err != nil {
+		return err
+	}
+	if err := t.history.StartFrom(e.flat(), e.Samples); err != nil {
+		return err
+	}
+	if t.survey != nil {
+		t.survey.StartFrom(t.history.Current(), 0)
+	}
+	return nil
 }

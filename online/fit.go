@@ -31,6 +31,10 @@ type FitOptions struct {
 	// Fit preconditions completion, and finishes by preconditioned conjugate
 	// gradient when the algorithm stalls or leaves a weak component unconverged.
 	Plain bool
+	// Robust and RankRule are as for a Tracker. Both are settled first, from all
+	// the samples, and Observe sees only the fit that follows.
+	Robust   bool
+	RankRule RankRule
 	// Observe, if set, is called at the start, as epoch 0, and after every epoch.
 	Observe func(Progress)
 }
@@ -66,6 +70,24 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 	if err := checkWrapper(data.intake.hidden, MemoryNone); err != nil {
 		return nil, err
 	}
+	if !options.Robust && options.RankRule == RankFixed {
+		return optimise(ctx, data, options), nil
+	}
+	refined, err := refine(ctx, data, options)
+	if err != nil {
+		return nil, err
+	}
+	result := optimise(ctx, refined.data, options)
+	result.Samples = uint64(data.Len())
+	result.describeRank(refined.survey)
+	if options.Robust {
+		result.Discounted = discountedOf(refined.discounted)
+	}
+	return result, nil
+}
+
+// optimise is Fit for a dataset as it stands.
+func optimise(ctx context.Context, data *Dataset, options FitOptions) *Result {
 	f := newFit(data, options)
 	if f.Observe != nil {
 		f.Observe(Progress{Point: f.opt.X, Remaining: math.Inf(1)})
@@ -75,7 +97,7 @@ func Fit(ctx context.Context, data *Dataset, options FitOptions) (*Result, error
 		f.advance()
 	}
 	f.fallBack()
-	return f.conclude(), nil
+	return f.conclude()
 }
 
 // fit is the finite-sum setting.

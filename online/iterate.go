@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/iterate"
 	"github.com/streamopt/streamopt/manifold"
@@ -49,6 +50,12 @@ func (e *Estimate) Iterate(o IterateOptions) (*iterate.Iterate, error) {
 		MeanHalfLife: e.MeanHalfLife, ComponentHalfLives: e.ComponentHalfLives,
 		Matrix: e.Matrix, Shrinkage: e.shape.Shrinkage,
 	}
+	if e.Discounted != nil {
+		it.Discounted = new(iterate.Discounted(*e.Discounted))
+	}
+	if e.RankRule != RankFixed {
+		it.RankRule, it.MaxRank, it.Spectrum = e.RankRule.String(), e.MaxRank, e.Spectrum
+	}
 	if !math.IsInf(e.HalfLife, 1) {
 		it.HalfLife = new(e.HalfLife)
 	}
@@ -64,14 +71,21 @@ func (e *Estimate) Iterate(o IterateOptions) (*iterate.Iterate, error) {
 	}
 	if previous := o.Previous; previous != nil {
 		it.Sequence = previous.Sequence + 1
-		if previous.Problem == it.Problem && previous.Dim == it.Dim && previous.Rank == it.Rank {
+		if previous.Problem == it.Problem && previous.Dim == it.Dim && (previous.Rank == it.Rank || e.RankRule != RankFixed) {
 			it.Movement, it.RegimeChange = movement(previous, it), it.Regime > previous.Regime
 		}
 	}
 	return it, nil
 }
 
+// movement between two ranks is how far the smaller subspace is from lying in the larger.
 func movement(from, to *iterate.Iterate) float64 {
+	if from.Rank > to.Rank {
+		from, to = to, from
+	}
+	if from.Rank < to.Rank {
+		return angleOutside(slices.Concat(from.Components...), slices.Concat(to.Components...), to.Dim)
+	}
 	moved := make([]float64, to.Rank)
 	if to.Problem == iterate.Karcher {
 		moved[0] = manifold.NewSPD(to.Dim, manifold.Retraction).Distance(slices.Concat(from.Matrix...), slices.Concat(to.Matrix...))
@@ -79,4 +93,18 @@ func movement(from, to *iterate.Iterate) float64 {
 		manifold.NewGrassmann(to.Dim, to.Rank, manifold.Retraction).Angles(moved, slices.Concat(from.Components...), slices.Concat(to.Components...))
 	}
 	return linalg.FiniteOrZero(moved[0])
+}
+
+// angleOutside is the largest principal angle between the spans of fewer and of more orthonormal rows.
+func angleOutside(fewer, more []float64, dim int) float64 {
+	n, m := len(fewer)/dim, len(more)/dim
+	if n == 0 {
+		return 0
+	}
+	products, cosines := make([]float64, n*m), make([]float64, n*n)
+	kernel.Inner(products, fewer, more, dim)
+	kernel.Gram(cosines, products, m)
+	var squared linalg.Eigen
+	squared.Decompose(cosines, n)
+	return linalg.FiniteOrZero(math.Acos(math.Sqrt(min(max(squared.Values[n-1], 0), 1))))
 }

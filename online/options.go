@@ -79,6 +79,11 @@ type Options struct {
 	// SpikeLimit pulls in an isolated sample that is this many times further
 	// from the mean than usual. Default 100; +Inf, like MemoryNone, turns it off.
 	SpikeLimit float64
+	// Robust keeps outlying samples and values from steering PCA or completion,
+	// and makes a Karcher mean the geometric median.
+	Robust bool
+	// RankRule defaults to RankFixed.
+	RankRule RankRule
 }
 
 func (o Options) complete() (Options, error) {

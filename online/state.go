@@ -1,6 +1,7 @@
 package online
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/codec"
@@ -24,6 +25,7 @@ type stored struct {
 	buffered []problem.Sample
 	pending  int
 	history  memory.History
+	stages   stages
 }
 
 // MarshalBinary returns the whole state, buffered samples included. Its size
@@ -32,7 +34,7 @@ func (t *Tracker) MarshalBinary() ([]byte, error) { return t.AppendBinary(nil) }
 
 // AppendBinary appends to data what MarshalBinary returns.
 func (t *Tracker) AppendBinary(data []byte) ([]byte, error) {
-	s := stored{samples: t.samples, progress: t.opt.Progress, x: t.opt.X, buffered: t.kept(), pending: t.buffer.pending}
+	s := stored{samples: t.samples, progress: t.opt.Progress, x: t.opt.X, buffered: t.kept(), pending: t.buffer.pending, stages: t.stages}
 	size := 1024 + 8*len(s.x)
 	if t.history != nil {
 		s.shape, s.history = t.history.Problem.Shape(), *t.history
@@ -48,7 +50,8 @@ func (t *Tracker) AppendBinary(data []byte) ([]byte, error) {
 
 // UnmarshalBinary makes a new tracker continue from a stored state. With the
 // same options it continues bit for bit. Other options apply from now on, but
-// another problem, dimension, rank, centring or scaling is refused.
+// another problem, dimension, rank, centring or scaling is refused. Under a
+// RankRule, any rank up to the problem's is taken.
 func (t *Tracker) UnmarshalBinary(data []byte) error {
 	var s stored
 	c := codec.NewReader(data)
@@ -57,6 +60,9 @@ func (t *Tracker) UnmarshalBinary(data []byte) error {
 	}
 	if err := c.Finish(); err != nil {
 		return err
+	}
+	if err := t.startAtRank(s.shape.Rank); err != nil {
+		return fmt.Errorf("the stored model does not fit: %w", err)
 	}
 	var shape summary.Shape
 	if t.history != nil {
@@ -74,7 +80,7 @@ func (t *Tracker) UnmarshalBinary(data []byte) error {
 		t.history.Problem.Point(t.opt.X, t.history.Current())
 	}
 	t.plan()
-	return nil
+	return t.restoreStages(s.stages)
 }
 
 // fits reports whether t can run on s without indexing out of range or meeting a NaN.
@@ -101,6 +107,9 @@ func (s *stored) pass(c *codec.Codec) error {
 	memory.PassSamples(c, &s.buffered)
 	if s.shape.Problem != "" {
 		s.history.Pass(c, s.shape.Dim)
+	}
+	if s.shape.Problem != "" && !c.Before(2) {
+		s.stages.pass(c, s.shape)
 	}
 	return nil
 }

@@ -20,7 +20,9 @@ type Tracker struct {
 	buffer  buffer
 	// history is nil for a problem that has no summary.
 	history *memory.History
+	stages
 
+	// samples counts those that have reached the buffer.
 	samples uint64
 	// due is the next epoch's batch.
 	due     optimize.Sizing
@@ -29,6 +31,10 @@ type Tracker struct {
 
 // NewTracker returns a tracker that has seen nothing. It takes p over.
 func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
+	p, stages, err := newStages(p, options)
+	if err != nil {
+		return nil, err
+	}
 	intake := intakeOf(p)
 	if err := checkWrapper(intake.hidden, options.Memory); err != nil {
 		return nil, err
@@ -36,11 +42,11 @@ func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
 	if intake.builtIn == nil {
 		options.Memory = MemoryNone
 	}
-	options, err := options.complete()
+	options, err = options.complete()
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, intake: intake, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
+	t := &Tracker{options: options, intake: intake, stages: stages, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
 	if intake.builtIn != nil {
 		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit, options.Buffer)
 	}
@@ -52,7 +58,7 @@ func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
 func (t *Tracker) OnEpoch(observe func(Epoch)) { t.onEpoch = observe }
 
 // Samples returns the number of samples accepted.
-func (t *Tracker) Samples() uint64 { return t.samples }
+func (t *Tracker) Samples() uint64 { return t.samples + t.withheld() }
 
 // LastEpoch describes the latest epoch. It is zero before the first.
 func (t *Tracker) LastEpoch() Epoch { return Epoch(t.opt.Epoch) }
@@ -60,6 +66,14 @@ func (t *Tracker) LastEpoch() Epoch { return Epoch(t.opt.Epoch) }
 // Add copies a sample in, and runs an epoch if one is due. An error refuses the
 // sample and leaves the tracker as it was.
 func (t *Tracker) Add(sample problem.Sample) error {
+	if t.gate != nil {
+		return t.hold(sample)
+	}
+	return t.push(sample)
+}
+
+// push is Add for a sample that needs no screen, or has passed it.
+func (t *Tracker) push(sample problem.Sample) error {
 	if h := t.history; h == nil || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.waiting()) {
 		if err := t.intake.admit(t.buffer.spare(), sample); err != nil {
 			return err
@@ -124,6 +138,9 @@ func (t *Tracker) runEpoch(n int) {
 	if remembers { // the summary stands for the earlier samples
 		pool = samples
 	}
+	if t.survey != nil {
+		t.survey.Hold(samples)
+	}
 	var batch memory.Batch
 	var judge optimize.Judge = h
 	if h != nil {
@@ -151,6 +168,9 @@ func (t *Tracker) runEpoch(n int) {
 		h.Learn(o.X, o.Epoch.Samples)
 	}
 	o.Epoch.Samples += uint64(n)
+	if t.survey != nil {
+		t.followRank(samples)
+	}
 }
 
 // shapeEpoch follows a snapshot of n samples.

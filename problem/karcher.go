@@ -30,6 +30,8 @@ type KarcherOptions struct {
 type karcher struct {
 	KarcherOptions
 	spd, geodesics *manifold.SPD
+	// median makes the cost the distance itself; see karcher_median.go.
+	median bool
 
 	// The pass under way: its samples and their batch's warm starts, and L and L⁻¹ of its point L·Lᵀ.
 	part          selection
@@ -47,6 +49,7 @@ type karcher struct {
 type karcherShard struct {
 	logs                      linalg.LogSum
 	loss, curvature, squaring float64
+	pull                      float64
 	_                         parallel.Padding
 }
 
@@ -139,13 +142,14 @@ func (p *karcher) gradient(dst, x []float64, part selection, starts []float64) E
 		s := &p.shards[i]
 		floats.Add(total.logs.Sum, s.logs.Sum)
 		total.loss, total.curvature, total.squaring = total.loss+s.loss, total.curvature+s.curvature, total.squaring+s.squaring
+		total.pull += s.pull
 	}
 	floats.Scale(-2/n, total.logs.Sum)
 	linalg.Congruence(dst, p.lower, total.logs.Sum, p.scratch, order)
 	linalg.Symmetrize(dst, order)
 	return Evaluation{
-		Loss: total.loss / n, MeanSquare: 4 * total.loss / n,
-		Smoothness: 2 * total.curvature / n, SampleSmoothness: 2 * math.Sqrt(total.squaring/n), Convexity: 2,
+		Loss: total.loss / n, MeanSquare: 4 * total.pull / n,
+		Smoothness: 2 * total.curvature / n, SampleSmoothness: 2 * math.Sqrt(total.squaring/n), Convexity: p.convexity(),
 	}
 }
 
@@ -157,17 +161,21 @@ func (p *karcher) RunShard(shard int) {
 		lower = p.lower
 	}
 	s.logs.Reset(p.whiten, lower, n)
+	if p.median {
+		s.logs.Weigh = medianWeight
+	}
 	for i := from; i < to; i++ {
 		s.logs.Add(p.part.Samples[i].Values, p.warmStart(i))
 	}
 	s.logs.Flush()
-	var loss, curvature, squaring float64
+	s.loss, s.curvature, s.squaring, s.pull = 0, 0, 0, 0
 	for logs := range slices.Chunk(s.logs.Spectra, n) {
 		sum, squares := floats.Sum(logs), floats.Dot(logs, logs)
 		// Half the Hessian has eigenvalues (δ/2)·coth(δ/2) ≈ √(1 + δ²/6), over
 		// the differences δ of the logs, whose mean square is twice their variance.
 		squared := 1 + max(squares-sum*sum/float64(n), 0)/float64(3*n)
-		loss, curvature, squaring = loss+squares, curvature+math.Sqrt(squared), squaring+squared
+		cost, weight := p.costOf(squares)
+		s.loss, s.curvature, s.squaring = s.loss+cost, s.curvature+weight*math.Sqrt(squared), s.squaring+weight*weight*squared
+		s.pull += weight * weight * squares
 	}
-	s.loss, s.curvature, s.squaring = loss, curvature, squaring
 }

@@ -12,7 +12,11 @@ import (
 
 // A Karcher summary's values are the mean itself.
 
-func (p *karcher) Clone() builtIn { return newKarcher(p.KarcherOptions) }
+func (p *karcher) Clone() builtIn {
+	c := newKarcher(p.KarcherOptions)
+	c.median = p.median
+	return c
+}
 
 func (p *karcher) Shape() summary.Shape {
 	return summary.Shape{Problem: "karcher", Dim: p.Order, Rank: p.Order, Shrinkage: p.Shrinkage}

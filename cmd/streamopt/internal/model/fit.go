@@ -38,7 +38,7 @@ func (f *Finite) Dataset() *online.Dataset { return f.data }
 
 // Fit optimises with the Spec's parameters, and describes the result as Model.Iterate does.
 func (f *Finite) Fit(ctx context.Context, options online.FitOptions) (*iterate.Iterate, *online.Result, error) {
-	options.Parameters = f.spec.Parameters
+	options.Parameters, options.Robust, options.RankRule = f.spec.Parameters, f.spec.Robust, f.spec.RankRule
 	result, err := online.Fit(ctx, f.data, options)
 	if err != nil {
 		return nil, nil, err

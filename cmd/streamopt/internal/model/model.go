@@ -1,7 +1,6 @@
 package model
 
 import (
-	"cmp"
 	"fmt"
 
 	"github.com/streamopt/streamopt/internal/codec"
@@ -78,7 +77,7 @@ func (m *Model) Samples() uint64 {
 // Width is the number of values in a sample.
 func (m *Model) Width() int { return m.spec.width }
 
-// Rank is the number of components, or the order of the matrices.
+// Rank is the number of components, the most that a rule may choose, or the order of the matrices.
 func (m *Model) Rank() int { return m.spec.Rank }
 
 // BufferSize is the cap on the batch size, whose default shrinks for wide samples.
@@ -121,28 +120,37 @@ func (m *Model) CountRegimesFrom(saved *iterate.Iterate) {
 	}
 }
 
-// stateVersion leads a model's stored state, which the tracker's follows.
-const stateVersion = 1
+// stateVersion leads a model's stored state, which the tracker's follows. Version 2
+// adds the rule that chooses the rank, and a model without one is stored in version 1.
+const stateVersion = 2
 
 type stored struct {
 	problem     iterate.Problem
 	width, rank int
 	window      window
+	rule        online.RankRule
 }
 
 func (s *stored) pass(c *codec.Codec) error {
-	if err := c.Version(stateVersion); err != nil {
+	version := stateVersion
+	if !c.Reading() && s.rule == online.RankFixed {
+		version = 1
+	}
+	if err := c.Version(version); err != nil {
 		return err
 	}
 	c.String((*string)(&s.problem))
 	c.Int(&s.width, &s.rank)
 	s.window.pass(c, s.width)
+	if !c.Before(2) {
+		c.Float((*float64)(&s.rule))
+	}
 	return nil
 }
 
 // MarshalBinary returns the whole state, buffered samples included.
 func (m *Model) MarshalBinary() ([]byte, error) {
-	s, c := stored{m.spec.Problem, m.spec.width, m.spec.Rank, m.window}, codec.NewWriter(nil)
+	s, c := stored{m.spec.Problem, m.spec.width, m.spec.Rank, m.window, m.spec.RankRule}, codec.NewWriter(nil)
 	if err := s.pass(c); err != nil {
 		return nil, err
 	}
@@ -150,13 +158,16 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 }
 
 // Restore continues from a stored state. Tuning may differ from what it was;
-// a difference in what is modelled is named. A Rank of 0 keeps the stored one.
+// a difference in what is modelled is named. Without a Rank or a rule for it, the
+// stored one holds. A rule may take over from any rank, and give way to the rank that it last chose.
 func Restore(spec Spec, state []byte) (*Model, error) {
 	s, tracker, err := load(spec, state)
 	if err != nil {
 		return nil, err
 	}
-	spec.Rank = cmp.Or(spec.Rank, s.rank)
+	if spec.Rank == 0 && spec.RankRule == online.RankFixed {
+		spec.Rank, spec.RankRule, spec.MaxRank = s.rank, s.rule, s.rank
+	}
 	m, err := New(spec, s.width)
 	if err != nil {
 		return nil, err
@@ -190,6 +201,7 @@ func load(spec Spec, state []byte) (s stored, tracker []byte, err error) {
 		err = fmt.Errorf("the stored model has problem %q, not %q", s.problem, spec.Problem)
 	case spec.CovarianceWindow != s.window.length:
 		err = fmt.Errorf("the stored model has covariance window %d, not %d", s.window.length, spec.CovarianceWindow)
+	case spec.RankRule != online.RankFixed, s.rule != online.RankFixed: // the tracker knows which rank is in use
 	case spec.Rank != 0 && spec.Rank != s.rank && s.problem != iterate.Karcher:
 		err = fmt.Errorf("the stored model has rank %d, not %d", s.rank, spec.Rank)
 	}

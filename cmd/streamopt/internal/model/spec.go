@@ -16,6 +16,9 @@ import (
 const (
 	defaultRank   = 5
 	defaultBuffer = 1024
+	// A chosen rank is at most defaultMaxRank, or as many components as have
+	// defaultMaxValues. A higher limit costs time and memory even if it is never reached.
+	defaultMaxRank, defaultMaxValues = 64, 1 << 21
 
 	// These limits refuse at the start what would exhaust memory or never finish.
 	maxRank        = 1024
@@ -34,6 +37,10 @@ type Spec struct {
 	Center, Standardize bool
 	Shrinkage           float64
 	CovarianceWindow    int
+	// Under a RankRule, MaxRank takes the place of Rank.
+	RankRule online.RankRule
+	MaxRank  int
+	Robust   bool
 
 	online.Parameters
 	Memory         online.Memory
@@ -62,6 +69,9 @@ func (s Spec) shape(width int) (shaped, error) {
 	m := shaped{Spec: s, width: width, dim: width}
 	if s.Problem != iterate.Karcher {
 		m.Rank = cmp.Or(s.Rank, max(min(defaultRank, width-1), 1))
+		if s.RankRule != online.RankFixed {
+			m.Rank = max(min(cmp.Or(s.MaxRank, max(min(defaultMaxRank, defaultMaxValues/max(width, 1)), defaultRank)), width-1), 1)
+		}
 		if m.Rank < width && (m.Rank > maxRank || m.Rank > maxBasisValues/width) {
 			return m, fmt.Errorf("rank %d at dimension %d is beyond the limits: a rank of %d, and %d for rank times dimension", m.Rank, width, maxRank, maxBasisValues)
 		}
@@ -87,11 +97,15 @@ func (s shaped) newProblem(plain bool) (problem.Problem, error) {
 	subspace := problem.SubspaceOptions{
 		Dim: s.dim, Rank: s.Rank, Uncentered: !s.Center, Standardize: s.Standardize, Plain: plain, Geometry: s.Geometry,
 	}
+	rank := s.Rank
+	if s.RankRule != online.RankFixed { // the spare directions stay as the rank changes
+		rank = min(rank, defaultRank)
+	}
 	if s.Memory != online.MemoryAuto { // one summary in place of a bank can afford to be wider
-		subspace.Spare = max(3, min(max(7, s.Rank/2), s.dim-s.Rank-1))
+		subspace.Spare = max(3, min(max(7, rank/2), s.dim-rank-1))
 	}
 	if s.Memory == online.MemoryAll && s.Partial { // what is weak here may be strong in the sum
-		subspace.Spare = max(3, min(max(15, s.Rank), s.dim-s.Rank-1))
+		subspace.Spare = max(3, min(max(15, rank), s.dim-rank-1))
 	}
 	switch s.Problem {
 	case iterate.PCA:
@@ -118,6 +132,7 @@ func (s Spec) streamProblem(width int) (shaped, problem.Problem, error) {
 
 func (s shaped) trackerOptions() (online.Options, error) {
 	options := online.Options{Parameters: s.Parameters, Buffer: s.Buffer, Memory: s.Memory, SpikeLimit: cmp.Or(s.SpikeLimit, math.Inf(1))}
+	options.Robust, options.RankRule = s.Robust, s.RankRule
 	sampleBytes := 8 * s.dim
 	switch s.Problem {
 	case iterate.Karcher:

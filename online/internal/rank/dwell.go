@@ -1,0 +1,36 @@
+package rank
+
+import "github.com/streamopt/streamopt/internal/codec"
+
+// Dwell holds a change of rank back until it has been wanted for some time. A
+// jump shows both its subspaces for a while, and a glitch a passing one.
+type Dwell struct {
+	// wanted is the nearest rank wanted since the given count of samples, or 0.
+	wanted int
+	since  uint64
+}
+
+// Next returns the rank to use after some samples. It leaves current once every
+// rank wanted over a span of samples lay to the same side, and takes the nearest of those.
+func (d *Dwell) Next(current, wanted int, samples, span uint64) int {
+	switch {
+	case wanted > current && d.wanted > current:
+		d.wanted = min(d.wanted, wanted)
+	case wanted < current && d.wanted < current && d.wanted > 0:
+		d.wanted = max(d.wanted, wanted)
+	default:
+		d.wanted, d.since = wanted, samples
+	}
+	if wanted != current && samples < d.since+span {
+		return current
+	}
+	next := d.wanted
+	*d = Dwell{}
+	return next
+}
+
+// Pass stores or loads d.
+func (d *Dwell) Pass(c *codec.Codec) {
+	c.Int(&d.wanted)
+	c.Uint(&d.since)
+}

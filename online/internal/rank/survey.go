@@ -1,0 +1,221 @@
+package rank
+
+import (
+	"math"
+	"slices"
+
+	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/problem"
+)
+
+const (
+	// A window has leastWindow samples, or samplesPerFeature for each feature up
+	// to mostWindow. Longer ones show weaker components, and changes later.
+	leastWindow, samplesPerFeature, mostWindow = 768, 2, 8192
+	// spare is the number of directions beyond the spectrum's last, which make that one accurate.
+	spare = 6
+	// trace is the weight, in samples, of a window that is over. It only gives the next a point to start from.
+	trace = 1e-3
+)
+
+// Resizer is a problem that has a rank to choose.
+type Resizer interface {
+	memory.Problem
+	// Resized returns the same problem at another rank, with so many spare directions, or for 0 with its own.
+	Resized(rank, spare int) memory.Problem
+}
+
+// Window is the number of samples from which a rank is chosen.
+func Window(dim int) uint64 { return uint64(min(max(leastWindow, samplesPerFeature*dim), mostWindow)) }
+
+// Widen returns the problem whose summaries show one variance more than p's rank, where there is one.
+func Widen(p Resizer) memory.Problem {
+	shape := p.Shape()
+	return p.Resized(min(shape.Rank+1, shape.Dim-1), spare)
+}
+
+// SpectrumOf returns that of a summary of the problem wide, and the components that go with it.
+func SpectrumOf(wide memory.Problem, s *summary.Summary) (spectrum Spectrum, components []float64) {
+	var e summary.Estimate
+	wide.Estimate(&e, s)
+	spectrum = Spectrum{Shares: e.Variance, Dim: len(e.Mean), Samples: s.EffectiveSamples()}
+	left := 1.0
+	for k, variance := range e.Variance {
+		spectrum.Shares[k] = variance / max(e.TotalVariance, math.SmallestNonzeroFloat64)
+		left -= spectrum.Shares[k]
+	}
+	if last := len(e.Variance) - 1; last+2 == spectrum.Dim {
+		spectrum.Shares = append(spectrum.Shares, min(max(left, 0), spectrum.Shares[last]))
+	}
+	return spectrum, e.Components
+}
+
+// Survey follows a stream's spectrum, and chooses its rank window by window.
+type Survey struct {
+	Rule Rule
+	// Limit is the problem at the largest rank allowed.
+	Limit Resizer
+	// Summary stands for the samples that the rank was last chosen from, and Shares is its spectrum.
+	Summary summary.Summary
+	Shares  []float64
+
+	// held samples wait to be summarised together, which costs less than epoch by epoch.
+	held []problem.Sample
+	// samples counts those summarised, and chosenAt those at the last choice.
+	samples, chosenAt uint64
+	// regime is the tracker's at the last epoch.
+	regime uint64
+	dwell  Dwell
+
+	// wide is scratch space, made when first needed.
+	wide *widened
+}
+
+type widened struct{ memory.Problem }
+
+// NewSurvey returns a survey of no samples.
+func NewSurvey(rule Rule, limit Resizer) *Survey {
+	return &Survey{Rule: rule, Limit: limit, wide: new(widened)}
+}
+
+// Sibling returns a survey of no samples that shares s's scratch space.
+func (s *Survey) Sibling() *Survey { return &Survey{Rule: s.Rule, Limit: s.Limit, wide: s.wide} }
+
+// Fork returns a copy that shares s's scratch space.
+func (s *Survey) Fork() *Survey {
+	c := *s
+	c.Summary, c.held = s.Summary.Clone(), slices.Clone(s.held)
+	return &c
+}
+
+// Detach gives s scratch space of its own.
+func (s *Survey) Detach() { s.wide = new(widened) }
+
+// Wide returns the problem of s's Summary.
+func (s *Survey) Wide() memory.Problem {
+	if s.wide.Problem == nil {
+		s.wide.Problem = Widen(s.Limit)
+	}
+	return s.wide.Problem
+}
+
+// Most is the largest rank allowed.
+func (s *Survey) Most() int { return s.Limit.Shape().Rank }
+
+func (s *Survey) window() uint64 { return Window(s.Limit.Shape().Dim) }
+
+// Young reports that the first window is not full. Until then the rank follows the evidence at once.
+func (s *Survey) Young() bool { return s.samples < s.window() }
+
+// StartFrom makes a new survey go on from a model that was made without it.
+func (s *Survey) StartFrom(model *summary.Summary, regime uint64) {
+	s.Summary = s.Wide().NewSummary()
+	s.Wide().Merge(&s.Summary, model)
+	s.samples, s.chosenAt, s.regime = s.window(), s.window(), regime
+}
+
+// Hold copies a batch in, before anything has filled its gaps.
+func (s *Survey) Hold(batch []problem.Sample) {
+	for _, sample := range batch {
+		s.held = append(s.held, memory.CloneSample(sample))
+	}
+}
+
+// Choose follows the epoch in which h learned the batch last held, and returns
+// the rank to go on with. At most buffer samples are left waiting.
+func (s *Survey) Choose(h *memory.History, buffer int) int {
+	current, young, window := h.Problem.Shape().Rank, s.Young(), s.window()
+	if h.Regimes() != s.regime {
+		s.forget()
+		s.regime, s.chosenAt, s.dwell = h.Regimes(), s.samples, Dwell{}
+		s.held = s.held[max(len(s.held)-memory.CheckEvery, 0):]
+	}
+	due := s.samples+uint64(len(s.held)) >= s.chosenAt+window
+	if young {
+		const growth = 8 // a young survey chooses again once its samples have grown by one in so many
+		due = growth*uint64(len(s.held)) >= s.samples
+	}
+	if !due && len(s.held) < buffer {
+		return current
+	}
+	if !young && s.samples == s.chosenAt {
+		s.fade(h)
+	}
+	if s.Add(s.held, h.SpikeLimit); !due {
+		return current
+	}
+	s.chosenAt = s.samples
+	if young {
+		return s.Read(0)
+	}
+	// With this span, three windows in a row must agree.
+	return s.dwell.Next(current, s.Read(current), s.samples, 2*max(window, uint64(buffer)))
+}
+
+// fade begins a window. A share is of the variance that the model remembers, and a
+// memory that the user has set holds for the rank too. Otherwise each window stands
+// alone, since a long memory would keep a component for long after it has gone.
+func (s *Survey) fade(h *memory.History) {
+	if h.Kind == memory.None || h.Kind == memory.Auto && s.Rule == Auto {
+		s.forget()
+		return
+	}
+	s.Summary.Discount(max(summary.Keep(len(s.held), h.HalfLife()), trace/max(s.Summary.Weight, 1)))
+}
+
+func (s *Survey) forget() { s.Summary.Discount(trace / max(s.Summary.Weight, 1)) }
+
+// Add summarises some samples, which it leaves as they are, in place of those held.
+func (s *Survey) Add(samples []problem.Sample, spikeLimit float64) {
+	if s.Summary.Values == nil {
+		s.Summary = s.Wide().NewSummary()
+	}
+	block := memory.Condense(s.Wide(), samples, &s.Summary, spikeLimit)
+	s.Wide().Merge(&s.Summary, &block)
+	s.samples, s.held = s.samples+uint64(len(samples)), nil
+}
+
+// Read returns the rank that the Summary calls for. current is as for [Rule.Choose].
+func (s *Survey) Read(current int) int {
+	spectrum, _ := SpectrumOf(s.Wide(), &s.Summary)
+	s.Shares = spectrum.Shares
+	return s.Rule.Choose(spectrum, current, s.Most())
+}
+
+// Pass stores or loads s. A loaded one is good only for Restore.
+func (s *Survey) Pass(c *codec.Codec) {
+	s.Summary.Pass(c)
+	c.Floats(&s.Shares)
+	memory.PassSamples(c, &s.held)
+	c.Uint(&s.samples, &s.chosenAt, &s.regime)
+	s.dwell.Pass(c)
+}
+
+// Restore takes over a loaded survey, and reports whether it was sound. Its rule and its limit may have been others.
+func (s *Survey) Restore(from *Survey) bool {
+	narrowest := s.Limit.Resized(1, 0)
+	if slices.ContainsFunc(from.held, func(sample problem.Sample) bool { return !narrowest.Admitted(sample) }) ||
+		slices.ContainsFunc(from.Shares, func(share float64) bool { return !(share >= 0 && share <= 1) }) {
+		return false
+	}
+	rule, limit, wide := s.Rule, s.Limit, s.wide
+	*s = *from
+	s.Rule, s.Limit, s.wide = rule, limit, wide
+	if s.dwell.wanted > s.Most() {
+		s.dwell = Dwell{}
+	}
+	if len(s.Summary.Values) == 0 {
+		s.Summary = summary.Summary{}
+		return true
+	}
+	if !narrowest.Holds(&s.Summary) {
+		return false
+	}
+	if converted := s.Wide().NewSummary(); len(converted.Values) != len(s.Summary.Values) {
+		s.Wide().Merge(&converted, &s.Summary)
+		s.Summary = converted
+	}
+	return true
+}

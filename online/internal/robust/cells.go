@@ -1,0 +1,150 @@
+package robust
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/problem"
+)
+
+const (
+	// A value is wild if it is more than wildDeviations from its fit. A lower
+	// bound catches smaller faults, and more of a healthy feature's tail.
+	wildDeviations = 5
+	// A wild value bends the fit, and so gives the others residuals of their own. Only
+	// those within shareOfWorst of the largest are suspected until the fit is made without them.
+	shareOfWorst = 0.5
+	// mostRefits bounds the fits of one sample. More unmask faults of more different sizes.
+	mostRefits = 4
+	// The scales learn from one complete sample in learnEvery. More make them steadier, and cost time.
+	learnEvery = 3
+)
+
+// mend replaces a sample's stuck and wild values, and measures what is left. With learn, its residuals go to the scales.
+func (s *Screen) mend(sample problem.Sample, learn bool) measure {
+	m, r := &s.model, &s.row
+	if s.hasImplicitZeros(sample) {
+		return s.measureSparse(sample)
+	}
+	r.load(m, sample)
+	r.suspect = s.features.findStuck(r.suspect, sample, r.missing)
+	observed, stuck := len(sample.Values)-len(r.missing), len(r.suspect)
+	if 2*stuck > observed { // a machine at rest, or a record sent again
+		r.suspect, stuck = r.suspect[:0], 0
+	}
+	r.fit(m)
+	s.findWild(stuck)
+	if learn {
+		s.features.note(r)
+	}
+	for _, i := range r.suspect {
+		if j := featureOf(sample, i); s.completes() {
+			sample.Values[i] = math.NaN()
+		} else if m.inverse[j] > 0 {
+			sample.Values[i] = m.mean[j] + s.fitted(j)/m.inverse[j]
+		}
+		r.residual[i] = 0
+	}
+	return m.measure(floats.Dot(r.residual, r.residual), r.coords, observed, len(r.suspect))
+}
+
+// fitted is the row's fit for a feature. Taking the residual from a huge value would leave rounding error.
+func (s *Screen) fitted(feature int) float64 {
+	return -floats.Dot(s.row.coords, linalg.Row(s.model.loadings, feature, s.model.rank()))
+}
+
+// findWild adds the wild values to the row's suspects, which so far are the stuck ones, and leaves it fitted without them.
+func (s *Screen) findWild(stuck int) {
+	r := &s.row
+	for refits := 0; refits < mostRefits && len(r.z) > 0; refits++ {
+		deviations, squares := s.deviations(r.suspect[:stuck])
+		before := len(r.suspect)
+		if before == stuck && (squares <= wildDeviations*wildDeviations || !slices.ContainsFunc(deviations, isWild)) {
+			return
+		}
+		var bound float64
+		if refits == 0 {
+			bound = max(wildDeviations, shareOfWorst*floats.Norm(deviations, math.Inf(1)))
+		} else {
+			bound = wildDeviations * s.rowScale(deviations, len(r.z)-len(r.missing))
+		}
+		same := true
+		known, found := r.suspect, stuck
+		for i, deviation := range deviations {
+			if math.Abs(deviation) > bound {
+				same = same && found < before && known[found] == i
+				r.suspect = append(r.suspect[:found], i)
+				found++
+			}
+		}
+		if r.suspect = r.suspect[:found]; same && found == before {
+			return
+		}
+		if r.fit(&s.model); found == stuck {
+			return
+		}
+	}
+}
+
+func isWild(deviation float64) bool { return math.Abs(deviation) > wildDeviations }
+
+// deviations returns the row's residuals in units of their features' scales, with 0 at some places, and their sum of squares.
+func (s *Screen) deviations(except []int) (deviations []float64, squares float64) {
+	r, precision := &s.row, s.features.precision
+	s.scaled = append(s.scaled[:0], r.residual...)
+	for _, i := range except {
+		s.scaled[i] = 0
+	}
+	if len(s.scaled) == len(precision) {
+		return s.scaled, kernel.MultiplySquares(s.scaled, precision)
+	}
+	for i, j := range r.sample.Indices {
+		s.scaled[i] *= precision[j]
+	}
+	return s.scaled, floats.Dot(s.scaled, s.scaled)
+}
+
+// rowScale is 1, or the typical deviation of a sample that is off in most of its
+// values. Those are no single faults: the sample is an outlier, or the stream has changed.
+func (s *Screen) rowScale(deviations []float64, observed int) float64 {
+	// Of normal deviations, 13% exceed large. A sample with fewer than one in mostLarge needs no median.
+	const large, mostLarge = 1.5, 3
+	count := 0
+	for _, deviation := range deviations {
+		var exceeds int
+		if math.Abs(deviation) > large {
+			exceeds = 1
+		}
+		count += exceeds
+	}
+	if mostLarge*count <= observed {
+		return 1
+	}
+	s.sorted = s.sorted[:0]
+	for _, deviation := range deviations {
+		if deviation != 0 {
+			s.sorted = append(s.sorted, deviation)
+		}
+	}
+	return max(medianSize(s.sorted)/normalQuartile, 1)
+}
+
+// measureSparse measures a sample with implicit zeros, at the cost of its other values.
+func (s *Screen) measureSparse(sample problem.Sample) measure {
+	m, r := &s.model, &s.row
+	r.coords = append(r.coords[:0], m.origin...)
+	size := m.originSize
+	for i, j := range sample.Indices {
+		value, mean := sample.Values[i]*m.inverse[j], m.mean[j]*m.inverse[j]
+		if math.IsNaN(value) {
+			value = mean
+		}
+		size += value * (value - 2*mean)
+		floats.AddScaled(r.coords, value, linalg.Row(m.loadings, int(j), m.rank()))
+	}
+	return m.measure(max(size-floats.Dot(r.coords, r.coords), 0), r.coords, s.shape.Dim, 0)
+}
