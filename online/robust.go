@@ -89,9 +89,7 @@ func (t *Tracker) hold(sample problem.Sample) error {
 func (t *Tracker) release() {
 	g, h := t.gate, t.history
 	if epoch := t.opt.Epoch.Epoch; g.modelOf != epoch+1 && h.Current().Weight > 0 {
-		var model summary.Estimate
-		h.Problem.Estimate(&model, h.Current())
-		g.screen.Use(&model)
+		g.screen.Use(t.model())
 		g.modelOf = epoch + 1
 	}
 	kept := g.screen.Sift(g.held, &t.discounted)
@@ -107,6 +105,13 @@ func (t *Tracker) release() {
 	for _, e := range epochs {
 		observe(e)
 	}
+}
+
+// model describes the summary in use.
+func (t *Tracker) model() *summary.Estimate {
+	e := new(summary.Estimate)
+	t.history.Problem.Estimate(e, t.history.Current())
+	return e
 }
 
 // passOn buffers samples that were accepted before. One whose weight has taken it out of range is dropped.
@@ -134,8 +139,8 @@ func (t *Tracker) released() *Tracker {
 // outliers hold much of their variance, all through them. It is false if that is
 // set, and for a Karcher mean. It costs as much as adding a few thousand samples.
 func (t *Tracker) NeedsRobust() bool {
-	if t.history == nil || t.options.Robust || t.history.Problem.Shape().Problem == "karcher" {
+	if t.history == nil || t.options.Robust || t.history.Current().Weight == 0 || t.history.Problem.Shape().Problem == "karcher" {
 		return false
 	}
-	return robust.Needed(t.history.Problem.Shape(), t.kept())
+	return robust.Needed(t.history.Problem.Shape(), t.model(), t.kept())
 }

@@ -150,8 +150,13 @@ func (s *Survey) Choose(h *memory.History, buffer int) int {
 	if young {
 		return s.Read(0)
 	}
-	// With this span, three windows in a row must agree.
-	return s.dwell.Next(current, s.Read(current), s.samples, 2*max(window, uint64(buffer)))
+	span := 2 * max(window, uint64(buffer)) // three windows in a row must agree
+	// Few samples overstate the leading variances, so the rank for a share goes on growing for some windows.
+	const growingWindows = 8
+	if s.Rule.IsShare() && s.samples < growingWindows*window {
+		span = 0
+	}
+	return s.dwell.Next(current, s.Read(current), s.samples, span)
 }
 
 // fade begins a window. A share is of the variance that the model remembers, and a

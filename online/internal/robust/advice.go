@@ -10,9 +10,8 @@ import (
 )
 
 // Needed reports whether outliers hold much of the variance of some samples, all
-// through them. A single fault or a jump does not count. It alters no sample, and
-// uses no model, since one that was made without a screen has learned the outliers.
-func Needed(shape summary.Shape, samples []problem.Sample) bool {
+// through them. A single fault or a jump does not count. It alters no sample.
+func Needed(shape summary.Shape, model *summary.Estimate, samples []problem.Sample) bool {
 	// In leastDirty of as many stretches, what a screen removes must have leastShare of the variance of what it keeps.
 	const stretches, leastDirty, leastShare = 4, 3, 0.25
 	if len(samples) < stretches*Block {
@@ -20,7 +19,7 @@ func Needed(shape summary.Shape, samples []problem.Sample) bool {
 	}
 	dirty := 0
 	for i := range stretches {
-		before, after := sizesAroundSifting(shape, samples[i*len(samples)/stretches:(i+1)*len(samples)/stretches])
+		before, after := sizesAroundSifting(shape, model, samples[i*len(samples)/stretches:(i+1)*len(samples)/stretches])
 		if before > (1+leastShare)*after {
 			dirty++
 		}
@@ -31,12 +30,13 @@ func Needed(shape summary.Shape, samples []problem.Sample) bool {
 	return true
 }
 
-// sizesAroundSifting returns the mean squared distance of some samples from their medians, and that of what a screen keeps.
-func sizesAroundSifting(shape summary.Shape, samples []problem.Sample) (before, after float64) {
+// sizesAroundSifting returns the mean squared distance of some samples from the mean, and that of what a screen keeps.
+func sizesAroundSifting(shape summary.Shape, model *summary.Estimate, samples []problem.Sample) (before, after float64) {
 	s, copies := NewScreen(shape), slices.Clone(samples)
 	for i := range copies {
 		copies[i] = memory.CloneSample(copies[i])
 	}
+	s.Use(model)
 	kept := s.Sift(copies, new(Counts))
 	// Losing many samples means two states of the stream, and not outliers.
 	const mostDropped = 0.2

@@ -108,7 +108,7 @@ func (f *feature) varies() bool { return f.repeats <= oftenRepeats*f.readings }
 
 // sticks reports whether one more equal value shows the feature to be stuck. It has had some readings more than it has counted.
 func (f *feature) sticks(uncounted float64) bool {
-	readings := f.readings + uncounted
+	readings := f.readings + uncounted - f.run
 	return f.run+2 >= stuckRun && readings >= leastReadings && f.repeats-f.run < seldomRepeats*readings
 }
 
