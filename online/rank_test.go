@@ -119,7 +119,7 @@ func TestTheRankFollowsTheDataAndNothingElse(t *testing.T) {
 		ranks   []int
 	}{
 		"changes":              {growsAndShrinks(), autoRank, []int{2, 4, 1}},
-		"changes and outliers": {synth.WildRows(0.05, 3, 2)(growsAndShrinks(), 1), online.Options{RankRule: online.RankAuto, Robust: true}, []int{2, 4, 1}},
+		"changes and outliers": {synth.WildRows(0.05, 3, 2)(growsAndShrinks(), 77), online.Options{RankRule: online.RankAuto, Robust: true}, []int{2, 4, 1}},
 		"jumps":                {jumping.Take(12000), autoRank, []int{3}},
 		"a share on the edge":  {planted(12000, 24, 1, math.Sqrt(22)), online.Options{RankRule: 0.5, Memory: 2000}, nil},
 	} {

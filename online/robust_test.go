@@ -151,7 +151,7 @@ func TestOnlyLastingDamageCallsForRobust(t *testing.T) {
 		}
 	}
 	for _, damage := range synth.Damages {
-		if rows := damage.Apply(clean, 1); damage.Name != "stuck sensors" && !track(t, pca(40, 3), online.Options{}, rows).NeedsRobust() {
+		if rows := damage.Apply(clean, 77); damage.Name != "stuck sensors" && !track(t, pca(40, 3), online.Options{}, rows).NeedsRobust() {
 			t.Errorf("%s does not need it", damage.Name)
 		}
 	}

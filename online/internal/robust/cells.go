@@ -49,7 +49,7 @@ func (s *Screen) mend(sample problem.Sample, learn bool) measure {
 		}
 		r.residual[i] = 0
 	}
-	return m.measure(floats.Dot(r.residual, r.residual), r.coords, observed, len(r.suspect))
+	return m.measure(floats.Dot(r.residual, r.residual), observed, len(r.suspect))
 }
 
 // fitted is the row's fit for a feature. Taking the residual from a huge value would leave rounding error.
@@ -115,11 +115,7 @@ func (s *Screen) rowScale(deviations []float64, observed int) float64 {
 	const large, mostLarge = 1.5, 3
 	count := 0
 	for _, deviation := range deviations {
-		var exceeds int
-		if math.Abs(deviation) > large {
-			exceeds = 1
-		}
-		count += exceeds
+		count += oneIf(math.Abs(deviation) > large)
 	}
 	if mostLarge*count <= observed {
 		return 1
@@ -146,5 +142,5 @@ func (s *Screen) measureSparse(sample problem.Sample) measure {
 		size += value * (value - 2*mean)
 		floats.AddScaled(r.coords, value, linalg.Row(m.loadings, int(j), m.rank()))
 	}
-	return m.measure(max(size-floats.Dot(r.coords, r.coords), 0), r.coords, s.shape.Dim, 0)
+	return m.measure(max(size-floats.Dot(r.coords, r.coords), 0), s.shape.Dim, 0)
 }

@@ -11,8 +11,7 @@ import (
 
 const (
 	// A feature's scale is the mean size of its last scaleMemory residuals, each clipped at
-	// clipDeviations. So a feature that is off in a third of its values or more widens
-	// its scale until they pass. More memory holds out against such a change for longer.
+	// clipDeviations. More memory makes it steadier, and slower to follow the feature.
 	scaleMemory, clipDeviations = 100, 2.5
 	// meanNormalSize is the mean size of a standard normal value.
 	meanNormalSize = 0.798
@@ -37,8 +36,9 @@ type feature struct {
 	// run counts the times that the last value has come again, and repeats all such among some readings.
 	run, repeats, readings float64
 
-	// The block under way clips sizes at clip, and has a sum of count of them.
-	clip, sum, count float64
+	// The block under way has count residuals. Their sizes add up to sum when
+	// clipped at clip, which cut an excess off so many of them.
+	count, sum, clip, excess, clipped float64
 }
 
 type features struct {
@@ -160,7 +160,7 @@ func (f *features) note(r *row) {
 		if one := &f.all[featureOf(r.sample, i)]; residual != 0 && one.run == 0 {
 			size := math.Abs(residual)
 			if size > one.clip {
-				size = one.clip
+				one.excess, one.clipped, size = one.excess+size-one.clip, one.clipped+1, one.clip
 			}
 			one.sum += size
 			one.count++
@@ -172,10 +172,13 @@ func (f *features) note(r *row) {
 func (f *features) learn() {
 	for j := range f.all {
 		one := &f.all[j]
+		if 3*one.clipped > 2*one.count && one.count >= leastForMedians { // no fault but a change, which is to pass whole
+			one.sum, one.weight = one.sum+one.excess, 0
+		}
 		if one.count > 0 {
 			one.weight = min(one.weight+one.count, max(scaleMemory, one.count))
 			one.scale += (one.sum/meanNormalSize - one.count*one.scale) / one.weight
-			one.scale, one.sum, one.count = max(one.scale, 0), 0, 0
+			one.scale, one.count, one.sum, one.excess, one.clipped = max(one.scale, 0), 0, 0, 0, 0
 		}
 		if one.readings += f.complete; one.readings > repeatMemory {
 			one.repeats, one.readings = one.repeats*repeatMemory/one.readings, repeatMemory

@@ -54,3 +54,11 @@ func nth(values []float64, n int) float64 {
 	}
 	return values[n]
 }
+
+// oneIf compiles to no branch, which counting in random data would mispredict.
+func oneIf(holds bool) (n int) {
+	if holds {
+		n = 1
+	}
+	return n
+}

@@ -23,8 +23,9 @@ type model struct {
 	center []float64
 	// components has orthonormal rows, and loadings is its transpose.
 	components, loadings []float64
-	// By component: the inverse of its variance, and the noise's variance over its own.
-	precision, ridge []float64
+	// By component: its variance, and the noise's over that.
+	variance, ridge []float64
+	noise           float64
 	// resolution is the variance of a residual that is too small to matter.
 	resolution float64
 	// origin holds the coordinates of x = 0, and originSize its ‖z‖².
@@ -32,7 +33,7 @@ type model struct {
 	originSize float64
 }
 
-func (m *model) rank() int { return len(m.precision) }
+func (m *model) rank() int { return len(m.variance) }
 
 // Use makes e the model for the blocks that follow. Until then a block is judged against its own medians.
 func (s *Screen) Use(e *summary.Estimate) {
@@ -42,11 +43,12 @@ func (s *Screen) Use(e *summary.Estimate) {
 		m.inverse[j] = 1 / scale
 	}
 	m.components, m.loadings = append(m.components[:0], e.Components...), linalg.Resize(m.loadings, rank*dim)
-	m.precision, m.ridge = linalg.Resize(m.precision, rank), linalg.Resize(m.ridge, rank)
+	m.variance, m.ridge = linalg.Resize(m.variance, rank), linalg.Resize(m.ridge, rank)
 	m.resolution = leastNoise * e.TotalVariance / float64(dim)
+	m.noise = max(e.NoiseVariance, m.resolution, 1e-150)
 	for k, variance := range e.Variance {
-		m.precision[k] = 1 / max(variance, m.resolution, 1e-150)
-		m.ridge[k] = max(e.NoiseVariance, m.resolution) * m.precision[k]
+		m.variance[k] = max(variance, m.noise)
+		m.ridge[k] = m.noise / m.variance[k]
 		for j, loading := range linalg.Row(m.components, k, dim) {
 			m.loadings[j*rank+k] = loading
 		}
@@ -85,21 +87,4 @@ func (m *model) findUnknown(all []feature) {
 			m.center[j] = math.NaN()
 		}
 	}
-}
-
-// rescale multiplies a sample's distance from the mean by a factor, which weighs it in the cost by the factor's square.
-func (m *model) rescale(sample problem.Sample, factor float64) {
-	for i, v := range sample.Values {
-		if center := m.center[featureOf(sample, i)]; !math.IsNaN(center) {
-			sample.Values[i] = center + factor*(v-center)
-		}
-	}
-}
-
-// leverage is Hotelling's T² of some coordinates.
-func (m *model) leverage(coords []float64) (t2 float64) {
-	for k, w := range coords {
-		t2 += w * w * m.precision[k]
-	}
-	return t2
 }

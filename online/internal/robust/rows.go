@@ -12,13 +12,8 @@ const (
 	// Hilferty, 1931), is outlierDeviations above its median, and the distance at least leastRatio
 	// times its own. Lower bounds catch milder outliers, and cut off more of a healthy tail.
 	outlierDeviations, leastRatio = 5, 2
-	// Spreads are means over about spreadBlocks blocks, and the weight of the tails over tailMemory samples.
-	spreadBlocks, tailMemory = 8, 2048
-	// Samples are weighted once leastTailShare of the variation in their residuals comes from a
-	// factor on the whole sample. A lower share reweights mild tails too, and healthy data by chance.
-	leastTailShare = 0.4
-	// mostWeight bounds the weight of a quiet sample, whose median one has 1.
-	mostWeight = 4
+	// Spreads are means over about spreadBlocks blocks.
+	spreadBlocks = 8
 )
 
 // measure describes a mended sample.
@@ -29,12 +24,35 @@ type measure struct {
 	freedom, replaced  int
 }
 
-func (m *model) measure(squares float64, coords []float64, observed, replaced int) measure {
+func (m *model) measure(squares float64, observed, replaced int) measure {
 	freedom := max(observed-replaced-m.rank(), 1)
 	if observed == 0 {
 		squares = math.NaN()
 	}
-	return measure{squares/float64(freedom) + m.resolution, m.leverage(coords), freedom, replaced}
+	return measure{residual: squares/float64(freedom) + m.resolution, freedom: freedom, replaced: replaced}
+}
+
+// measureLeverage completes the measures of a block from its coordinates. A component that
+// outliers have made owes its variance to them, so none counts as having much more than most samples give it.
+func (s *Screen) measureLeverage() {
+	const mostOverMedian = 3 // a lower bound would alter the variances of healthy components by chance
+	n := len(s.measures)
+	for k, variance := range s.model.variance {
+		coords := linalg.Row(s.coords, k, n)
+		usual, small := variance*normalQuartile*normalQuartile/mostOverMedian, 0
+		for _, w := range coords {
+			small += oneIf(w*w < usual)
+		}
+		if 2*small > n && n >= Block/2 {
+			s.sorted = append(s.sorted[:0], coords...)
+			deviation := medianSize(s.sorted) / normalQuartile
+			variance = min(variance, mostOverMedian*max(deviation*deviation, s.model.noise))
+		}
+		precision := 1 / variance
+		for i, w := range coords {
+			s.measures[i].leverage += w * w * precision
+		}
+	}
 }
 
 // distance describes how far samples usually are, by one of the two measures.
@@ -73,18 +91,14 @@ type rows struct {
 	residual, leverage distance
 	rank               int
 	blocks             float64
-	// The logarithm of the residual has this variance within a block, and this
-	// covariance with that of the leverage. For normal samples the two are independent,
-	// whatever the spectrum. A random factor on the whole sample, which is what
-	// heavy tails are, adds the variance of its logarithm to both.
-	variance, covariance, tailSamples float64
+	tails              tails
 }
 
 func (r *rows) known() bool { return r.blocks > 0 }
 
 func (r *rows) pass(c *codec.Codec) {
 	c.Int(&r.rank)
-	for _, v := range []*float64{&r.residual.median, &r.residual.spread, &r.leverage.median, &r.leverage.spread, &r.blocks, &r.variance, &r.covariance, &r.tailSamples} {
+	for _, v := range []*float64{&r.residual.median, &r.residual.spread, &r.leverage.median, &r.leverage.spread, &r.blocks, &r.tails.samples, &r.tails.variance, &r.tails.covariance} {
 		c.Float(v)
 		c.Require(linalg.Finite(*v))
 	}
@@ -107,38 +121,8 @@ func (r *rows) learn(block []measure, rank int, scratch *[]float64) {
 	r.blocks = min(r.blocks+1, spreadBlocks)
 	r.residual.learn(residuals, 1/r.blocks)
 	r.leverage.learn(leverages, 1/r.blocks)
-	r.learnTails(block)
 }
-
-func (r *rows) learnTails(block []measure) {
-	var n, x, y, xx, xy float64
-	for _, m := range block {
-		if a, b := roughLog(m.residual), roughLog(m.leverage); m.residual > 0 && m.leverage > 0 && !r.outlying(m) {
-			n, x, y, xx, xy = n+1, x+a, y+b, xx+a*a, xy+a*b
-		}
-	}
-	if n >= leastForMedians {
-		r.tailSamples = min(r.tailSamples+n, max(tailMemory, n))
-		r.variance += (xx - x*x/n - n*r.variance) / r.tailSamples
-		r.covariance += (xy - x*y/n - n*r.covariance) / r.tailSamples
-	}
-}
-
-// roughLog is the binary logarithm of a positive number to within 0.09, read from its bits.
-func roughLog(v float64) float64 { return float64(int64(math.Float64bits(v)))/(1<<52) - 1023 }
 
 func (r *rows) outlying(m measure) bool {
 	return r.residual.exceeds(m.residual, m.freedom) || r.leverage.exceeds(m.leverage, max(r.rank, 1))
-}
-
-// weight undoes the factor on a sample, as far as its residual tells it: the
-// regression of the factor's logarithm on the residual's has the slope covariance/variance.
-func (r *rows) weight(m measure) float64 {
-	// The logarithm of a leverage has a variance of up to leverageVariance, which sets what chance can fake.
-	const standardErrors, leverageVariance = 2.5, 10
-	chance := standardErrors * math.Sqrt(leverageVariance*r.variance/r.tailSamples)
-	if heavy := r.covariance > max(chance, leastTailShare*r.variance) && m.residual > 0 && r.residual.median > 0; !heavy {
-		return 1
-	}
-	return min(math.Pow(r.residual.median/m.residual, min(r.covariance/r.variance, 1)), mostWeight)
 }

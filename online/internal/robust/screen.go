@@ -45,10 +45,11 @@ type Screen struct {
 	modelled bool
 
 	// The rest is no part of the state.
-	model          model
-	row            row
-	measures       []measure
-	sorted, scaled []float64
+	model    model
+	row      row
+	measures []measure
+	// coords holds a block's coordinates, with a row for each component.
+	coords, sorted, scaled []float64
 }
 
 // NewScreen returns a screen for a subspace problem of the given shape, whose rank does not matter.
@@ -95,29 +96,29 @@ func (s *Screen) Sift(block []problem.Sample, counts *Counts) []problem.Sample {
 	}
 	s.features.setLimits(s.model.resolution, &s.sorted)
 	s.model.findUnknown(s.features.all)
-	s.measures = linalg.Resize(s.measures, len(block))
+	n := len(block)
+	s.measures, s.coords = linalg.Resize(s.measures, n), linalg.Resize(s.coords, s.model.rank()*n)
 	for i, sample := range block {
 		s.measures[i] = s.mend(sample, i%learnEvery == 0 || len(sample.Values) < s.shape.Dim)
+		for k, w := range s.row.coords {
+			s.coords[k*n+i] = w
+		}
 	}
+	s.measureLeverage()
 	s.features.learn()
 	s.rows.learn(s.measures, s.model.rank(), &s.sorted)
 
 	kept := 0
 	for i, m := range s.measures {
-		if s.rows.outlying(m) {
-			counts.Dropped++
-			continue
+		if !s.rows.outlying(m) {
+			block[kept], block[i], s.measures[kept] = block[i], block[kept], m
+			counts.Cells += uint64(m.replaced)
+			kept++
 		}
-		counts.Cells += uint64(m.replaced)
-		if weight := s.rows.weight(m); weight != 1 && !s.hasImplicitZeros(block[i]) {
-			s.model.rescale(block[i], math.Sqrt(weight))
-			if weight < 0.5 {
-				counts.Shrunk++
-			}
-		}
-		block[kept], block[i] = block[i], block[kept]
-		kept++
 	}
+	s.rows.tails.learn(s.measures[:kept], s.rows.residual.median)
+	counts.Dropped += uint64(n - kept)
+	counts.Shrunk += s.reweigh(block[:kept], s.measures[:kept])
 	return block[:kept]
 }
 
