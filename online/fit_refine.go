@@ -4,7 +4,6 @@ import (
 	"context"
 	"slices"
 
-	"github.com/streamopt/streamopt/online/internal/memory"
 	"github.com/streamopt/streamopt/online/internal/rank"
 	"github.com/streamopt/streamopt/online/internal/robust"
 	"github.com/streamopt/streamopt/problem"
@@ -47,19 +46,9 @@ func refine(ctx context.Context, data *Dataset, options FitOptions) (r refinemen
 
 // sift returns repaired copies of the samples that are worth fitting.
 func (r *refinement) sift(screen *robust.Screen, data *Dataset) []problem.Sample {
-	copies := make([]problem.Sample, len(data.samples))
-	for i, sample := range data.samples {
-		copies[i] = memory.CloneSample(sample)
-	}
 	r.data, r.discounted = nil, robust.Counts{}
-	kept, spare := copies[:0], problem.Sample{}
-	for _, sample := range screen.Sift(copies, &r.discounted) {
-		if data.intake.admit(&spare, sample) != nil { // its weight has taken it out of range
-			r.discounted.Dropped++
-			continue
-		}
-		kept, spare = append(kept, spare), sample
-	}
+	p, _ := data.intake.builtIn.(rank.Resizer)
+	kept := screen.Sifted(p, data.samples, &r.discounted)
 	if len(kept) == 0 { // no sample is like the others, so none is an outlier
 		r.discounted = robust.Counts{}
 		return data.samples

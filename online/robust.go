@@ -7,6 +7,7 @@ import (
 	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/rank"
 	"github.com/streamopt/streamopt/online/internal/robust"
 	"github.com/streamopt/streamopt/problem"
 )
@@ -31,7 +32,7 @@ func robustProblem(p problem.Problem) (_ problem.Problem, screened bool, _ error
 	if mean, isMean := p.(medianer); isMean {
 		return mean.Median(), false, nil
 	}
-	if inner := builtIn(p); inner == nil || inner.Shape().Problem == "karcher" {
+	if _, isSubspace := builtIn(p).(rank.Resizer); !isSubspace {
 		return nil, false, errors.New("only PCA, completion and a Karcher mean without a wrapper can be made robust")
 	}
 	return p, true, nil
@@ -89,10 +90,13 @@ func (t *Tracker) hold(sample problem.Sample) error {
 func (t *Tracker) release() {
 	g, h := t.gate, t.history
 	if epoch := t.opt.Epoch.Epoch; g.modelOf != epoch+1 && h.Current().Weight > 0 {
-		g.screen.Use(t.model())
+		var model summary.Estimate
+		h.Problem.Estimate(&model, h.Current())
+		g.screen.Use(&model)
 		g.modelOf = epoch + 1
 	}
-	kept := g.screen.Sift(g.held, &t.discounted)
+	p, _ := h.Problem.(rank.Resizer)
+	kept := g.screen.Sift(p, g.held, &t.discounted)
 	g.held = g.held[:0]
 
 	// The observer may copy the tracker, so it waits until no sample is on its way.
@@ -105,13 +109,6 @@ func (t *Tracker) release() {
 	for _, e := range epochs {
 		observe(e)
 	}
-}
-
-// model describes the summary in use.
-func (t *Tracker) model() *summary.Estimate {
-	e := new(summary.Estimate)
-	t.history.Problem.Estimate(e, t.history.Current())
-	return e
 }
 
 // passOn buffers samples that were accepted before. One whose weight has taken it out of range is dropped.
@@ -139,8 +136,6 @@ func (t *Tracker) released() *Tracker {
 // outliers hold much of their variance, all through them. It is false if that is
 // set, and for a Karcher mean. It costs as much as adding a few thousand samples.
 func (t *Tracker) NeedsRobust() bool {
-	if t.history == nil || t.options.Robust || t.history.Current().Weight == 0 || t.history.Problem.Shape().Problem == "karcher" {
-		return false
-	}
-	return robust.Needed(t.history.Problem.Shape(), t.model(), t.kept())
+	p, isSubspace := t.intake.builtIn.(rank.Resizer)
+	return isSubspace && !t.options.Robust && robust.Needed(p, t.kept())
 }

@@ -2,16 +2,14 @@ package robust
 
 import (
 	"math"
-	"slices"
 
-	"github.com/streamopt/streamopt/internal/numeric/summary"
-	"github.com/streamopt/streamopt/online/internal/memory"
+	"github.com/streamopt/streamopt/online/internal/rank"
 	"github.com/streamopt/streamopt/problem"
 )
 
 // Needed reports whether outliers hold much of the variance of some samples, all
 // through them. A single fault or a jump does not count. It alters no sample.
-func Needed(shape summary.Shape, model *summary.Estimate, samples []problem.Sample) bool {
+func Needed(p rank.Resizer, samples []problem.Sample) bool {
 	// In leastDirty of as many stretches, what a screen removes must have leastShare of the variance of what it keeps.
 	const stretches, leastDirty, leastShare = 4, 3, 0.25
 	if len(samples) < stretches*Block {
@@ -19,7 +17,7 @@ func Needed(shape summary.Shape, model *summary.Estimate, samples []problem.Samp
 	}
 	dirty := 0
 	for i := range stretches {
-		before, after := sizesAroundSifting(shape, model, samples[i*len(samples)/stretches:(i+1)*len(samples)/stretches])
+		before, after := sizesAroundSifting(p, samples[i*len(samples)/stretches:(i+1)*len(samples)/stretches])
 		if before > (1+leastShare)*after {
 			dirty++
 		}
@@ -30,19 +28,16 @@ func Needed(shape summary.Shape, model *summary.Estimate, samples []problem.Samp
 	return true
 }
 
-// sizesAroundSifting returns the mean squared distance of some samples from the mean, and that of what a screen keeps.
-func sizesAroundSifting(shape summary.Shape, model *summary.Estimate, samples []problem.Sample) (before, after float64) {
-	s, copies := NewScreen(shape), slices.Clone(samples)
-	for i := range copies {
-		copies[i] = memory.CloneSample(copies[i])
-	}
-	s.Use(model)
-	kept := s.Sift(copies, new(Counts))
+// sizesAroundSifting returns the mean squared distance of some samples from their medians, and that of what a screen keeps.
+func sizesAroundSifting(p rank.Resizer, samples []problem.Sample) (before, after float64) {
+	s := NewScreen(p.Shape())
+	kept := s.Sifted(p, samples, new(Counts))
 	// Losing many samples means two states of the stream, and not outliers.
 	const mostDropped = 0.2
 	if float64(len(samples)-len(kept)) > mostDropped*float64(len(samples)) {
 		return 0, 0
 	}
+	s.useMedians(samples)
 	return s.model.meanSize(samples), s.model.meanSize(kept)
 }
 

@@ -5,8 +5,8 @@ import "math"
 const (
 	// normalQuartile is the median size of a standard normal value.
 	normalQuartile = 0.6745
-	// leastForMedians is the fewest values that say what is usual.
-	leastForMedians = 12
+	// leastForMedians is the fewest values that say what is usual. More than mostForMedians would only cost memory.
+	leastForMedians, mostForMedians = 12, 1024
 )
 
 // median reorders values. It is 0 if there are none.

@@ -59,7 +59,7 @@ func (s *Screen) Use(e *summary.Estimate) {
 	floats.Scale(-1, m.origin)
 }
 
-// useMedians makes a model without components from a block. No outlier can have bent that one.
+// useMedians makes a model without components from a block.
 func (s *Screen) useMedians(block []problem.Sample) {
 	m := &s.model
 	m.mean, m.inverse = make([]float64, s.shape.Dim), slices.Repeat([]float64{1}, s.shape.Dim)

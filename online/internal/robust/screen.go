@@ -17,6 +17,7 @@ import (
 	"github.com/streamopt/streamopt/internal/codec"
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
+	"github.com/streamopt/streamopt/online/internal/rank"
 	"github.com/streamopt/streamopt/problem"
 )
 
@@ -40,9 +41,6 @@ type Screen struct {
 	shape    summary.Shape
 	features features
 	rows     rows
-	// modelled says that the features' scales are those of a model's residuals,
-	// and not of the distances from the medians that stand in for a first model.
-	modelled bool
 
 	// The rest is no part of the state.
 	model    model
@@ -62,14 +60,13 @@ func (s *Screen) Sibling() *Screen { return NewScreen(s.shape) }
 
 // Clone returns an independent copy, which has yet to be given a model.
 func (s *Screen) Clone() *Screen {
-	return &Screen{shape: s.shape, features: s.features.clone(), rows: s.rows, modelled: s.modelled}
+	return &Screen{shape: s.shape, features: s.features.clone(), rows: s.rows}
 }
 
 // Pass stores or loads s.
 func (s *Screen) Pass(c *codec.Codec) {
 	s.features.pass(c, s.shape.Dim)
 	s.rows.pass(c)
-	c.Bool(&s.modelled)
 }
 
 // completes reports whether the problem fits the observed values alone. To it a
@@ -83,15 +80,21 @@ func (s *Screen) hasImplicitZeros(sample problem.Sample) bool {
 
 // Sift repairs a block in place, and adds what it did to counts. It moves the
 // samples worth keeping to the front, in their order, and returns that part.
-func (s *Screen) Sift(block []problem.Sample, counts *Counts) []problem.Sample {
-	if !s.rows.known() && len(block) < leastForMedians {
+// Of the problem p it uses no scratch space.
+func (s *Screen) Sift(p rank.Resizer, block []problem.Sample, counts *Counts) []problem.Sample {
+	if s.model.rank() == 0 {
+		return s.siftWithoutModel(p, block, counts)
+	}
+	return s.sift(block, counts)
+}
+
+func (s *Screen) sift(block []problem.Sample, counts *Counts) []problem.Sample {
+	fresh := !s.rows.known() || s.rows.rank != s.model.rank() // the residuals of another rank are of another size
+	if fresh && len(block) < leastForMedians {
 		return block
 	}
-	if s.model.rank() == 0 {
-		s.useMedians(block)
-	}
-	if modelled := s.model.rank() > 0; !s.rows.known() || modelled != s.modelled {
-		s.modelled, s.rows = modelled, rows{}
+	if fresh {
+		s.rows = rows{}
 		s.seedScales(block)
 	}
 	s.features.setLimits(s.model.resolution, &s.sorted)
@@ -124,9 +127,8 @@ func (s *Screen) Sift(block []problem.Sample, counts *Counts) []problem.Sample {
 
 // columns returns, by feature, the values that read finds in some samples from all over a block.
 func (s *Screen) columns(block []problem.Sample, read func(problem.Sample) []float64) [][]float64 {
-	const mostSamples = 1024 // more give steadier medians, and cost memory
 	var part summary.Selection[problem.Sample]
-	part.Spread(block, 0, mostSamples)
+	part.Spread(block, 0, mostForMedians)
 	columns := make([][]float64, s.shape.Dim)
 	for _, sample := range slices.DeleteFunc(part.Samples, s.hasImplicitZeros) {
 		for i, v := range read(sample) {

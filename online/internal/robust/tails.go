@@ -77,14 +77,20 @@ func (s *Screen) reweigh(kept []problem.Sample, measures []measure) (shrunk uint
 		if weights[i] < 0.5 {
 			shrunk++
 		}
-		factor := math.Sqrt(weights[i])
-		for n := 0; factor != 1 && n < len(sample.Values); n++ {
-			if c := center[featureOf(sample, n)]; !math.IsNaN(c) {
-				sample.Values[n] = c + factor*(sample.Values[n]-c)
-			}
+		if weights[i] != 1 {
+			rescale(sample, center, math.Sqrt(weights[i]))
 		}
 	}
 	return shrunk
+}
+
+// rescale multiplies a sample's distance from a center, in the features that have one.
+func rescale(sample problem.Sample, center []float64, factor float64) {
+	for i, v := range sample.Values {
+		if c := center[featureOf(sample, i)]; !math.IsNaN(c) {
+			sample.Values[i] = c + factor*(v-c)
+		}
+	}
 }
 
 // weightedCenter is the model's, or the samples' own weighted mean in a feature that has enough of them.
