@@ -245,11 +245,11 @@ func (v *View) write(ctx context.Context, messages []kafkaconn.Message) error {
 	return writer.WritePartition(ctx, v.partition, messages...)
 }
 
-// remove drops a piece, and with the last one an item that was never replaced:
-// the names of such items are not used again.
+// remove drops a piece. Items of rank zero are written once, under names that are not
+// used again, so such an item goes with its last piece.
 func (v *View) remove(k key) {
 	it := v.items[k.item]
-	if it.remove(k); len(it.saves) == 0 && !it.expected && k.rank == (Rank{}) {
+	if it.remove(k); len(it.saves) == 0 && k.rank == (Rank{}) {
 		delete(v.items, k.item)
 	}
 }
