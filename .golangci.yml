@@ -69,6 +69,7 @@ linters:
             - slices$
             - time$
             - github.com/streamopt/streamopt/checkpoint$
+            - github.com/streamopt/streamopt/cmd/streamopt/internal/alarm$
             - github.com/streamopt/streamopt/cmd/streamopt/internal/model$
             - github.com/streamopt/streamopt/ingest$
             - github.com/streamopt/streamopt/internal/codec$

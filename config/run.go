@@ -52,7 +52,8 @@ type Run struct {
 	MaxKeys, ResidentKeys int
 	ForgetAfter           time.Duration
 
-	HTTP HTTP
+	Alarms Alarms
+	HTTP   HTTP
 }
 
 const maxNameBytes = 255
@@ -81,6 +82,7 @@ func ParseRun(args []string) (*Run, error) {
 	c.registerFleet(p)
 	c.Cluster.register(p)
 	c.registerGroup(p)
+	c.registerAlarms(p) // after the group, which may name the checkpoint topic
 	c.HTTP.register(p, "")
 	p.check(c.checkTopics)
 	p.check(c.chooseName)

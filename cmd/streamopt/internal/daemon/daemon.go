@@ -97,7 +97,7 @@ func newDaemon(c *config.Run, log *zap.Logger) *Daemon {
 	d.board = monitor.NewBoard(monitor.Info{
 		Name: c.Name, Problem: iterate.Problem(c.Model.Problem), Algorithm: string(c.Model.Algorithm),
 		Source: describeSource(c), Sink: describeSinks(c), Version: monitor.Version(),
-		By: strings.Join(c.Input.By, ","), Served: c.HTTP.Addr != "",
+		By: strings.Join(c.Input.By, ","), Served: c.HTTP.Addr != "", Scoring: c.Alarms.On,
 	}, d.probe)
 	d.outputs = &outputs{config: c, board: d.board, log: log}
 	return d

@@ -105,7 +105,7 @@ func (d *Daemon) prepareFleet(spec model.Spec, schema *ingest.Schema, onDisk boo
 	if err != nil {
 		return engine.Limits{}, err
 	}
-	fitting := min(keysInMemory, max(fleetBytes/busyBytes(m, spec.Problem), 1))
+	fitting := min(keysInMemory, max(fleetBytes/(busyBytes(m, spec.Problem)+monitorBytes(d.config, m, schema)), 1))
 	limits := engine.Limits{Keys: cmp.Or(d.config.MaxKeys, fitting), Resident: max(cmp.Or(d.config.ResidentKeys, fitting)/shards, 1)}
 	if onDisk {
 		limits.Keys = cmp.Or(d.config.MaxKeys, keysOnDisk)

@@ -78,7 +78,8 @@ type loop struct {
 func (d *Daemon) newLoop(start engine.Start, w wiring) *loop {
 	c := d.config
 	shard := engine.New(engine.Options{
-		Name: c.Name, NewModel: w.newModel, ExactEvery: c.PublishSamples, Checkpoints: w.checkpoints(), Partial: w.partition != nil,
+		Name: c.Name, NewModel: w.newModel, NewMonitor: d.newMonitor(w.number()),
+		ExactEvery: c.PublishSamples, Checkpoints: w.checkpoints(), Partial: w.partition != nil,
 		StopAtRefusal: c.OnBadRecord == config.FailOnBadRecord, KeepRefused: c.DeadLetterTopic != "",
 	}, start, w.source)
 	const tasksAtOnce = 2 // a write and a publication

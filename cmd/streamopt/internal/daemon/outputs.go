@@ -35,7 +35,8 @@ type letterWriter interface {
 
 // outputs is everywhere that a run writes, apart from its checkpoints.
 type outputs struct {
-	sinks []sink.Sink
+	sinks  []sink.Sink
+	scores scoreOutputs
 	// The rest is nil unless the run uses it.
 	topic     *sink.Kafka
 	client    *kafkaconn.Client
@@ -69,7 +70,7 @@ func (o *outputs) open(ctx context.Context) error {
 		o.sinks = append(o.sinks, file)
 	}
 	o.logged = time.Now()
-	return nil
+	return o.openScores(ctx)
 }
 
 const standardOutput = "-"
@@ -91,7 +92,7 @@ func (o *outputs) openKafka(ctx context.Context) (err error) {
 		}
 		o.sinks = append(o.sinks, o.topic)
 	}
-	if c.Input.Topic == "" && c.DeadLetterTopic == "" {
+	if c.Input.Topic+c.DeadLetterTopic+c.Alarms.Topic+c.Alarms.ScoreTopic == "" {
 		return nil
 	}
 	o.client, err = kafkaconn.Connect(ctx, cluster, o.log)
@@ -117,7 +118,7 @@ func (o *outputs) health() (err error) {
 	if err == nil && o.letters != nil {
 		err = o.letters.Health()
 	}
-	return err
+	return errors.Join(err, o.scores.health())
 }
 
 // lastSequence returns the highest sequence that consumers may have seen under
@@ -227,7 +228,7 @@ func (o *outputs) close(ctx context.Context) (err error) {
 	for _, s := range o.sinks {
 		err = errors.Join(err, s.Close())
 	}
-	return err
+	return errors.Join(err, o.scores.close())
 }
 
 func describeSource(c *config.Run) string {

@@ -75,6 +75,8 @@ func (l *loop) do(ctx context.Context, task engine.Task) error {
 	switch task := task.(type) {
 	case *engine.DeadLetters:
 		return l.daemon.outputs.writeLetters(ctx, task.Letters)
+	case *engine.Scores:
+		return l.writeScores(ctx, task)
 	case *engine.Save:
 		return l.save(ctx, task)
 	case *engine.Load:

@@ -72,7 +72,7 @@ type Fleet struct {
 	forgetBefore, oldest time.Time
 
 	// unpublished and behind are found in the store at the start: the iterates that
-	// may not have reached the sink, and the keys whose models are ahead of their iterates.
+	// may not have reached the sink, and the keys whose models are ahead of their iterates or in alarm.
 	unpublished []*iterate.Iterate
 	behind      []string
 }
@@ -188,7 +188,7 @@ func (f *Fleet) evict() {
 	slices.SortFunc(f.residents, func(a, b *member) int { return cmp.Compare(a.seen, b.seen) })
 	excess := len(f.residents) - f.limits.Resident*3/4
 	for _, m := range f.residents {
-		if excess > 0 && !m.resident.listed {
+		if excess > 0 && !m.resident.listed && !m.resident.inAlarm() {
 			m.resident = nil
 			excess--
 		}
@@ -201,7 +201,8 @@ func (f *Fleet) dropAbsentResidents() {
 }
 
 // forgetIdle removes the keys that Forget asked for, in the given snapshot, and returns them in order.
-func (f *Fleet) forgetIdle(snapshot uint64) (keys []string) {
+// It calls leaving for each first.
+func (f *Fleet) forgetIdle(snapshot uint64, leaving func(*member)) (keys []string) {
 	if !f.oldest.Before(f.forgetBefore) {
 		return nil
 	}
@@ -210,6 +211,7 @@ func (f *Fleet) forgetIdle(snapshot uint64) (keys []string) {
 		switch {
 		case m.resident != nil && m.resident.listed:
 		case m.seen < before:
+			leaving(m)
 			keys, m.resident = append(keys, key), nil
 			f.floor, f.forgotten[key] = max(f.floor, m.sequence), snapshot
 			delete(f.members, key)

@@ -48,7 +48,7 @@ type fleetHeader struct {
 // summary is a record's Summary, with fields as in member and resident.
 type summary struct {
 	sequence, seen, rejected, lastIn uint64
-	undescribed                      bool
+	undescribed, inAlarm             bool
 	// iterates are those made for the snapshot lastIn, oldest first, as JSON.
 	iterates [][]byte
 }
@@ -58,14 +58,14 @@ func (s *summary) pass(c *codec.Codec) error {
 		return err
 	}
 	c.Uint(&s.sequence, &s.seen, &s.rejected, &s.lastIn)
-	c.Bool(&s.undescribed)
+	c.Bool(&s.undescribed, &s.inAlarm)
 	codec.List(c, &s.iterates, c.Bytes)
 	return nil
 }
 
 func (m *member) encode() (record Record, err error) {
 	r := m.resident
-	s := summary{sequence: m.sequence, seen: uint64(m.seen), rejected: r.rejected, lastIn: r.lastIn, undescribed: r.undescribed}
+	s := summary{sequence: m.sequence, seen: uint64(m.seen), rejected: r.rejected, lastIn: r.lastIn, undescribed: r.undescribed, inAlarm: r.inAlarm()}
 	iterates := r.fresh
 	if len(iterates) == 0 && r.last != nil {
 		iterates = []*iterate.Iterate{r.last}
@@ -158,6 +158,7 @@ func (r *resident) decode(record Record, template *model.Model, options *Options
 	if err != nil {
 		return err
 	}
+	r.storedMonitor = slices.Clone(state.monitor)
 	r.Model, err = template.RestoreSibling(state.model)
 	return err
 }
@@ -223,7 +224,7 @@ func (f *Fleet) enrol(r Record) error {
 		return err
 	}
 	f.members[r.Key] = &member{key: r.Key, sequence: s.sequence, seen: int64(s.seen)}
-	if s.undescribed {
+	if s.undescribed || s.inAlarm {
 		f.behind = append(f.behind, r.Key)
 	}
 	if s.lastIn <= f.published {

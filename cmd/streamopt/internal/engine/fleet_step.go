@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -37,6 +38,7 @@ type slot struct {
 	refusal *ingest.Refusal
 	// exact is set if the sample was followed by an exact iterate.
 	exact bool
+	score Score
 }
 
 // stepFleet learns the rest of a block, or nothing if it must wait for a Load.
@@ -178,7 +180,7 @@ func (s *Shard) newResident() (*resident, error) {
 	if f.options.Init != nil {
 		err = r.Model.Init(f.options.Init)
 	}
-	return r, err
+	return r, cmp.Or(err, r.watch(&s.options, s.source.Schema()))
 }
 
 // RefuseFurtherKey is the refusal of a key that would take a fleet beyond its limit.
@@ -192,6 +194,8 @@ func (s *Shard) learnKey(item *ingest.Item, slot *slot) {
 	if slot.refusal == nil {
 		if err := r.add(item); err != nil {
 			slot.refusal = &ingest.Refusal{Reason: reasonOf(err), Message: fmt.Sprintf("key %q: %v", item.Key, err)}
+		} else {
+			slot.score = r.judge(item)
 		}
 	}
 	if slot.refusal != nil && s.options.StopAtRefusal {
@@ -210,6 +214,7 @@ func (s *Shard) settle(item *ingest.Item, slot *slot) error {
 	if slot.refusal != nil {
 		return s.refuse(item.Record, slot.refusal.Reason, slot.refusal.Message)
 	}
+	s.keepScore(slot.score)
 	s.step.Accepted++
 	s.state.fleetSamples++
 	s.exactDue = s.exactDue || slot.exact

@@ -60,6 +60,9 @@ func (l *Load) Decode(records []Record) error {
 		if err == nil {
 			err = r.decode(records[i], template, &l.options)
 		}
+		if err == nil {
+			err = r.watch(&l.options, l.schema)
+		}
 		return keyError(records[i].Key, err)
 	})
 }
@@ -112,7 +115,7 @@ func (s *Shard) snapshotFleet(full bool) {
 	if now.Samples == 0 && !s.options.Partial || s.resumed != nil {
 		return
 	}
-	forgotten := f.forgetIdle(s.outbox.sequence + 1)
+	forgotten := f.forgetIdle(s.outbox.sequence+1, s.endAlarm)
 	if !now.equal(s.snapped) || full && len(f.changed) > 0 || len(forgotten) > 0 || f.removalsConfirmed {
 		s.snapped = now
 		s.queueSnapshot(state, full, forgotten)

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/alarm"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/codec"
@@ -12,6 +13,9 @@ import (
 type Learner struct {
 	// Model is nil until the first sample has given the dimension.
 	Model *model.Model
+	// monitor is nil without alarms. Until there is one, storedMonitor holds what a checkpoint had of it.
+	monitor       *alarm.Monitor
+	storedMonitor []byte
 }
 
 // add learns a sample. An error refuses it.
@@ -21,7 +25,7 @@ func (l *Learner) clone() Learner {
 	if l.Model == nil {
 		return Learner{}
 	}
-	return Learner{Model: l.Model.Clone()}
+	return Learner{Model: l.Model.Clone(), storedMonitor: l.monitorState()}
 }
 
 func (l *Learner) samples() uint64 {
@@ -40,7 +44,7 @@ func (s *storedLearner) pass(c *codec.Codec) {
 }
 
 func (l *Learner) encode() (_ []byte, err error) {
-	var s storedLearner
+	s := storedLearner{monitor: l.monitorState()}
 	s.model, err = l.Model.MarshalBinary()
 	if err != nil {
 		return nil, err

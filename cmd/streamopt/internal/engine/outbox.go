@@ -15,7 +15,7 @@ const maxQueued = 2
 // replaces an older one, so saving goes on while the sink is out.
 type outbox struct {
 	options Options
-	// queue holds dead letters and saves. While writing is set, its first is with the driver.
+	// queue holds dead letters, scores and saves. While writing is set, its first is with the driver.
 	queue   []Task
 	writing bool
 	// sending is with the driver, and waiting is next. Either may be nil.
@@ -79,6 +79,6 @@ func (o *outbox) saved(save *Save) {
 	}
 }
 
-func (o *outbox) idle() bool  { return len(o.queue) == 0 && !o.holdsExact() }
+func (o *outbox) idle() bool  { return !o.saving() && !o.holdsExact() }
 func (o *outbox) full() bool  { return len(o.queue) > maxQueued }
 func (o *outbox) empty() bool { return len(o.queue) == 0 && o.sending == nil && o.waiting == nil }

@@ -22,6 +22,8 @@ type Options struct {
 	Name string
 	// NewModel is called when the first sample gives the dimension.
 	NewModel func(*ingest.Schema) (*model.Model, error)
+	// NewMonitor is nil unless samples are to be judged.
+	NewMonitor NewMonitor
 	// ExactEvery, unless it is 0, asks for an iterate at each multiple of that many
 	// samples. Such an iterate is exact: it reaches the sink, however slow that is.
 	ExactEvery uint64
@@ -42,6 +44,7 @@ type Shard struct {
 	state    State
 	step     Step
 	refusals refusals
+	scores   []Score
 	outbox   outbox
 	// fleet is nil for a shard of one model.
 	fleet *Fleet
@@ -77,6 +80,7 @@ func New(options Options, start Start, source Source) *Shard {
 	}
 	if start.Model != nil {
 		s.adopt(start.Model)
+		_ = s.state.watch(&s.options, start.Place.Schema) // the first sample meets a failure again, and reports it
 	}
 	// A crash may have come between saving and publishing, so the saved iterate
 	// goes out again under its own sequence. If consumers may have seen a later
@@ -135,6 +139,9 @@ func (s *Shard) Step(items []ingest.Item, from int) (Step, error) {
 	if s.refusals.full() {
 		s.queueLetters()
 	}
+	if len(s.scores) >= maxWaitingScores {
+		s.queueScores()
+	}
 	return s.step, err
 }
 
@@ -162,9 +169,15 @@ func (s *Shard) learn(item *ingest.Item, due uint64) error {
 		}
 		s.adopt(m)
 	}
+	if s.state.monitor == nil && s.options.NewMonitor != nil {
+		if err := s.state.watch(&s.options, s.source.Schema()); err != nil {
+			return err
+		}
+	}
 	if err := s.state.add(item); err != nil {
 		return s.refuse(item.Record, reasonOf(err), err.Error())
 	}
+	s.keepScore(s.state.judge(item))
 	s.step.Accepted++
 	s.exactDue = s.state.Model.Samples() == due
 	return nil
@@ -227,6 +240,9 @@ func (s *Shard) Ready() Task {
 		s.snapshot(s.fullDue || s.finalDue)
 		s.exactDue, s.fullDue, s.finalDue = false, false, false
 	}
+	if len(s.outbox.queue) == 0 { // scores do not wait for a tick
+		s.queueScores()
+	}
 	return s.outbox.next()
 }
 
@@ -249,13 +265,14 @@ func (s *Shard) Advance(task Task) {
 // Done reports whether the shard has stopped, and every task has been advanced.
 func (s *Shard) Done() bool { return s.stopped && !s.finalDue && s.outbox.empty() }
 
-// snapshot queues the dead letters so far and then a save, if the state has changed.
-// The queue is empty before. Unless full is set, a fleet publishes only its exact iterates.
+// snapshot queues the dead letters and scores so far and then a save, if the state has changed.
+// No other is queued before. Unless full is set, a fleet publishes only its exact iterates.
 func (s *Shard) snapshot(full bool) {
 	if s.fleet != nil {
 		s.snapshotFleet(full) // it pauses the reading, so it goes first; its save comes last
 	}
 	s.queueLetters()
+	s.queueScores()
 	if s.fleet == nil {
 		s.snapshotModel()
 	}

@@ -44,6 +44,7 @@ func Restore(spec model.Spec, loaded checkpoint.Loaded) (Start, error) {
 	if err != nil || len(c.Model) == 0 {
 		return start, err
 	}
+	start.storedMonitor = c.Monitor
 	start.Model, err = model.Restore(spec, c.Model)
 	if err == nil {
 		start.Model.CountRegimesFrom(c.Iterate)

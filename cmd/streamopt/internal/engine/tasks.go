@@ -71,7 +71,7 @@ func (s *Save) Encode(now time.Time) (c *checkpoint.Checkpoint, err error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Iterate = p.Iterate
+	c.Iterate, c.Monitor = p.Iterate, s.state.monitorState()
 	if m != nil {
 		c.Model, err = m.MarshalBinary()
 	}
