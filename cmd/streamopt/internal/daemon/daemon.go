@@ -125,7 +125,10 @@ func (d *Daemon) open(ctx context.Context) (err error) {
 // sourceSpec describes the whole source.
 func (d *Daemon) sourceSpec(log *zap.Logger) settings.Source {
 	c := d.config
-	return settings.Source{Input: c.Input, Cluster: c.Cluster, Log: log, Matrices: c.Model.Problem == config.Karcher && c.Model.CovarianceWindow == 0}
+	return settings.Source{
+		Input: c.Input, Cluster: c.Cluster, Log: log,
+		Matrices: c.Model.Problem == config.Karcher && c.Model.CovarianceWindow == 0, Completion: c.Model.Problem == config.Completion,
+	}
 }
 
 func (d *Daemon) serve() error {

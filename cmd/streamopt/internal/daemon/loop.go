@@ -26,6 +26,7 @@ import (
 type source interface {
 	engine.Source
 	Next(ctx context.Context) (*ingest.Block, error)
+	PositionAt(items int) ingest.State
 	Ends() map[int32]int64
 	Health() error
 }

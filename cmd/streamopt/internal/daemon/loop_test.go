@@ -89,10 +89,11 @@ func (w *world) Next(ctx context.Context) (*ingest.Block, error) {
 	}
 }
 
-func (*world) Schema() *ingest.Schema     { return &ingest.Schema{Dim: testDim} }
-func (w *world) StateAt(int) ingest.State { return ingest.State{Schema: w.Schema()} }
-func (*world) Ends() map[int32]int64      { return nil }
-func (*world) Health() error              { return nil }
+func (*world) Schema() *ingest.Schema      { return &ingest.Schema{Dim: testDim} }
+func (w *world) StateAt(int) ingest.State  { return ingest.State{Schema: w.Schema()} }
+func (*world) PositionAt(int) ingest.State { return ingest.State{} }
+func (*world) Ends() map[int32]int64       { return nil }
+func (*world) Health() error               { return nil }
 
 func (w *world) note(effect string, number uint64) {
 	w.mu.Lock()

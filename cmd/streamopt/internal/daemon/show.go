@@ -45,7 +45,7 @@ func (l *loop) showStart(start engine.Start) {
 	l.shown.limiters, l.shown.rejected = map[ingest.Reason]*rate.Limiter{}, map[int32]uint64{}
 	l.shown.limitNoted = l.partition != nil && l.partition.Number != 0 // once is enough for the whole group
 	if l.daemon.config.Input.Topic != "" {
-		l.shown.consumed.Store(new(l.source.StateAt(0).Offsets))
+		l.shown.consumed.Store(new(l.source.PositionAt(0).Offsets))
 	}
 	l.shown.setAside = iterate.SetAside(start.Place.Counts)
 	l.showKeys()
@@ -72,7 +72,7 @@ func (l *loop) showStep(step engine.Step) {
 	}
 	l.daemon.board.Progress(step.Accepted)
 	l.showKeys()
-	place := l.source.StateAt(step.Used)
+	place := l.source.PositionAt(step.Used)
 	l.daemon.board.SetAside(l.shown.setAside, iterate.SetAside(place.Counts))
 	l.shown.setAside = iterate.SetAside(place.Counts)
 	if l.shown.consumed.Load() != nil {

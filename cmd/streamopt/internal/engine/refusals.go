@@ -58,6 +58,9 @@ func (s *Shard) refuse(record *ingest.Record, reason ingest.Reason, message stri
 // keep copies the record, since its block is recycled.
 func (r *refusals) keep(record *ingest.Record, refusal Refusal) {
 	letter := Letter{Refusal: refusal, Key: bytes.Clone(record.Key), Value: bytes.Clone(record.Value)}
+	if letter.Value == nil { // a sample made of several records has none, and its letter is no tombstone
+		letter.Value = []byte{}
+	}
 	r.bytes += len(letter.Key) + len(letter.Value)
 	for _, header := range record.Headers() {
 		letter.Headers = append(letter.Headers, ingest.RecordHeader{Key: header.Key, Value: bytes.Clone(header.Value)})

@@ -57,16 +57,19 @@ type Progress struct {
 	Samples, Rejected uint64
 	SetAside          iterate.SetAside
 	Offsets           map[int32]int64
+	// openReadings is all that changes while a pipe adds to a sample that is still open.
+	openReadings uint64
 }
 
 func (s *State) progress() Progress {
-	return Progress{s.samples(), s.Rejected, iterate.SetAside(s.Place.Counts), s.Place.Offsets}
+	return Progress{s.samples(), s.Rejected, iterate.SetAside(s.Place.Counts), s.Place.Offsets, s.Place.OpenReadings()}
 }
 
 func (s *State) samples() uint64 { return s.Learner.samples() + s.fleetSamples }
 
 func (p Progress) equal(q Progress) bool {
-	return p.Samples == q.Samples && p.Rejected == q.Rejected && p.SetAside == q.SetAside && maps.Equal(p.Offsets, q.Offsets)
+	return p.Samples == q.Samples && p.Rejected == q.Rejected && p.SetAside == q.SetAside && p.openReadings == q.openReadings &&
+		maps.Equal(p.Offsets, q.Offsets)
 }
 
 // label says whose an iterate is, and when and where in the source it was made.

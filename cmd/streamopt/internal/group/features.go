@@ -85,6 +85,7 @@ func (s *Store) beginning(ctx context.Context, features *Features, partition int
 	}
 	all := start.State
 	from.Schema = all.Schema
+	from.Open, from.Counts = all.Share(partition)
 	if offset, known := all.Offsets[partition]; known {
 		from.TopicID, from.Offsets = all.TopicID, map[int32]int64{partition: offset}
 		from.Done = map[int32]int{partition: all.Done[partition]}
