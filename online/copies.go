@@ -1,6 +1,7 @@
 package online
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/streamopt/streamopt/online/internal/memory"
@@ -12,7 +13,7 @@ import (
 // The two share their scratch space, which is most of a small tracker's memory,
 // and so one goroutine. Sharing changes no result.
 func (t *Tracker) Sibling() *Tracker {
-	s := &Tracker{options: t.options, intake: t.intake, stages: t.stages.sibling(), opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
+	s := &Tracker{options: t.options, pace: t.pace, intake: t.intake, stages: t.stages.sibling(), opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
 	if t.history != nil {
 		s.history = t.history.Sibling()
 	}
@@ -62,13 +63,8 @@ func (t *Tracker) unwrapped() problem.Problem {
 // kept returns the buffered samples that may yet be needed. Without a memory,
 // steps draw from all of them. With one, only a Digest looks at those already learned.
 func (t *Tracker) kept() []problem.Sample {
-	// More of either let a group remember less than its members do, and make copies and checkpoints larger.
-	const mostSamples, leastSamples, mostValues = 1024, 64, 256 << 10
-	if t.options.Memory == MemoryNone || t.buffer.held == 0 {
-		return t.buffer.latest(t.buffer.held)
-	}
-	width := len(t.buffer.newest(1)[0].Values)
-	return t.buffer.latest(min(max(mostValues/max(width, 1), leastSamples), mostSamples))
+	b := &t.buffer
+	return b.newest(max(b.pending, min(b.held, cmp.Or(t.pace.Recent, b.held))), nil)
 }
 
 // settled returns a tracker, for reading, that has learned every sample. It
@@ -83,13 +79,13 @@ func (t *Tracker) settled() *Tracker {
 	if c.survey != nil && !c.survey.Young() { // the next real epoch might take a change of rank back
 		c.survey = nil
 	}
-	if t.options.Memory == MemoryAuto && c.history.Check(c.buffer.waiting(), c.samples) {
-		c.plan()
+	if t.options.Memory == MemoryAuto {
+		c.check(true)
 	}
 	for c.buffer.pending > 0 {
-		n := min(c.buffer.pending, c.due.Batch)
+		n := cmp.Or(c.ready(), c.buffer.pending)
 		// After an alarm, short steps let the latest samples both teach and judge.
-		if c.options.Memory == MemoryAuto && c.history.Alarmed() && n >= 2*shortStep && c.buffer.pending <= 2*memory.CheckEvery {
+		if c.options.Memory == MemoryAuto && c.history.Alarmed() && n >= 2*shortStep && max(c.buffer.pending, c.leastBatch()) <= 2*memory.CheckEvery {
 			n = shortStep
 		}
 		if borrowed && (c.history == nil || !c.history.LeavesAlone(c.buffer.waiting()[:n])) {

@@ -179,6 +179,7 @@ func scenarios() map[string]scenario {
 		"standardized":       {standardized(20), withGaps(rows, 0.05)},
 		"wide":               {func() problem.Problem { return pca(wide, 3) }, broad},
 		"wide, standardized": {standardized(wide), broad},
+		"high rank":          {func() problem.Problem { return pca(wide, 16) }, broad},
 		"completion":         {func() problem.Problem { return completion(20, 3) }, withGaps(rows, 0.4)},
 		"karcher":            {func() problem.Problem { return karcher(3) }, matrices},
 	}

@@ -52,7 +52,7 @@ func (t *Tracker) Digest() *Digest {
 	released := t.released()
 	settled, kept := released.settled(), released.kept()
 	return &Digest{
-		*merge.NewDigest(settled.history, released.samples, t.opt.Epoch, kept, settled.buffer.newest(len(kept))),
+		*merge.NewDigest(settled.history, released.samples, t.opt.Epoch, kept, settled.buffer.newest(len(kept), nil)),
 		digestStages{t.options.Robust, released.discounted, t.options.RankRule},
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/online/internal/optimize"
 )
 
@@ -32,7 +33,7 @@ type Parameters struct {
 	Step float64
 	// Inner is m, the steps in an epoch, and MiniBatch is b, the samples drawn for a step.
 	Inner, MiniBatch int
-	// MinBatch is the first and the least Bˢ. Default 64, or less under a short half-life.
+	// MinBatch is the first and the least Bˢ. Default 64, less under a short half-life, and more from rank 16.
 	MinBatch int
 	// Seed fixes every random choice.
 	Seed uint64
@@ -71,7 +72,7 @@ func (p *Parameters) forOptimizer() optimize.Parameters {
 // Options configures a Tracker. The zero value needs no tuning.
 type Options struct {
 	Parameters
-	// Buffer is the number of samples kept, and so the largest Bˢ. Default 1024.
+	// Buffer is the number of samples kept, and so the largest Bˢ. Default 1024, and more from rank 16.
 	Buffer int
 	// Memory defaults to MemoryAuto. A problem from outside package problem has
 	// no summary to remember by, and is always tracked with MemoryNone.
@@ -86,14 +87,15 @@ type Options struct {
 	RankRule RankRule
 }
 
-func (o Options) complete() (Options, error) {
+func (o Options) complete(pace summary.Pace) (Options, error) {
+	buffer := max(defaultBuffer, pace.Buffer)
 	if o.MinBatch == 0 {
-		o.MinBatch = min(defaultMinBatch, cmp.Or(o.Buffer, defaultBuffer))
+		o.MinBatch = min(max(defaultMinBatch, pace.LeastBatch), cmp.Or(o.Buffer, buffer))
 		if o.Memory.isHalfLife() { // forgetting acts between epochs, so they must be shorter
 			o.MinBatch = int(min(float64(o.MinBatch), max(float64(o.Memory)/2, 2)))
 		}
 	}
-	o.Buffer, o.SpikeLimit = cmp.Or(o.Buffer, max(defaultBuffer, o.MinBatch)), cmp.Or(o.SpikeLimit, defaultSpikeLimit)
+	o.Buffer, o.SpikeLimit = cmp.Or(o.Buffer, max(buffer, o.MinBatch)), cmp.Or(o.SpikeLimit, defaultSpikeLimit)
 	o.fillDefaults()
 	switch {
 	case o.Algorithm.searchesLine():

@@ -1,6 +1,7 @@
 package online
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
@@ -15,6 +16,7 @@ import (
 // enters exactly one. A Tracker serves one goroutine; hand others a Clone.
 type Tracker struct {
 	options Options
+	pace    summary.Pace
 	intake  intake
 	opt     *optimize.Optimizer
 	buffer  buffer
@@ -42,11 +44,12 @@ func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
 	if intake.builtIn == nil {
 		options.Memory = MemoryNone
 	}
-	options, err = options.complete()
+	pace := options.allowed(summary.PaceOf(intake.builtIn))
+	options, err = options.complete(pace)
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, intake: intake, stages: stages, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
+	t := &Tracker{options: options, pace: pace, intake: intake, stages: stages, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
 	if intake.builtIn != nil {
 		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit, options.Buffer)
 	}
@@ -81,11 +84,15 @@ func (t *Tracker) push(sample problem.Sample) error {
 	}
 	t.buffer.commit()
 	t.samples++
-	if t.options.Memory == MemoryAuto && t.history.Observe(t.buffer.waiting(), t.samples, t.buffer.pending >= t.due.Batch) {
-		t.plan()
+	n := t.ready()
+	if t.options.Memory == MemoryAuto && (t.history.Observe() || n > 0) && t.check(n > 0) {
+		n = t.ready()
 	}
-	for t.buffer.pending >= t.due.Batch {
-		t.runEpoch(t.due.Batch)
+	for ; n > 0; n = t.ready() {
+		values := t.buffer.pendingValues
+		if t.runEpoch(n); t.buffer.held*(values/n) >= t.pace.MostValues {
+			t.buffer.recycle(len(t.kept()))
+		}
 		t.plan()
 		if t.onEpoch != nil {
 			t.onEpoch(t.LastEpoch())
@@ -134,9 +141,10 @@ func (t *Tracker) worthwhile() float64 {
 func (t *Tracker) runEpoch(n int) {
 	o, h := t.opt, t.history
 	remembers := t.options.Memory != MemoryNone
-	samples, pool := t.buffer.take(n)
-	if remembers { // the summary stands for the earlier samples
-		pool = samples
+	samples := t.buffer.take(n)
+	pool := samples
+	if !remembers { // otherwise the summary stands for the earlier samples
+		pool = t.buffer.taken()
 	}
 	if t.survey != nil {
 		t.survey.Hold(samples)
@@ -188,7 +196,7 @@ func (t *Tracker) shapeEpoch(n float64, remembers bool) {
 	if remembers { // the summary does the averaging, so a short loop will do
 		// More draws or steps help a weak signal and completion, and cost time.
 		const samplesPerDraw, leastDraws, mostSteps = 8, 16, 4
-		o.ShapeLoop(max(n/samplesPerDraw, min(n, leastDraws)), mostSteps)
+		o.ShapeLoop(max(n/samplesPerDraw, min(n, leastDraws)), float64(cmp.Or(t.pace.MostSteps, mostSteps)))
 	} else {
 		o.ShapeLoop(n, math.Inf(1))
 	}

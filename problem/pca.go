@@ -1,7 +1,6 @@
 package problem
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 
@@ -29,10 +28,12 @@ type pca struct {
 	// filler, made when first needed, fits the model that fills a batch that the past cannot.
 	filler *pca
 
-	basis, shift []float64
-	pass         pcaPass
-	stage        stage
-	cost         pcaCost
+	// basis is V for the pass under way, and shift is V·center.
+	basis, shift, rescaled []float64
+	pass                   pcaPass
+	stage                  stage
+	moments                batchMoments
+	cost                   pcaCost
 }
 
 // NewPCA returns principal component analysis. Unless it is Plain, its points
@@ -48,11 +49,8 @@ func NewPCA(o SubspaceOptions) (Problem, error) {
 }
 
 func newPCA(o SubspaceOptions) *pca {
-	rows := o.Rank
-	if !o.Plain {
-		rows = min(o.Rank+cmp.Or(o.Spare, max(3, o.Rank/2)), o.Dim)
-	}
-	p := &pca{subspace: newSubspace("pca", o, rows), basis: make([]float64, rows*o.Dim), shift: make([]float64, rows)}
+	rows := o.pointRows()
+	p := &pca{subspace: newSubspace("pca", o, rows), shift: make([]float64, rows)}
 	p.batch, p.merged, p.observed, p.gaps = p.summaryOf(0), p.summaryOf(0), p.summaryOf(0), new(gaps)
 	return p
 }
@@ -60,6 +58,9 @@ func newPCA(o SubspaceOptions) *pca {
 func (p *pca) Clone() builtIn { return newPCA(p.SubspaceOptions) }
 
 func (p *pca) Admit(dst *Sample, s Sample) error {
+	if p.staysSparse(s) {
+		return admitSparse(dst, s, p.Dim)
+	}
 	missing, err := admitDense(dst, s, p.Dim)
 	if missing == p.Dim {
 		return fmt.Errorf("%w: every value is missing", ErrValue)
@@ -67,7 +68,9 @@ func (p *pca) Admit(dst *Sample, s Sample) error {
 	return err
 }
 
-func (p *pca) Admitted(s Sample) bool { return s.Indices == nil && wellFormed(s, p.Dim) }
+func (p *pca) Admitted(s Sample) bool {
+	return (s.Indices == nil || p.staysSparse(s)) && wellFormed(s, p.Dim)
+}
 
 // pcaCost is the cost of a prepared batch.
 type pcaCost struct {
@@ -75,34 +78,50 @@ type pcaCost struct {
 	samples []Sample
 	// staged means that the stage holds the samples, centred and scaled as the cost has them.
 	staged bool
+	// moments means that the problem holds the batch's second moments.
+	moments bool
 }
 
 func (c *pcaCost) Gradient(dst, x []float64, part selection) Evaluation {
-	if p := c.pca; c.staged && part.Earlier == 0 {
-		return p.finishGradient(dst, x, p.sweepStaged(scatterStaged, dst, x, p.stage.at(part.Places)), len(part.Samples))
+	if c.moments && part.Places == nil {
+		return c.gradientOfMoments(dst, x)
 	}
-	return c.pca.Gradient(dst, x, part.Samples)
+	n := len(part.Samples)
+	return c.pca.finishGradient(dst, x, c.scatter(dst, x, part), float64(n), n, true)
+}
+
+// scatter sets dst to Σ (U·z)·zᵀ over some samples, and returns the other sums.
+func (c *pcaCost) scatter(dst, x []float64, part selection) *pcaShard {
+	if c.staged && part.Earlier == 0 {
+		return c.pca.sweepStaged(scatterStaged, dst, x, c.pca.stage.at(part.Places))
+	}
+	return c.pca.sweep(scatter, dst, x, part.Samples)
 }
 
 // Gradient is −2·U·C·(I − UᵀU), and ‖grad fᵢ‖² = 4‖Uz‖²(‖z‖² − ‖Uz‖²).
 func (p *pca) Gradient(dst, x []float64, batch []Sample) Evaluation {
-	return p.finishGradient(dst, x, p.sweep(scatter, dst, x, batch), len(batch))
+	return p.finishGradient(dst, x, p.sweep(scatter, dst, x, batch), float64(len(batch)), len(batch), true)
 }
 
-// finishGradient turns Σ (U·z)·zᵀ over some samples, in dst, into their gradient.
-func (p *pca) finishGradient(dst, x []float64, sums *pcaShard, samples int) Evaluation {
-	n := float64(samples)
+// finishGradient turns Σ (U·z)·zᵀ over some samples, in dst, into their gradient. The sums are
+// n times the means. ofFills says that they have yet to count what the fills of gaps leave out.
+func (p *pca) finishGradient(dst, x []float64, sums *pcaShard, n float64, samples int, ofFills bool) Evaluation {
+	uncertainty, along := 0.0, 0.0
+	if ofFills {
+		uncertainty = p.uncertainty()
+	}
 	// ‖Cu‖²/uᵀCu is at most λ₁, and nearer to it than uᵀCu is.
-	uncertainty := p.uncertainty()
 	trace := sums.size/n + uncertainty
-	top := trace / min(n, float64(p.Dim))
+	top := trace / float64(min(samples, p.Dim))
 	for j, energy := range sums.energy {
 		if row := linalg.Row(dst, j, p.Dim); energy > 0 {
 			top = max(top, min(floats.Dot(row, row)/(energy*n), trace))
 		}
 	}
 	floats.Scale(-2/n, dst)
-	along := p.uncertaintyAlong(x, dst, -2)
+	if ofFills {
+		along = p.uncertaintyAlong(x, dst, -2)
+	}
 	top += along // what the fills leave out raises λ₁ by no more
 	p.grassmann.Project(dst, x, dst)
 	return Evaluation{
@@ -115,6 +134,12 @@ func (p *pca) finishGradient(dst, x []float64, sums *pcaShard, samples int) Eval
 // That is the Nyström factor (U·C·Uᵀ)^(−½)·U·C, whose span is one power step beyond U.
 func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 	p, batch := c.pca, c.samples
+	dst.Count(len(batch))
+	copy(dst.Values, p.batch.Values[:3*p.Dim])
+	dst.Moments = nil
+	if c.moments {
+		return max(p.size-p.summarizeMoments(dst, x), 0)
+	}
 	factor, explained, done := p.view(dst).factor, 0.0, false
 	if c.staged {
 		explained, done = p.summarizeStaged(factor, x)
@@ -124,8 +149,6 @@ func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 	}
 	explained += min(p.uncertaintyAlong(x, nil, 0), p.uncertainty())
 	p.addUncertainty(factor)
-	dst.Count(len(batch))
-	copy(dst.Values, p.batch.Values[:3*p.Dim])
 	return max(p.size-explained, 0)
 }
 

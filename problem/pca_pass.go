@@ -49,7 +49,9 @@ type pcaShard struct {
 // sweep makes a pass, writes the product to dst, and returns the other sums.
 func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 	if work != accumulate {
-		if copy(p.basis, x); p.rescales {
+		if p.basis = x; p.rescales {
+			p.rescaled = linalg.Resize(p.rescaled, len(x))
+			p.basis = p.rescaled
 			linalg.ScaleColumns(p.basis, x, p.inverse)
 		}
 		kernel.Inner(p.shift, p.basis, p.center, p.Dim)
@@ -68,6 +70,9 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 
 // over is run for samples as they lie in the buffer.
 func (pass *pcaPass) over(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
+	if p.Dim >= leastSparseFeatures && anySparse(batch) {
+		return pass.overSparse(p, work, dst, batch)
+	}
 	pass.rowsOf = p.valuesOf(batch)
 	return pass.run(p, work, dst, len(batch))
 }
@@ -79,7 +84,7 @@ func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, n int) *pcaShard {
 	const cachedValues, fewRows = 1 << 20, 12
 	pass.count = 1
 	if n*p.Dim > cachedValues || p.rows > fewRows {
-		cost := 4 * len(p.basis)
+		cost := 4 * p.rows * p.Dim
 		if work.staged() { // the products cost half, and a shard's own sums more
 			cost /= 4
 		}
@@ -108,6 +113,14 @@ func (p *pca) finishScaling(product []float64, work pcaWork) {
 	}
 }
 
+// reset clears the sums besides the product.
+func (s *pcaShard) reset(rows int) {
+	s.weight, s.energy = linalg.Resize(s.weight, rows), linalg.Resize(s.energy, rows)
+	clear(s.weight)
+	clear(s.energy)
+	s.size, s.loss, s.squares = 0, 0, 0
+}
+
 func (s *pcaShard) add(other *pcaShard) {
 	floats.Add(s.product, other.product)
 	floats.Add(s.weight, other.weight)
@@ -118,13 +131,11 @@ func (s *pcaShard) add(other *pcaShard) {
 func (pass *pcaPass) RunShard(shard int) {
 	p, s, n := pass.pca, &pass.shards[shard], pass.n
 	from, to := parallel.Bounds(n, shard, pass.count)
-	s.product, s.weight, s.energy = linalg.Resize(s.product, pass.size), linalg.Resize(s.weight, p.rows), linalg.Resize(s.energy, p.rows)
+	s.product = linalg.Resize(s.product, pass.size)
 	if !pass.work.staged() { // a staged pass overwrites it
 		clear(s.product)
 	}
-	clear(s.weight)
-	clear(s.energy)
-	s.size, s.loss, s.squares = 0, 0, 0
+	s.reset(p.rows)
 	switch pass.work {
 	case measure:
 		kernel.Moments(p.sizes[from:], s.product[:p.Dim], s.product[p.Dim:], pass.rowsOf[from:to], p.center, p.inverse)

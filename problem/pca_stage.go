@@ -28,7 +28,7 @@ const (
 type stage struct {
 	pca  *pca
 	past *summary.Summary
-	// odd means that a sample is out of the ordinary.
+	// odd means that a sample is out of the ordinary, or sparse.
 	odd bool
 	// usual and residual are the past's mean size, and what its factor leaves of that.
 	// A sample beyond largest, or with a gap, is odd.
@@ -90,8 +90,11 @@ func (s *stage) Takes(batch []Sample) bool {
 		s.empty()
 	}
 	for len(s.sizes) < len(batch) && !s.odd {
-		values := batch[len(s.sizes)].Values
-		s.add(values, values)
+		if next := batch[len(s.sizes)]; next.Indices == nil {
+			s.add(next.Values, next.Values)
+		} else {
+			s.odd = true
+		}
 	}
 	return !s.odd
 }

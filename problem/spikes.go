@@ -14,14 +14,15 @@ func (p *subspace) reference(seen []float64, past moments, batch []Sample) {
 	copy(p.center, past.mean)
 	linalg.Fill(seen, 1)
 	var unseen [][]float64
+	zerosUnlisted := p.name != completionName && anySparse(batch)
 	for j := range p.inverse {
 		variance := past.variance[j]
 		if past.seen[j] == 0 {
 			if unseen == nil {
-				unseen = p.firstValues(past, batch)
+				unseen = p.firstValues(past, batch, zerosUnlisted)
 			}
 			p.center[j], variance = robustMoments(unseen[j])
-			if len(unseen[j]) == 0 {
+			if len(unseen[j]) == 0 && !zerosUnlisted {
 				seen[j] = 0
 			}
 		}
@@ -33,14 +34,23 @@ func (p *subspace) reference(seen []float64, past moments, batch []Sample) {
 }
 
 // firstValues collects the first few values of each feature that past has not seen.
-func (p *subspace) firstValues(past moments, batch []Sample) [][]float64 {
+// With zerosUnlisted, a feature that has none was always zero.
+func (p *subspace) firstValues(past moments, batch []Sample, zerosUnlisted bool) [][]float64 {
 	const mostValues = 64 // more give a steadier median, and cost a longer sort
 	values := make([][]float64, p.Dim)
+	if zerosUnlisted {
+		batch = batch[:min(len(batch), mostValues)]
+	}
 	for _, sample := range batch {
 		for i, v := range sample.Values {
 			if j := sample.index(i); past.seen[j] == 0 && len(values[j]) < mostValues && !math.IsNaN(v) {
 				values[j] = append(values[j], v)
 			}
+		}
+	}
+	for j := 0; zerosUnlisted && j < p.Dim; j++ {
+		if listed := len(values[j]); listed > 0 {
+			values[j] = append(values[j], make([]float64, len(batch)-listed)...)
 		}
 	}
 	return values

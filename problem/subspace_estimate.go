@@ -120,5 +120,6 @@ func (p *subspace) Adopt(dst *summary.Summary, from *summary.Estimate) error {
 	if p.name == completionName {
 		*m.noise = from.NoiseVariance
 	}
+	p.momentsFromFactor(dst)
 	return nil
 }

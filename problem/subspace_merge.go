@@ -17,6 +17,10 @@ func (p *subspace) Merge(dst, src *summary.Summary) {
 	if src.Weight == 0 {
 		return
 	}
+	if len(dst.Moments) > 0 && len(dst.Moments) == len(src.Moments) {
+		p.mergeExactly(dst, src)
+		return
+	}
 	alpha := dst.Absorb(src)
 	a, b, d := p.view(dst), p.view(src), p.Dim
 	p.stack = linalg.Resize(p.stack, d+len(a.factor)+len(b.factor))
@@ -36,6 +40,7 @@ func (p *subspace) Merge(dst, src *summary.Summary) {
 	linalg.Fill(p.sizes[1:], math.Sqrt(1-alpha))
 	linalg.Fill(p.sizes[1:1+len(ofA)/d], math.Sqrt(alpha))
 	p.truncate(a.factor, p.stack, p.sizes, p.inverseScale(a))
+	p.momentsFromFactor(dst)
 }
 
 // Pool merges into a wider summary, so that a direction that is weak in every

@@ -15,7 +15,7 @@ import (
 func (p *subspace) Score(dst []summary.Score, s, judge *summary.Summary, batch []Sample) {
 	m, units := p.view(s), p.view(judge)
 	origin, inverse := p.origin(m), p.inverseScale(units)
-	if len(batch) > 0 && batch[0].Indices == nil {
+	if len(batch) > 0 && (batch[0].Indices == nil || p.name != completionName) {
 		p.scoreComplete(dst, m, inverse, batch)
 	} else {
 		for i := range dst {
@@ -65,7 +65,7 @@ func (p *subspace) selectGaps(batch []Sample, sum func(i int) float64) {
 	}
 }
 
-// scoreComplete scores dense samples, and gives NaN for those with gaps.
+// scoreComplete scores PCA's samples, or dense ones, and gives NaN for those with gaps.
 func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float64, batch []Sample) {
 	r, n, origin := p.Rank, len(batch), p.origin(m)
 	rows := p.scoringRows(m, inverse)
@@ -73,9 +73,15 @@ func (p *subspace) scoreComplete(dst []summary.Score, m moments, inverse []float
 		linalg.ScaleColumns(rows, rows, inverse)
 	}
 	p.coords = linalg.Resize(p.coords, (r+1)*n)
-	values, totals := p.valuesOf(batch), p.coords[r*n:]
-	kernel.Project(p.coords, n, rows, values)
-	kernel.Distances(totals, values, origin, inverse)
+	totals := p.coords[r*n:]
+	if anySparse(batch) {
+		(&sparsePass{batch: batch, dim: p.Dim, basis: rows, coords: p.coords[:r*n]}).run()
+		sparseDistances(totals, batch, origin, inverse)
+	} else {
+		values := p.valuesOf(batch)
+		kernel.Project(p.coords, n, rows, values)
+		kernel.Distances(totals, values, origin, inverse)
+	}
 	kernel.Inner(p.small, rows, origin, p.Dim)
 	p.scoreCoords(dst, totals)
 }

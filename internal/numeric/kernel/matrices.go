@@ -6,9 +6,12 @@ import "github.com/streamopt/streamopt/internal/numeric/parallel"
 func Inner(dst, a, b []float64, n int) { banded{inner, dst, a, b, n}.run(len(a)/n, len(b)) }
 
 // Gram sets dst = A·Aᵀ, for rows of n values. It computes little more than half, and mirrors that.
-func Gram(dst, a []float64, n int) {
+func Gram(dst, a []float64, n int) { SymmetricInner(dst, a, a, n) }
+
+// SymmetricInner is Inner for a result that is known to be symmetric, at the cost of Gram.
+func SymmetricInner(dst, a, b []float64, n int) {
 	count := len(a) / n
-	banded{gram, dst, a, a, n}.run(count, len(a)/2)
+	banded{gram, dst, a, b, n}.run(count, len(a)/2)
 	for i := range count {
 		for j := range i &^ 3 {
 			dst[j*count+i] = dst[i*count+j]

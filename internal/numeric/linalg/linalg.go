@@ -6,8 +6,6 @@ package linalg
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/streamopt/streamopt/internal/numeric/kernel"
 )
 
@@ -99,45 +97,4 @@ func ScaleColumns(dst, a, by []float64) {
 func Congruence(dst, w, a, scratch []float64, n int) {
 	kernel.Inner(scratch, w, a, n)
 	kernel.Inner(dst, scratch, w, n)
-}
-
-// Orthonormalize makes the rows of a orthonormal, in order, by Gram–Schmidt
-// applied twice. A row that earlier ones span becomes zero. overlap is scratch
-// for one value a row.
-func Orthonormalize(a, overlap []float64, n int) {
-	for j := range len(a) / n {
-		orthonormalizeRow(Row(a, j, n), a[:j*n], overlap[:j])
-	}
-}
-
-// Basis is Orthonormalize that replaces a spanned row by a new direction. a has at most n rows.
-func Basis(a, overlap []float64, n int) {
-	axis := 0
-	for j := range len(a) / n {
-		row := Row(a, j, n)
-		for !orthonormalizeRow(row, a[:j*n], overlap[:j]) && axis < n {
-			row[axis] = 1
-			axis++
-		}
-	}
-}
-
-func orthonormalizeRow(row, earlier, overlap []float64) bool {
-	const spanned = 1e-12 // what is left below this share of the row is rounding error
-	before := math.Sqrt(floats.Dot(row, row))
-	after := before
-	for pass := 0; pass < 2 && len(earlier) > 0; pass++ {
-		kernel.Inner(overlap, row, earlier, len(row))
-		floats.Scale(-1, overlap)
-		kernel.AddProduct(row, overlap, earlier, len(row))
-		if after = math.Sqrt(floats.Dot(row, row)); after > 0.7*before {
-			break // little cancelled, so one pass was enough
-		}
-	}
-	if after > spanned*before && after > 1e-150 {
-		floats.Scale(1/after, row)
-		return true
-	}
-	clear(row)
-	return false
 }

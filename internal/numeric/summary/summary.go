@@ -16,23 +16,31 @@ type Summary struct {
 	// Weight and SquaredWeight sum the samples' weights and their squares.
 	Weight, SquaredWeight float64
 	Values                []float64
+	// Moments is empty unless the problem's Pace asks for it. Values can stand without it, and Pass leaves it out.
+	Moments []float64
 }
 
 // Clone returns an independent copy.
 func (s *Summary) Clone() Summary {
-	return Summary{s.Weight, s.SquaredWeight, slices.Clone(s.Values)}
+	return Summary{s.Weight, s.SquaredWeight, slices.Clone(s.Values), slices.Clone(s.Moments)}
+}
+
+// Brief returns a copy without the Moments.
+func (s *Summary) Brief() Summary {
+	return Summary{s.Weight, s.SquaredWeight, slices.Clone(s.Values), nil}
 }
 
 // Set makes s equal to from.
 func (s *Summary) Set(from *Summary) {
 	s.Weight, s.SquaredWeight = from.Weight, from.SquaredWeight
-	s.Values = append(s.Values[:0], from.Values...)
+	s.Values, s.Moments = append(s.Values[:0], from.Values...), append(s.Moments[:0], from.Moments...)
 }
 
 // Reset makes s stand for no samples.
 func (s *Summary) Reset() {
 	s.Weight, s.SquaredWeight = 0, 0
 	clear(s.Values)
+	clear(s.Moments)
 }
 
 // Discount multiplies every sample's weight by keep.

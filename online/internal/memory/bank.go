@@ -59,7 +59,7 @@ func newBank(p summary.Merger, halfLives []float64) bank {
 	for i, halfLife := range halfLives {
 		b.candidates[i] = candidate{halfLife: halfLife}
 	}
-	b.restart(new(p.NewSummary()))
+	b.restart(new(summary.NewRunning(p)))
 	return b
 }
 

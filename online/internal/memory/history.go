@@ -241,7 +241,7 @@ func (h *History) Learn(x []float64, after uint64) {
 	b, d, batch := &h.bank, &h.detector, &h.condenser.result
 	n, first := int(batch.Weight), h.Current().Weight == 0
 	justAlarmed := h.Alarmed() && after+CheckEvery+uint64(n) > d.trialFrom && d.challenger.Weight < 2*CheckEvery
-	if h.Kind != None && (first || justAlarmed) {
+	if h.Kind != None && (first || justAlarmed) && len(batch.Moments) == 0 {
 		h.condenser.refine(h.Problem, len(x))
 	}
 	if !linalg.Finite(batch.Values...) { // only rounding at the edge of the allowed range can do this
@@ -258,7 +258,7 @@ func (h *History) Learn(x []float64, after uint64) {
 	h.update.run(h.Problem, b, batch, h.condenser.batch.Repetition, float64(after-min(after, h.RegimeFrom)))
 	if d.tries(after) {
 		if d.phase == alarmed {
-			d.challenger = h.Problem.NewSummary()
+			d.challenger = summary.NewRunning(h.Problem)
 		}
 		h.Problem.Merge(&d.challenger, batch)
 		d.phase = onTrial

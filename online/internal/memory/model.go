@@ -73,7 +73,7 @@ func (m *Model) allowForLearning(samples float64) {
 // StartFrom makes a new history remember a model as if it came from the given number of samples.
 func (h *History) StartFrom(from summary.Estimate, samples uint64) error {
 	const largestMoment = 1e125 // a little over the square of the largest value that a sample may hold
-	s := h.Problem.NewSummary()
+	s := summary.NewRunning(h.Problem)
 	if err := h.Problem.Adopt(&s, &from); err != nil {
 		return err
 	}

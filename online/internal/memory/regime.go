@@ -66,15 +66,19 @@ func (h *History) Regimes() uint64 { return h.detector.regimes }
 // Alarmed reports whether an alarm has yet to be settled.
 func (h *History) Alarmed() bool { return h.detector.phase != steady }
 
-// Observe follows each new sample, the last of those waiting, and calls Check when it is time.
-func (h *History) Observe(waiting []problem.Sample, samples uint64, epochDue bool) (alarm bool) {
+// Observe counts a new sample, and reports whether a check may be due.
+func (h *History) Observe() bool {
 	h.detector.unchecked++
-	return (h.detector.unchecked >= CheckEvery || epochDue) && h.Check(waiting, samples)
+	return h.detector.unchecked >= CheckEvery
 }
 
-// Check scores some of the samples that have come since the last check, and reports an alarm.
-func (h *History) Check(waiting []problem.Sample, samples uint64) (alarm bool) {
+// Check scores some of the samples that have come since the last check, and
+// reports an alarm. Unless it must do so now, it waits until they number every.
+func (h *History) Check(waiting []problem.Sample, samples uint64, every int, now bool) (alarm bool) {
 	d := &h.detector
+	if d.unchecked < every && !now {
+		return false
+	}
 	unchecked := min(d.unchecked, len(waiting))
 	d.unchecked = 0
 	if unchecked < checkSamples || h.Current().Weight == 0 {
@@ -87,7 +91,7 @@ func (h *History) Check(waiting []problem.Sample, samples uint64) (alarm bool) {
 		return false
 	}
 	// One change raises alarms for several checks. A sudden one after a calm is another change.
-	if d.phase == steady || found == suddenAlarm && samples > d.lastAlarm+CheckEvery {
+	if d.phase == steady || found == suddenAlarm && samples > d.lastAlarm+uint64(every) {
 		d.phase, d.trialFrom, d.incumbent = alarmed, samples, h.bank.chosen
 		d.challenger = summary.Summary{}
 		d.before.Set(h.Current())

@@ -46,7 +46,7 @@ func (l *ScoreLog) Add(scores []summary.Score) {
 		case !linalg.Finite(s.Loss, s.T2):
 		case len(l.Scores) < l.capacity():
 			if n := len(l.Scores); n == cap(l.Scores) { // append would overshoot the ring
-				l.Scores = append(make([]summary.Score, 0, min(2*n+len(scores), l.capacity())), l.Scores...)
+				l.Scores = append(make([]summary.Score, 0, min(4*(n+len(scores)), l.capacity())), l.Scores...)
 			}
 			l.Scores = append(l.Scores, s)
 		default:

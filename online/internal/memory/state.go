@@ -5,15 +5,16 @@ import (
 	"slices"
 
 	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/problem"
 )
 
 // StoredSize is about the number of bytes that Pass writes.
 func (h *History) StoredSize() int {
-	values := 2*len(h.log.Scores) + len(h.detector.challenger.Values) + len(h.detector.before.Values) + len(h.estimate.Components)
-	for _, c := range h.bank.candidates {
-		values += len(c.Values) + 16
+	values := 2*len(h.log.Scores) + len(h.estimate.Components)
+	for _, s := range h.summaries() {
+		values += len(s.Values) + len(s.Moments) + 16
 	}
 	return 8 * (values + 5*len(h.estimate.Mean) + len(h.estimate.Variance) + len(h.estimate.Matrix) + 64)
 }
@@ -63,6 +64,19 @@ func (h *History) Pass(c *codec.Codec, dim int) {
 	d.before.Pass(c)
 	c.Float(&d.lossBefore, &d.lossAfter)
 	h.extent.pass(c, dim)
+	for _, s := range h.summaries() {
+		c.Floats(&s.Moments)
+		c.Require(linalg.Finite(s.Moments...))
+	}
+}
+
+// summaries lists all that h holds.
+func (h *History) summaries() []*summary.Summary {
+	all := []*summary.Summary{&h.detector.challenger, &h.detector.before}
+	for i := range h.bank.candidates {
+		all = append(all, &h.bank.candidates[i].Summary)
+	}
+	return all
 }
 
 // PassSamples stores or loads samples.
@@ -102,10 +116,10 @@ func (h *History) Restore(from *History) (same bool) {
 			if c.halfLife = h.bank.candidates[i].halfLife; c.asleep {
 				c.sleep()
 			}
-			h.convert(&c.Summary)
 		}
-		h.convert(&from.detector.challenger)
-		h.convert(&from.detector.before)
+		for _, s := range from.summaries() {
+			h.convert(s)
+		}
 		h.bank, h.detector = from.bank, from.detector
 		return same
 	}
@@ -117,8 +131,8 @@ func (h *History) Restore(from *History) (same bool) {
 
 // convert gives a loaded summary, unless it is unused, the size of h's own.
 func (h *History) convert(s *summary.Summary) {
-	if len(s.Values) != len(h.Current().Values) && len(s.Values) > 0 {
-		converted := h.Problem.NewSummary()
+	if own := h.Current(); len(s.Values) > 0 && (len(s.Values) != len(own.Values) || len(s.Moments) != len(own.Moments)) {
+		converted := summary.NewRunning(h.Problem)
 		if h.Problem.Holds(s) {
 			h.Problem.Merge(&converted, s)
 		}

@@ -35,12 +35,12 @@ func NewDigest(h *memory.History, samples uint64, epoch optimize.Epoch, buffered
 	// More recent samples date a jump further back and steady the limits, and make a digest larger.
 	const mostSamples, leastSamples, mostValues = 512, 16, 16 << 10
 	d := &Digest{
-		shape: h.Problem.Shape(), summary: h.Current().Clone(),
+		shape: h.Problem.Shape(), summary: h.Current().Brief(),
 		samples: samples, spikes: h.Spikes, regime: h.Regimes(), halfLife: h.HalfLife(), epoch: epoch,
 	}
 	values := 0
 	for _, s := range slices.Backward(buffered[max(len(buffered)-mostSamples, 0):]) {
-		if values += len(s.Values); values > mostValues && len(d.recent) >= leastSamples {
+		if values += knownValues(d.shape, s); values > mostValues && len(d.recent) >= leastSamples {
 			break
 		}
 		d.recent = append(d.recent, memory.CloneSample(s))
@@ -111,4 +111,12 @@ func (d *Digest) pass(c *codec.Codec) error {
 func (d *Digest) fits(p memory.Problem) bool {
 	return p.Holds(&d.summary) && !slices.ContainsFunc(d.recent, func(s problem.Sample) bool { return !p.Admitted(s) }) &&
 		(d.shorter == nil || d.shorter.fit(p))
+}
+
+// knownValues counts a sample's values. One that it does not list is unknown to completion, and zero to the others.
+func knownValues(shape summary.Shape, s problem.Sample) int {
+	if s.Indices != nil && shape.Problem != "completion" {
+		return shape.Dim
+	}
+	return len(s.Values)
 }

@@ -170,7 +170,7 @@ func (pl *pool) sparsity() float64 {
 	observed, cells := 1, 1
 	for _, s := range pl.streams {
 		for _, sample := range s.Digest.recent {
-			observed, cells = observed+len(sample.Values), cells+dim
+			observed, cells = observed+knownValues(s.Digest.shape, sample), cells+dim
 		}
 	}
 	return max(float64(cells)/float64(observed), 1)

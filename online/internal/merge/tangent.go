@@ -106,6 +106,13 @@ func (t *tangentSpace) spreadOfSamples(samples []problem.Sample) (shift, rows []
 // to make up for the missing ones.
 func (t *tangentSpace) standardize(dst []float64, s problem.Sample) {
 	ref := &t.reference
+	if knownValues(t.problem.Shape(), s) > len(s.Values) {
+		dense := make([]float64, len(dst))
+		for i, j := range s.Indices {
+			dense[j] = s.Values[i]
+		}
+		s = problem.Sample{Values: dense}
+	}
 	observed := make([]int, 0, len(s.Values))
 	for j, v := range s.Values {
 		if s.Indices != nil {

@@ -32,7 +32,7 @@ func New(spec Spec, width int) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Buffer = options.Buffer
+	s.Buffer = tracker.Buffer()
 	return &Model{spec: s, tracker: tracker, window: newWindow(s)}, nil
 }
 
@@ -80,8 +80,8 @@ func (m *Model) Width() int { return m.spec.width }
 // Rank is the number of components, the most that a rule may choose, or the order of the matrices.
 func (m *Model) Rank() int { return m.spec.Rank }
 
-// BufferSize is the cap on the batch size, whose default shrinks for wide samples.
-func (m *Model) BufferSize() int { return m.spec.BufferSize() }
+// BufferSize is the cap on the batch size, whose default follows the shape. Sparse samples raise it.
+func (m *Model) BufferSize() int { return max(m.spec.Buffer, m.LastEpoch().Batch) }
 
 // LastEpoch describes the latest epoch.
 func (m *Model) LastEpoch() online.Epoch { return m.tracker.LastEpoch() }

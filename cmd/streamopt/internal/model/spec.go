@@ -140,6 +140,9 @@ func (s shaped) trackerOptions() (online.Options, error) {
 	case iterate.Completion: // its samples take what their observed entries take
 		return options, nil
 	case iterate.PCA:
+		if s.Buffer == 0 && s.MinBatch == 0 && s.Memory != online.MemoryNone { // the tracker goes by the values that they hold
+			return options, nil
+		}
 	}
 	if fitting := comfortableBufferBytes / sampleBytes; s.Buffer == 0 && fitting < defaultBuffer {
 		options.Buffer = max(fitting, cmp.Or(s.MinBatch, 64))

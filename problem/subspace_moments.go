@@ -1,0 +1,126 @@
+package problem
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
+)
+
+// Summaries that carry their second moments C merge by addition, and lose
+// nothing. The factor follows C by subspace iteration, so C is never decomposed.
+
+// mergeExactly is Merge for two such summaries. The iteration starts from src's factor.
+func (p *subspace) mergeExactly(dst, src *summary.Summary) {
+	alpha := dst.Absorb(src)
+	a, b, d := p.view(dst), p.view(src), p.Dim
+	p.coords = linalg.Resize(p.coords, 2*d)
+	shift, leaning := floats.SubTo(p.coords[:d], b.mean, a.mean), p.coords[d:]
+	for j := range leaning {
+		ofA, ofB := lean(alpha, a.seen[j], b.seen[j])
+		leaning[j] = alpha*ofA - (1-alpha)*ofB
+	}
+	mergeMoments(a, b, alpha, shift, shift)
+	if p.Uncentered {
+		clear(shift)
+	}
+	mixTriangles(dst.Moments, src.Moments, 1-alpha, shift, leaning)
+	p.setDiagonal(dst.Moments, a)
+
+	// Each step about quarters the error that the new share brings. More cost a product with C each.
+	steps := 1
+	for _, share := range [...]float64{0.2, 0.4, 0.9, 0.9, 0.9} {
+		if 1-alpha > share {
+			steps++
+		}
+	}
+	single := alpha > 0 && p.hasNoise(a)
+	clear(a.factor[copy(a.factor, b.factor):])
+	p.follow(a, dst.Moments, steps, single)
+}
+
+// mixTriangles sets a = (1−β)·a + β·b + β(1−β)·shift·shiftᵀ. A feature's leaning
+// is added to β in its row and column, in favour of the side that saw it more.
+func mixTriangles(a, b kernel.Triangle, beta float64, shift, leaning []float64) {
+	d, even := len(shift), floats.Norm(leaning, 1) == 0
+	for i := range d {
+		row, other := a.Row(i, d), b.Row(i, d)
+		if even {
+			floats.Scale(1-beta, row)
+			floats.AddScaled(row, beta, other)
+		} else {
+			for j, lean := range leaning[i:] {
+				if math.Abs(leaning[i]) > math.Abs(lean) {
+					lean = leaning[i]
+				}
+				row[j] += (beta + lean) * (other[j] - row[j])
+			}
+		}
+		floats.AddScaled(row, beta*(1-beta)*shift[i], shift[i:])
+	}
+}
+
+// hasNoise reports whether all of m's directions stand far above the rounding of a float32.
+func (p *subspace) hasNoise(m moments) bool {
+	const leastShare = 1e-4 // of the strongest direction's variance
+	factor := p.standardizedFactor(m, p.rows, p.inverseScale(m))
+	first, last := linalg.Row(factor, 0, p.Dim), linalg.Row(factor, p.rows-1, p.Dim)
+	return floats.Dot(last, last) > leastShare*floats.Dot(first, first)
+}
+
+// follow moves m's factor towards the strongest directions of c, and leaves it
+// their Ritz vectors. A step multiplies by c − νI, where ν is half the least
+// variance in the basis. That centres the unwanted eigenvalues on zero, and so
+// damps them about twice as fast as c alone would.
+func (p *subspace) follow(m moments, c kernel.Triangle, steps int, single bool) {
+	k, d, inverse := len(m.factor)/p.Dim, p.Dim, p.inverseScale(m)
+	p.stack = linalg.Resize(p.stack, 2*k*d)
+	basis, product := p.stack[:k*d], p.stack[k*d:]
+	copy(basis, p.standardized(m.factor, inverse))
+	for j := range k {
+		row := linalg.Row(basis, j, d)
+		floats.Scale(1/math.Sqrt(floats.Dot(row, row)+1e-300), row)
+	}
+	for range steps {
+		p.applyMoments(product, basis, c, inverse, single)
+		least := math.MaxFloat64
+		for j := range k {
+			least = min(least, floats.Dot(linalg.Row(basis, j, d), linalg.Row(product, j, d)))
+		}
+		floats.AddScaled(product, -max(least, 0)/2, basis)
+		p.makeBasis(product)
+		basis, product = product, basis
+	}
+	p.applyMoments(product, basis, c, inverse, single)
+	p.gram = linalg.Resize(p.gram, k*k)
+	kernel.SymmetricInner(p.gram, basis, product, d)
+	p.eigen.Decompose(p.gram, k)
+	for j, value := range p.eigen.Values {
+		if value <= float64(k)*negligible*p.eigen.Values[0] {
+			value = 0
+		}
+		floats.Scale(math.Sqrt(max(value, 0)), linalg.Row(p.eigen.Vectors, j, k))
+	}
+	if kernel.Product(m.factor, p.eigen.Vectors, basis, d); p.Standardize {
+		unscale(m.factor, inverse)
+	}
+}
+
+// momentsFromFactor gives a summary that carries moments those of its factor,
+// with the variance that this leaves spread over the other directions.
+func (p *subspace) momentsFromFactor(s *summary.Summary) {
+	if len(s.Moments) == 0 {
+		return
+	}
+	m, c := p.view(s), kernel.Triangle(s.Moments)
+	inverse := p.inverseScale(m)
+	p.stack = append(p.stack[:0], m.factor...)
+	known := len(p.strengthsOf(p.standardized(p.stack, inverse))) * p.Dim
+	p.shiftVariances(p.stack, inverse, -p.noiseBeside(p.standardized(p.stack[:known], inverse), m, inverse))
+	clear(c)
+	c.AddFactor(p.stack, p.Dim)
+	p.setDiagonal(c, m)
+}
