@@ -103,6 +103,7 @@ func (b *Board) Scored(scores ...Score) {
 		}
 		if m := b.member(score.Key); m != nil {
 			m.levels.add(point, b.fleet.pointsFor(m, now))
+			m.row.Level = m.levels[len(m.levels)-1].Level
 		}
 		highest.absorb(point)
 		if score.Anomaly {

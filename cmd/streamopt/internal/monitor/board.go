@@ -73,9 +73,11 @@ type Snapshot struct {
 	// Saved and Published are zero until this process has done so, or seen its group publish.
 	Saved     time.Time `json:"saved,omitzero"`
 	Published time.Time `json:"published,omitzero"`
-	// History follows the model, or the mean of a fleet's. Latest is nil for a fleet.
-	History history          `json:"history"`
-	Latest  *iterate.Iterate `json:"-"`
+	// History and Latest follow the model. In a fleet they follow the Featured key;
+	// without one, History has the mean of all, and Latest is nil.
+	Featured string           `json:"featured"`
+	History  history          `json:"history"`
+	Latest   *iterate.Iterate `json:"-"`
 
 	Fleet  FleetCounts `json:"fleet"`
 	Alarms AlarmCounts `json:"alarms"`
@@ -188,7 +190,7 @@ func (b *Board) Restored(iterates ...*iterate.Iterate) {
 		if it == nil || it.Key == "" {
 			b.state.Latest = it
 		} else if m := b.member(it.Key); m != nil {
-			m.latest = it
+			m.update(it)
 		}
 	}
 }

@@ -43,16 +43,34 @@ type fleet struct {
 
 // A member is what the page can show of one key.
 type member struct {
-	key string
-	// latest is nil for a key that was scored before its first iterate.
-	latest   *iterate.Iterate
-	history  history
+	// row has the figures of latest at hand, which makes listing a large fleet
+	// several times faster. Its Movement is that iterate's own.
+	row      keyRow
 	movement recentPeak
-	levels   levels
 	// alarms counts those that are open.
 	alarms int
+	// latest is nil for a key that was scored before its first iterate.
+	latest  *iterate.Iterate
+	history history
+	levels  levels
 	// watched is when the page last asked for this key.
 	watched time.Time
+}
+
+func (m *member) update(it *iterate.Iterate) {
+	m.latest = it
+	m.row.Updated, m.row.Samples, m.row.Rank = it.Time, it.Samples, it.Rank
+	m.row.Fit, m.row.Movement = explained(it), it.Movement
+	if it.Problem == iterate.Karcher {
+		m.row.Fit = it.Loss
+	}
+}
+
+// Feature lets one key's model stand for the fleet wherever no key is chosen.
+func (b *Board) Feature(key string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.state.Featured = key
 }
 
 // SetKeyLimit records the most models that the fleet may have.
@@ -103,7 +121,7 @@ func (b *Board) member(key string) *member {
 	}
 	m := b.fleet.members[key]
 	if m == nil {
-		m = &member{key: key}
+		m = &member{row: keyRow{Key: key}}
 		b.fleet.members[key] = m
 	}
 	return m
@@ -125,7 +143,7 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 		point := newPoint(now, it)
 		if m := b.member(it.Key); m != nil {
 			b.state.Fleet.countDiscounted(m.latest, it)
-			m.latest = it
+			m.update(it)
 			m.history.add(point, b.fleet.pointsFor(m, now))
 			m.movement.add(now, it.Movement)
 		}
@@ -133,9 +151,15 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 			b.state.Fleet.RegimeChanges++
 		}
 		b.fleet.movement.add(now, it.Movement)
-		// Among many keys, some model's change of regime or rank would mark every point.
-		point.RegimeChange, point.Rank, point.models = false, 0, 1
-		b.state.History.add(point, keptPoints)
+		switch b.state.Featured {
+		case it.Key:
+			b.state.Latest = it
+			b.state.History.add(point, keptPoints)
+		case "":
+			// Among many keys, some model's change of regime or rank would mark every point.
+			point.RegimeChange, point.Rank, point.models = false, 0, 1
+			b.state.History.add(point, keptPoints)
+		}
 	}
 }
 

@@ -82,3 +82,22 @@ func TestABoardThatIsNotServedHoldsNothingForAKey(t *testing.T) {
 		t.Errorf("it holds %d entries", held)
 	}
 }
+
+func TestAFeaturedKeyStandsForTheFleet(t *testing.T) {
+	board, server := serveFleet(t)
+	board.Feature("a")
+	board.Published(keyed("a", 0), keyed("b", 90))
+	expect(t, server.URL()+"/v1/iterate", 200, `"key":"a"`)
+	expect(t, server.URL()+"/metrics", 200, "streamopt_keys{", "streamopt_sequence{", `streamopt_movement{name="plant"} 0`+"\n")
+}
+
+func TestTheFleetsChartHasTheMeanOfItsKeysAndTheLargestMovement(t *testing.T) {
+	board, _ := runningBoard()
+	a, b, c := keyed("a", 0), keyed("b", 180), keyed("c", 0)
+	a.Batch, b.Batch, c.Batch, a.Loss, b.Loss, c.Loss, b.RegimeChange = 10, 20, 90, 1, 2, 6, true
+	board.Published(a, b)
+	board.Published(c)
+	if points := board.Snapshot().History; len(points) != 1 || points[0].Batch != 40 || points[0].Loss != 3 || points[0].Movement != math.Pi || points[0].RegimeChange {
+		t.Errorf("the chart is %+v", points)
+	}
+}

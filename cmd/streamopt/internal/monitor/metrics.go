@@ -42,7 +42,10 @@ func (c collector) Collect(metrics chan<- prometheus.Metric) {
 	if snapshot.Latest != nil {
 		out.model(snapshot.Latest)
 	} else if snapshot.By != "" {
-		out.fleet(snapshot.Fleet)
+		out.models(snapshot.Fleet)
+	}
+	if snapshot.By != "" {
+		out.keys(snapshot.Fleet)
 	}
 	if snapshot.Scoring {
 		out.alarms(snapshot.Alarms)
@@ -150,11 +153,15 @@ func (s scrape) discounted(counts *iterate.Discounted) {
 	}
 }
 
-// fleet stands in for model. No metric has a label for each key, since there may be millions.
-func (s scrape) fleet(counts FleetCounts) {
+// No metric has a label for each key, since there may be millions.
+func (s scrape) keys(counts FleetCounts) {
 	s.gauge("keys", "Keys whose models this instance has.", float64(counts.Keys))
 	s.gauge("keys_limit", "The most keys that this instance takes: --max-keys.", float64(counts.Limit))
 	s.counter("keys_forgotten_total", "Models that this process dropped for being idle.", counts.Forgotten)
+}
+
+// models stands in for model in a fleet.
+func (s scrape) models(counts FleetCounts) {
 	s.discounted(counts.Discounted)
 	s.gauge("movement", "The largest movement of any key's model in the last one to two minutes.", counts.Movement)
 	s.counter("regime_changes_total", "Iterates of any key, published by this process, that marked an abrupt change.", counts.RegimeChanges)

@@ -6,6 +6,7 @@ import (
 	"iter"
 	"net/http"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/streamopt/streamopt/iterate"
@@ -77,13 +78,11 @@ func (b *Board) charts(state *pageState) *iterate.Iterate {
 func firstSorted[Item any](items iter.Seq[Item], n int, compare func(a, b Item) int) []Item {
 	first := make([]Item, 0, n+1)
 	for item := range items {
-		place := len(first)
-		for place > 0 && compare(item, first[place-1]) < 0 {
-			place--
+		if len(first) == n && compare(item, first[n-1]) >= 0 {
+			continue
 		}
-		if place < n {
-			first = slices.Insert(first, place, item)[:min(len(first)+1, n)]
-		}
+		place := sort.Search(len(first), func(i int) bool { return compare(item, first[i]) < 0 })
+		first = slices.Insert(first, place, item)[:min(len(first)+1, n)]
 	}
 	return first
 }

@@ -78,35 +78,25 @@ func (b *Board) listKeys(now time.Time, search string, order keyOrder, more bool
 	}
 	rows := func(yield func(keyRow) bool) {
 		for m := range scan(b, b.fleet.members) {
-			if wanted != "" && !strings.Contains(strings.ToLower(m.key), wanted) {
+			if wanted != "" && !strings.Contains(strings.ToLower(m.row.Key), wanted) {
 				continue
 			}
 			list.Matches++
-			if !yield(m.row(now)) {
+			row := m.row
+			row.InAlarm, row.Movement = m.alarms > 0, max(row.Movement, m.movement.at(now))
+			if !yield(row) {
 				return
 			}
 		}
 	}
 	list.Rows = firstSorted(rows, limit, func(x, y keyRow) int {
-		if rank := cmp.Or(trueFirst(x.Key == search, y.Key == search), order.compare(&x, &y, b.state.Problem)); rank != 0 {
+		if x.Key == search || y.Key == search {
+			return trueFirst(x.Key == search, y.Key == search)
+		}
+		if rank := order.compare(&x, &y, b.state.Problem); rank != 0 {
 			return rank
 		}
 		return strings.Compare(x.Key, y.Key)
 	})
 	return list
-}
-
-func (m *member) row(now time.Time) keyRow {
-	row := keyRow{Key: m.key, InAlarm: m.alarms > 0}
-	if n := len(m.levels); n > 0 {
-		row.Level = m.levels[n-1].Level
-	}
-	if it := m.latest; it != nil {
-		row.Updated, row.Samples, row.Rank = it.Time, it.Samples, it.Rank
-		row.Fit, row.Movement = explained(it), max(it.Movement, m.movement.at(now))
-		if it.Problem == iterate.Karcher {
-			row.Fit = it.Loss
-		}
-	}
-	return row
 }

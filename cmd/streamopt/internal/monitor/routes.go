@@ -61,7 +61,7 @@ func (b *Board) serveIterate(w http.ResponseWriter, request *http.Request) {
 		latest = b.latestOf(key)
 	}
 	switch {
-	case key == "" && snapshot.By != "":
+	case key == "" && snapshot.By != "" && snapshot.Featured == "":
 		http.Error(w, "there is a model for each key: choose one with ?key=KEY", http.StatusBadRequest)
 		return
 	case key != "" && snapshot.By == "":

@@ -1,9 +1,10 @@
-// Package demo runs a broker, a moving stream and the daemon in one process,
-// and shows how well the daemon follows. They talk over TCP, as they would
-// across machines.
+// Package demo runs a broker, a few simulated machines and the daemon in one
+// process, and shows how well the daemon follows one that moves and notices a
+// fault in another. The parts talk over TCP, as they would across hosts.
 package demo
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,10 +36,12 @@ const (
 	rowTicks   = 20
 	// The daemon publishes often, so that what is shown is fresh.
 	publishInterval = 100 * time.Millisecond
+	// fleetBuffer is a single model's default, where a key's would leave the batch size little room to move.
+	fleetBuffer = 1024
 )
 
 type demo struct {
-	stream *stream
+	plant  *plant
 	writer *kafkaconn.Writer
 	board  *monitor.Board
 	screen *screen
@@ -48,7 +51,7 @@ type demo struct {
 
 // Run plays the demo until its duration is over or ctx ends.
 func Run(ctx context.Context, c *config.Demo) error {
-	d := &demo{stream: newStream(c), screen: &screen{out: os.Stdout, log: os.Stderr}}
+	d := &demo{plant: newPlant(c), screen: &screen{out: os.Stdout, log: os.Stderr}}
 	log := d.logger(c.Run.Log)
 
 	kafka, err := broker.Start(broker.Options{Logger: log, Topics: []broker.Topic{
@@ -74,11 +77,12 @@ func Run(ctx context.Context, c *config.Demo) error {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(checkpoints) }()
-	tracker, err := daemon.Open(ctx, runSettings(c.Run, kafka.Addr(), checkpoints), log)
+	tracker, err := daemon.Open(ctx, runSettings(c, kafka.Addr(), checkpoints), log)
 	if err != nil {
 		return err
 	}
 	d.board = tracker.Board()
+	d.board.Feature(d.plant.key)
 	d.introduce(c, kafka.Addr(), tracker.URL())
 
 	ctx, stop := context.WithCancel(ctx)
@@ -92,7 +96,12 @@ func Run(ctx context.Context, c *config.Demo) error {
 	return errors.Join(err, daemonGroup.Wait())
 }
 
-func runSettings(c config.Run, broker, checkpoints string) *config.Run {
+func runSettings(demo *config.Demo, broker, checkpoints string) *config.Run {
+	c := demo.Run
+	if demo.Machines > 1 {
+		c.Input.By = []string{keyField}
+		c.Model.Buffer = cmp.Or(c.Model.Buffer, max(fleetBuffer, c.Model.MinBatch))
+	}
 	c.Name, c.Cluster.Brokers, c.CheckpointDir = "demo", []string{broker}, checkpoints
 	c.Input.Topic, c.SinkTopic, c.PublishInterval = sampleTopic, iterateTopic, publishInterval
 	// A machine too slow for --rate should show a growing lag, not stop.
@@ -113,6 +122,10 @@ func (d *demo) introduce(c *config.Demo, broker, url string) {
 		fmt.Sprintf("Tracking %d components of %d features with %s", c.Run.Model.Rank, c.Dim, c.Run.Model.Algorithm),
 		fmt.Sprintf("Kafka      %s, topics %q in and %q out", broker, sampleTopic, iterateTopic),
 	}
+	if faulty, sensor := d.plant.faulty(); faulty != nil {
+		heading = append(heading, fmt.Sprintf("Machines   %d: %s moves, as shown below; %s of %s fails at %s",
+			c.Machines, d.plant.key, faulty.features[sensor], faulty.key, faultStart))
+	}
 	if url != "" {
 		heading = append(heading, "Dashboard  "+url)
 	}
@@ -130,10 +143,7 @@ func (d *demo) play(ctx context.Context, duration time.Duration) error {
 	defer ticker.Stop()
 	started := time.Now()
 	for ticks := 0; ; ticks++ {
-		messages, err := d.stream.until(time.Duration(ticks+1) * tick)
-		if err == nil {
-			err = d.writer.Write(ctx, messages...)
-		}
+		err := d.writer.Write(ctx, d.plant.until(time.Duration(ticks+1)*tick)...)
 		last := duration > 0 && time.Since(started) >= duration
 		if err == nil && (last || ticks%frameTicks == 0) {
 			// A row is taken late in its second, clear of a change of act.
@@ -156,7 +166,7 @@ func (d *demo) show(clock time.Duration, rowDue bool) error {
 		return nil
 	}
 	f := frame{
-		clock: clock, motion: d.stream.motion(), miss: d.stream.Error(now.Latest.Components),
+		clock: clock, motion: d.plant.motion(), miss: d.plant.Error(now.Latest.Components),
 		iterate: now.Latest, rate: now.Rate, lag: now.TotalLag(),
 	}
 	switch {

@@ -45,11 +45,11 @@ func TestTheStreamKeepsItsRateAndJumpsOnCue(t *testing.T) {
 	}
 	s := newStream(c)
 	start := s.Truth()
-	if messages, err := s.until(actLength); err != nil || len(messages) != 50 || s.Error(start) > 1e-9 {
-		t.Fatalf("the first act has %d samples and moved by %g: %v", len(messages), s.Error(start), err)
+	if messages := s.until(actLength); len(messages) != 50 || s.Error(start) > 1e-9 {
+		t.Fatalf("the first act has %d samples and moved by %g", len(messages), s.Error(start))
 	}
-	if _, err := s.until(actLength + time.Second); err != nil || s.Error(start) < 4.99 {
-		t.Errorf("the second act moved by %g: %v", s.Error(start), err)
+	if s.until(actLength + time.Second); s.Error(start) < 4.99 {
+		t.Errorf("the second act moved by %g", s.Error(start))
 	}
 }
 

@@ -1,7 +1,7 @@
 // What the charts over time show: the model's three, and the score.
 
 import { byId } from "./dom.js";
-import { degrees, number, percent, whole } from "./format.js";
+import { degrees, number, percent, visible, whole } from "./format.js";
 import { Timeline } from "./timeline.js";
 
 // A score far below its limit is drawn at this level, since the scale is logarithmic.
@@ -19,8 +19,8 @@ export function showCharts(state) {
   }
 }
 
-function describeCharts({ problem, buffer, keys }) {
-  const note = (ofModel, ofFleet) => (keys ? ofFleet : ofModel);
+function describeCharts({ problem, buffer, keys, featured }) {
+  const note = (ofModel, ofFleet) => (!keys ? ofModel : featured ? `Of ${visible(featured)}` : ofFleet);
   const mean = "Mean of the keys that published";
   const batch = {
     id: "batch", title: "Batch size", note: note(`Samples in a snapshot, up to ${whole(buffer)}`, mean),

@@ -1,7 +1,7 @@
 // The newest iterate: loadings by feature, or the mean matrix.
 
 import { byId, fill, html, svg, titled } from "./dom.js";
-import { number, percent, signed, whole } from "./format.js";
+import { number, percent, signed, visible, whole } from "./format.js";
 
 // Larger matrices leave no room for a number in each cell, or a name on each row.
 const largestWithNumbers = 10;
@@ -9,13 +9,13 @@ const largestWithLabels = 32;
 
 let shown;
 
-export function showModel({ problem, model, started, key, keys }) {
-  byId("model-card").hidden = Boolean(keys);
+export function showModel({ problem, model, started, key, keys, featured }) {
+  byId("model-card").hidden = Boolean(keys) && !featured;
   const identity = `${started} ${model?.sequence} ${key}`;
   if (identity === shown) return;
   shown = identity;
 
-  fill(byId("model-title"), problem === "karcher" ? "Mean matrix" : "Loadings");
+  fill(byId("model-title"), problem === "karcher" ? "Mean matrix" : "Loadings", keys ? ` of ${visible(featured)}` : "");
   if (!model) {
     fill(byId("model-note"));
     fill(byId("model"), html("p", "empty muted", key ? "This instance has no iterate for this key" : "The first iterate will appear here"));

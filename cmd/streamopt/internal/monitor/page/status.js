@@ -25,10 +25,10 @@ export function showUnreachable() {
   showTroubles([{ part: "daemon", message: "It does not answer. The figures below are the last it gave." }]);
 }
 
-function showName({ name, key, keys }) {
+function showName({ name, key, keys, featured }) {
   document.title = `${key ? `${visible(key)} · ` : ""}${name} · streamopt`;
   fill(byId("name"), ...(key ? [link("#", name), " / ", html("bdi", "", visible(key))] : [name]));
-  byId("iterate-link").hidden = Boolean(keys);
+  byId("iterate-link").hidden = Boolean(keys) && !featured;
   byId("iterate-link").href = key ? `v1/iterate?${new URLSearchParams({ key })}` : "v1/iterate";
 }
 
