@@ -40,6 +40,7 @@ func ParseDemo(args []string) (*Demo, error) {
 	all := newParser(runPage, &run.Log)
 	run.registerOutput(all)
 	run.registerRecovery(all)
+	run.registerAlarms(all)
 	model.register(all)
 	model.registerStream(all)
 

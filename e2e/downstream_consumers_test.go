@@ -38,6 +38,9 @@ func TestRealIteratesFollowTheSchemaAndTheManual(t *testing.T) {
 		"components":         {"--input", plant, "--standardize"},
 		"mean":               {"--input", writeFile(t, "one.json", "[1,2,3]\n"), "--memory", "none"},
 		"explained_variance": {"--input", writeFile(t, "gaps.csv", plantCSV(1, 600, 0.2)), "--problem", "completion", "--rank", "2", "--memory", "100"},
+		"rank":               {"--input", plant, "--rank", "auto", "--robust"},
+		"name":               {"--input", writeFile(t, "fleet.csv", "id,kind,x,y\na,1,1,2\nb,1,3,5\na,1,2,2\n"), "--by", "id", "--rank", "85%"},
+		"samples":            {"--input", writeFile(t, "kinds.csv", "kind,x,y\na,1,2\nb,3,5\na,2,2\n"), "--where", "kind=a"},
 		"matrix":             {"--input", plant, "--problem", "karcher", "--covariance-window", "10", "--shrinkage", "0.1"},
 	} {
 		out := run(t, append([]string{"run", "--publish-samples", "150"}, flags...)...).expect(0)

@@ -143,9 +143,12 @@ func (b *Board) showFleet(now time.Time, batch []*iterate.Iterate) {
 		point := newPoint(now, it)
 		if m := b.member(it.Key); m != nil {
 			b.state.Fleet.countDiscounted(m.latest, it)
+			// Every model swings about until it has seen enough samples to have limits.
+			if m.latest != nil && m.latest.Limits != nil {
+				m.movement.add(now, it.Movement)
+			}
 			m.update(it)
 			m.history.add(point, b.fleet.pointsFor(m, now))
-			m.movement.add(now, it.Movement)
 		}
 		if it.RegimeChange {
 			b.state.Fleet.RegimeChanges++

@@ -163,7 +163,9 @@ func TestKeysAreSortedAndSearched(t *testing.T) {
 	wait := board.rewind(time.Hour)
 	a, ab, c := keyed("a", 1), keyed("Ab", 2), keyed("c", 3)
 	ab.ExplainedVarianceRatio, a.Samples, c.Time = []float64{0.1, 0.1}, 9000, c.Time.Add(-time.Hour)
-	board.Published(keyed("a", 80), a, ab, c)
+	settled := keyed("a", 0)
+	settled.Limits = new(iterate.Limits)
+	board.Published(settled, keyed("a", 80), a, keyed("Ab", 0), keyed("Ab", 89), ab, c) // Ab is young
 	board.Scored(Score{"c", 5, true}, Score{"a", 0.5, false})
 	board.Alarmed(Alarm{Key: "Ab"})
 	for query, want := range map[string]string{

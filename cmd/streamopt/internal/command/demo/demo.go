@@ -99,7 +99,7 @@ func Run(ctx context.Context, c *config.Demo) error {
 func runSettings(demo *config.Demo, broker, checkpoints string) *config.Run {
 	c := demo.Run
 	if demo.Machines > 1 {
-		c.Input.By = []string{keyField}
+		c.Input.By, c.Alarms.On = []string{keyField}, true
 		c.Model.Buffer = cmp.Or(c.Model.Buffer, max(fleetBuffer, c.Model.MinBatch))
 	}
 	c.Name, c.Cluster.Brokers, c.CheckpointDir = "demo", []string{broker}, checkpoints

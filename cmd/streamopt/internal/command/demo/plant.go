@@ -46,7 +46,7 @@ func (p *plant) faulty() (_ *machine, sensor int) {
 	if len(p.steady) == 0 {
 		return nil, 0
 	}
-	return p.steady[len(p.steady)-1], len(p.features) / 3
+	return p.steady[len(p.steady)-1], 2 * len(p.features) / 3
 }
 
 // until returns the samples of all machines that are due before the given time.

@@ -49,7 +49,8 @@ function sensor({ name, share, observed, expected }) {
 // A pressure of 101,325 that should be 101,300 needs more digits than most readings.
 function digitsApart(observed, expected) {
   const shared = Math.log10(Math.abs(observed) / Math.abs(observed - expected));
-  return Number.isFinite(shared) ? Math.min(Math.max(Math.ceil(shared) + 2, 3), 15) : 3;
+  const wholeDigits = Math.min(Math.floor(Math.log10(Math.abs(observed))) + 1, 6);
+  return Number.isFinite(shared) ? Math.min(Math.max(Math.ceil(shared) + 1, wholeDigits, 3), 15) : 3;
 }
 
 function reading(x, digits) {
