@@ -55,7 +55,7 @@ func parseThen[Settings any](parse func([]string) (Settings, error), run func(co
 }
 
 func runDaemon(ctx context.Context, c *config.Run) error {
-	tuneCollector()
+	tuneCollector(len(c.Input.By) > 0)
 	return daemon.Run(ctx, c, logging.New(c.Log))
 }
 
@@ -68,7 +68,7 @@ func runScore(ctx context.Context, c *config.Score) error {
 }
 
 func runFit(ctx context.Context, c *config.Fit) error {
-	tuneCollector()
+	tuneCollector(false)
 	return fit.Run(ctx, c, logging.New(c.Log))
 }
 

@@ -66,6 +66,7 @@ type Daemon struct {
 	url     string
 	outputs *outputs
 	spec    model.Spec
+	advisor model.Advisor
 	// init and trace are nil without --init and --trace.
 	init  *iterate.Iterate
 	trace *trace.File

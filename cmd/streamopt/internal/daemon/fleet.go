@@ -22,7 +22,7 @@ import (
 
 const (
 	// fleetBuffer is the default --buffer of a key. Buffered samples are most of a small model.
-	fleetBuffer = 128
+	fleetBuffer = 64
 	// By default a fleet has at most keysInMemory models in memory, and fewer if
 	// they could take more than fleetBytes. A directory takes keysOnDisk.
 	keysInMemory = 150_000
@@ -79,10 +79,10 @@ func storedSpec(store fleetstore.Store, spec model.Spec) (model.Spec, error) {
 		return spec, err
 	}
 	m, err := records[0].Model(spec)
-	if err == nil {
-		spec.Rank = m.Rank()
+	if err != nil {
+		return spec, err
 	}
-	return spec, err
+	return m.Spec(), nil
 }
 
 // showStored gives the board each stored key's last iterate.

@@ -79,7 +79,7 @@ type loop struct {
 func (d *Daemon) newLoop(start engine.Start, w wiring) *loop {
 	c := d.config
 	shard := engine.New(engine.Options{
-		Name: c.Name, NewModel: w.newModel, NewMonitor: d.newMonitor(w.number()),
+		Name: c.Name, NewModel: w.newModel, NewMonitor: d.newMonitor(w.number()), Review: d.advise,
 		ExactEvery: c.PublishSamples, Checkpoints: w.checkpoints(), Partial: w.partition != nil,
 		StopAtRefusal: c.OnBadRecord == config.FailOnBadRecord, KeepRefused: c.DeadLetterTopic != "",
 	}, start, w.source)

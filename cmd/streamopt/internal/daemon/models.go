@@ -72,6 +72,13 @@ func (d *Daemon) newModel(spec model.Spec, schema *ingest.Schema) (*model.Model,
 	return m, nil
 }
 
+// advise logs, once in the process's life, a flag that a model's stream clearly needs.
+func (d *Daemon) advise(m *model.Model) {
+	if advice := d.advisor.Advise(m); advice != "" {
+		d.log.Warn(advice)
+	}
+}
+
 // sameFeatures passes when either side has no names.
 func sameFeatures(start, input []string) error {
 	if len(start) != len(input) {
@@ -104,6 +111,7 @@ func (d *Daemon) checkSize(m *model.Model, schema *ingest.Schema, offsets map[in
 		return nil //nolint:nilerr // the first snapshot reports it, and the model may recover
 	}
 	shape.Name, shape.Features, shape.Offsets = d.config.Name, schema.Features, offsets
+	shape.Rank = m.Rank() // the most that a rule may choose
 	if isFleet(d.config) {
 		shape.Key = strings.Repeat("<", ingest.MaxKeyBytes) // JSON has no longer spelling of a byte
 		shape.Name = engine.IterateName(shape.Name, shape.Key)

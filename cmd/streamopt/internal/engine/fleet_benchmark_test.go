@@ -25,7 +25,7 @@ func BenchmarkFleet(b *testing.B) {
 	for b.Loop() {
 		before := liveBytes()
 		start, err := RestoreFleet("m", FleetOptions{
-			Spec: model.Spec{Rank: 2, Center: true, Buffer: 128, SpikeLimit: 8}, Spread: inOrder,
+			Spec: model.Spec{Rank: 2, Center: true, Buffer: 64, SpikeLimit: 8}, Spread: inOrder,
 			Prepare: func(*ingest.Schema) (Limits, error) { return Limits{Keys: keys}, nil },
 		}, nil, nil)
 		must(b, err)

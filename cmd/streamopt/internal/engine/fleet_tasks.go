@@ -179,6 +179,7 @@ func (s *Snapshot) Encode(now time.Time, abandoned func() error) error {
 func (s *Snapshot) describe(m *member, now time.Time) (outOfRange error) {
 	r := m.resident
 	if s.full && r.undescribed {
+		s.options.review(r.Model)
 		if err := m.describe(); err != nil {
 			outOfRange, r.undescribed = fmt.Errorf("key %q: %w", m.key, err), false
 		}

@@ -24,6 +24,8 @@ type Options struct {
 	NewModel func(*ingest.Schema) (*model.Model, error)
 	// NewMonitor is nil unless samples are to be judged.
 	NewMonitor NewMonitor
+	// Review, unless it is nil, is shown each model of which a task makes an iterate, on that task's goroutines.
+	Review func(*model.Model)
 	// ExactEvery, unless it is 0, asks for an iterate at each multiple of that many
 	// samples. Such an iterate is exact: it reaches the sink, however slow that is.
 	ExactEvery uint64
@@ -34,6 +36,12 @@ type Options struct {
 	Checkpoints bool
 	// Partial marks one partition of a group, which publishes to the group's merger.
 	Partial bool
+}
+
+func (o *Options) review(m *model.Model) {
+	if o.Review != nil {
+		o.Review(m)
+	}
 }
 
 // A Shard learns from one source. It serves one goroutine.

@@ -58,6 +58,7 @@ type Save struct {
 func (s *Save) Encode(now time.Time) (c *checkpoint.Checkpoint, err error) {
 	m, p := s.state.Model, &Publish{Progress: s.state.progress(), Latest: s.state.latest, exact: s.exact}
 	if p.Samples > 0 {
+		s.options.review(m)
 		p.Iterate, s.outOfRange = s.iterate(now)
 		if s.options.Partial {
 			p.Digest = m.Digest()

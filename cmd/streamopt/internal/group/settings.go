@@ -40,11 +40,13 @@ func (s Settings) differences(theirs Settings) string {
 	return strings.Join(differences, "; ")
 }
 
-// modelSettings are the flags that cannot change in a model's life. The rank is
+// modelSettings are the flags that cannot change in a model's life. A fixed rank is
 // kept apart, since leaving it out means the model's own.
 func modelSettings(c *config.Run) Settings {
 	s := Settings{"center": strconv.FormatBool(c.Model.Center), "standardize": strconv.FormatBool(c.Model.Standardize)}
 	set(s, "problem", c.Model.Problem)
+	set(s, "rank", c.Model.RankRule)
+	set(s, "max-rank", c.Model.MaxRank)
 	set(s, "covariance-window", c.Model.CovarianceWindow)
 	set(s, "columns", strings.Join(c.Input.Columns, ","))
 	set(s, "exclude", strings.Join(c.Input.Exclude, ","))
@@ -69,6 +71,7 @@ func memberSettings(c *config.Run, spec model.Spec) Settings {
 	set(s, "rank", c.Model.Rank)
 	set(s, "memory", spec.Memory.String())
 	set(s, "algorithm", c.Model.Algorithm)
+	set(s, "robust", c.Model.Robust)
 	set(s, "shrinkage", c.Model.Shrinkage)
 	set(s, "spike-limit", c.Model.SpikeLimit)
 	set(s, "false-alarm-rate", c.Model.FalseAlarmRate)
@@ -81,7 +84,7 @@ func checkModelSettings(c *config.Run, features *Features) error {
 	maps.Copy(theirs, features.Settings)
 	if c.Model.Rank != 0 && c.Model.Problem != config.Karcher {
 		set(ours, "rank", c.Model.Rank)
-		set(theirs, "rank", features.Rank)
+		theirs["rank"] = cmp.Or(theirs["rank"], strconv.Itoa(features.Rank))
 	}
 	if differences := ours.differences(theirs); differences != "" {
 		return fmt.Errorf("the settings differ from those of the model in topic %q: %s; restore them, or begin a new model with another --name",
