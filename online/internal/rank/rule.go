@@ -1,6 +1,6 @@
 // Package rank chooses the number of components from the data.
 //
-// A [Survey] summarises the stream at the largest rank allowed, beside the
+// A [Survey] summarises the stream at up to the largest rank allowed, beside the
 // tracker's own narrower memory. A [Rule] reads a rank from that summary's
 // [Spectrum], and a [Dwell] lets it through once it has lasted.
 package rank
@@ -31,6 +31,14 @@ type Spectrum struct {
 	Dim    int
 	// Samples is the effective number of them.
 	Samples float64
+}
+
+// needs returns how many variances r has to see before it can choose.
+func (r Rule) needs(s Spectrum) int {
+	if r.IsShare() {
+		return s.explaining(float64(r), 0) + 1
+	}
+	return s.aboveNoise(0) + 1
 }
 
 // Choose returns a rank from 1 to most. Near a threshold it sides with current, unless that is 0.
@@ -73,11 +81,11 @@ const (
 // on a floor of noise, that is all above it. Otherwise it is those before the last
 // clear gap, and in a spectrum without one, those with more than the mean variance.
 func (s Spectrum) standingOut(current int) int {
-	// Constant or repeated features leave variances of zero below the floor. Without a floor above those, the data are exact.
+	// Constant or repeated features leave variances of zero below the floor. Without leastFloor variances above those, the data are exact.
 	const leastFloor = 4
-	if span := slices.IndexFunc(s.Shares, func(share float64) bool { return share <= rounding }); span > 0 && floats.Sum(s.Shares) > 1-exact {
+	if span := s.span(); span > 0 {
 		within := Spectrum{Shares: s.Shares[:span], Dim: span, Samples: s.Samples}
-		if above := within.aboveNoise(current); above > 0 && above+leastFloor <= span {
+		if above := within.aboveNoise(current); above > 0 && above+leastFloor <= span || !s.dropsAfter(span, 1, current) {
 			return within.standingOut(current)
 		}
 		return span
@@ -85,24 +93,12 @@ func (s Spectrum) standingOut(current int) int {
 	// floorStep is the least drop from the last component to a floor. A smooth spectrum
 	// also sinks into what sampling explains at some point, but without a step.
 	const floorStep = 1.35
-	drops := func(k int, least float64) bool {
-		if k == current {
-			least /= hysteresis
-		}
-		return s.Shares[k-1] > least*s.Shares[k]
-	}
 	above := s.aboveNoise(current)
-	if above == 0 {
-		return 0
-	}
-	// One variance left is always a floor, and so shows nothing unless it is far down.
-	const lastStep = 10
-	if above < len(s.Shares) && drops(above, floorStep) && (above < s.Dim-1 || drops(above, lastStep)) {
+	if above == 0 || s.dropsAfter(above, floorStep, current) {
 		return above
 	}
-	// In a smooth spectrum, neighbours are closest in the middle: 1/k^p has the ratio 1 + p/k.
-	for k := min(above, len(s.Shares)-1, s.Dim*2/3); k > 0; k-- {
-		if drops(k, 1.2+3/math.Pow(float64(k), 0.75)) {
+	for k := above; k > 0; k-- { // in a smooth spectrum neighbours grow closer: 1/kᵖ has ratios of about 1 + p/k
+		if s.dropsAfter(k, 1.2+3/math.Pow(float64(k), 0.75), current) {
 			return k
 		}
 	}
@@ -115,6 +111,32 @@ func (s Spectrum) standingOut(current int) int {
 		}
 	}
 	return above
+}
+
+// span is the number of variances that are not zero, if all the others are so for
+// a better reason than too few samples. Otherwise it is 0.
+func (s Spectrum) span() int {
+	span := slices.IndexFunc(s.Shares, func(share float64) bool { return share <= rounding })
+	if span < 0 || float64(2*span) > s.Samples || floats.Sum(s.Shares) < 1-exact {
+		return 0
+	}
+	return span
+}
+
+// dropsAfter reports whether the variance after the first k is lower by a factor.
+func (s Spectrum) dropsAfter(k int, factor float64, current int) bool {
+	// The last variances of most spectra fall steeply, for features that are nearly constant or nearly
+	// repeated. So a drop in the last third counts only from leastLate of the mean variance, and by lateFactor.
+	const leastLate, lateFactor = 0.25, 4
+	if k >= len(s.Shares) {
+		return false
+	}
+	last := s.Shares[k-1]
+	if k == current {
+		last *= hysteresis
+	}
+	early := 3*k <= 2*s.Dim
+	return last > factor*s.Shares[k] && (early || last*float64(s.Dim) > leastLate && last > lateFactor*s.Shares[k])
 }
 
 // aboveNoise counts the variances that are too large to be the first of equal

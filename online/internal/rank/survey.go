@@ -1,6 +1,7 @@
 package rank
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -29,12 +30,6 @@ type Resizer interface {
 
 // Window is the number of samples from which a rank is chosen.
 func Window(dim int) uint64 { return uint64(min(max(leastWindow, samplesPerFeature*dim), mostWindow)) }
-
-// Widen returns the problem whose summaries show one variance more than p's rank, where there is one.
-func Widen(p Resizer) memory.Problem {
-	shape := p.Shape()
-	return p.Resized(min(shape.Rank+1, shape.Dim-1), spare)
-}
 
 // SpectrumOf returns that of a summary of the problem wide, and the components that go with it.
 func SpectrumOf(wide memory.Problem, s *summary.Summary) (spectrum Spectrum, components []float64) {
@@ -69,19 +64,23 @@ type Survey struct {
 	regime uint64
 	dwell  Dwell
 
-	// wide is scratch space, made when first needed.
-	wide *widened
-}
+	// width is the number of variances that the Summary shows, or 0 for as many as the limit
+	// needs. A spectrum that ends early is followed at a fraction of the cost.
+	width int
 
-type widened struct{ memory.Problem }
+	// problems is scratch space: one for each width, made when first needed.
+	problems map[int]memory.Problem
+}
 
 // NewSurvey returns a survey of no samples.
 func NewSurvey(rule Rule, limit Resizer) *Survey {
-	return &Survey{Rule: rule, Limit: limit, wide: new(widened)}
+	return &Survey{Rule: rule, Limit: limit, problems: map[int]memory.Problem{}}
 }
 
 // Sibling returns a survey of no samples that shares s's scratch space.
-func (s *Survey) Sibling() *Survey { return &Survey{Rule: s.Rule, Limit: s.Limit, wide: s.wide} }
+func (s *Survey) Sibling() *Survey {
+	return &Survey{Rule: s.Rule, Limit: s.Limit, problems: s.problems}
+}
 
 // Fork returns a copy that shares s's scratch space.
 func (s *Survey) Fork() *Survey {
@@ -91,14 +90,40 @@ func (s *Survey) Fork() *Survey {
 }
 
 // Detach gives s scratch space of its own.
-func (s *Survey) Detach() { s.wide = new(widened) }
+func (s *Survey) Detach() { s.problems = map[int]memory.Problem{} }
 
 // Wide returns the problem of s's Summary.
 func (s *Survey) Wide() memory.Problem {
-	if s.wide.Problem == nil {
-		s.wide.Problem = Widen(s.Limit)
+	width := cmp.Or(s.width, s.fullWidth())
+	if s.problems[width] == nil {
+		s.problems[width] = s.Limit.Resized(width, spare)
 	}
-	return s.wide.Problem
+	return s.problems[width]
+}
+
+// fullWidth shows one variance more than the largest rank allowed, where a problem can.
+func (s *Survey) fullWidth() int { return min(s.Most()+1, s.Limit.Shape().Dim-1) }
+
+// setWidth converts the Summary to the least width that shows so many variances with room to spare.
+func (s *Survey) setWidth(variances int) {
+	const leastWidth = 12 // narrower surveys cost less, and have to widen more often
+	width := leastWidth
+	for width < 2*variances {
+		width *= 2
+	}
+	if width >= s.fullWidth() {
+		width = 0
+	}
+	if width != s.width {
+		s.width = width
+		s.convert()
+	}
+}
+
+func (s *Survey) convert() {
+	converted := s.Wide().NewSummary()
+	s.Wide().Merge(&converted, &s.Summary)
+	s.Summary = converted
 }
 
 // Most is the largest rank allowed.
@@ -111,8 +136,8 @@ func (s *Survey) Young() bool { return s.samples < s.window() }
 
 // StartFrom makes a new survey go on from a model that was made without it.
 func (s *Survey) StartFrom(model *summary.Summary, regime uint64) {
-	s.Summary = s.Wide().NewSummary()
-	s.Wide().Merge(&s.Summary, model)
+	s.Summary = *model
+	s.convert()
 	s.samples, s.chosenAt, s.regime = s.window(), s.window(), regime
 }
 
@@ -156,7 +181,16 @@ func (s *Survey) Choose(h *memory.History, buffer int) int {
 	if s.Rule.IsShare() && s.samples < growingWindows*window {
 		span = 0
 	}
-	return s.dwell.Next(current, s.Read(current), s.samples, span)
+	spectrum, _ := SpectrumOf(s.Wide(), &s.Summary)
+	needs, narrow := s.Rule.needs(spectrum), s.width > 0
+	s.Shares = spectrum.Shares
+	if narrow && needs > len(spectrum.Shares) { // the next window will see further
+		s.setWidth(s.Most())
+		return current
+	}
+	next := s.dwell.Next(current, s.Rule.Choose(spectrum, current, s.Most()), s.samples, span)
+	s.setWidth(max(needs, current, next))
+	return next
 }
 
 // fade begins a window. A share is of the variance that the model remembers, and a
@@ -196,6 +230,7 @@ func (s *Survey) Pass(c *codec.Codec) {
 	memory.PassSamples(c, &s.held)
 	c.Uint(&s.samples, &s.chosenAt, &s.regime)
 	s.dwell.Pass(c)
+	c.Int(&s.width)
 }
 
 // Restore takes over a loaded survey, and reports whether it was sound. Its rule and its limit may have been others.
@@ -205,9 +240,12 @@ func (s *Survey) Restore(from *Survey) bool {
 		slices.ContainsFunc(from.Shares, func(share float64) bool { return !(share >= 0 && share <= 1) }) {
 		return false
 	}
-	rule, limit, wide := s.Rule, s.Limit, s.wide
+	rule, limit, problems := s.Rule, s.Limit, s.problems
 	*s = *from
-	s.Rule, s.Limit, s.wide = rule, limit, wide
+	s.Rule, s.Limit, s.problems = rule, limit, problems
+	if s.width >= s.fullWidth() {
+		s.width = 0
+	}
 	if s.dwell.wanted > s.Most() {
 		s.dwell = Dwell{}
 	}
@@ -218,9 +256,8 @@ func (s *Survey) Restore(from *Survey) bool {
 	if !narrowest.Holds(&s.Summary) {
 		return false
 	}
-	if converted := s.Wide().NewSummary(); len(converted.Values) != len(s.Summary.Values) {
-		s.Wide().Merge(&converted, &s.Summary)
-		s.Summary = converted
+	if len(s.Wide().NewSummary().Values) != len(s.Summary.Values) {
+		s.convert()
 	}
 	return true
 }

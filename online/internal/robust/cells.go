@@ -15,7 +15,7 @@ const (
 	// A value is wild if it is more than wildDeviations from its fit. A lower
 	// bound catches smaller faults, and more of a healthy feature's tail.
 	wildDeviations = 5
-	// A wild value bends the fit, and so gives the others residuals of their own. Only
+	// A wild value may bend the fit, and so give the others residuals of their own. Then only
 	// those within shareOfWorst of the largest are suspected until the fit is made without them.
 	shareOfWorst = 0.5
 	// mostRefits bounds the fits of one sample. More unmask faults of more different sizes.
@@ -62,35 +62,48 @@ func (s *Screen) findWild(stuck int) {
 	r := &s.row
 	for refits := 0; refits < mostRefits && len(r.z) > 0; refits++ {
 		deviations, squares := s.deviations(r.suspect[:stuck])
-		before := len(r.suspect)
-		if before == stuck && (squares <= wildDeviations*wildDeviations || !slices.ContainsFunc(deviations, isWild)) {
-			return
+		s.wild = s.wild[:0]
+		if squares > wildDeviations*wildDeviations {
+			s.wild = appendWild(s.wild, deviations)
 		}
-		var bound float64
-		if refits == 0 {
-			bound = max(wildDeviations, shareOfWorst*floats.Norm(deviations, math.Inf(1)))
-		} else {
-			bound = wildDeviations * s.rowScale(deviations, len(r.z)-len(r.missing))
-		}
-		same := true
-		known, found := r.suspect, stuck
-		for i, deviation := range deviations {
-			if math.Abs(deviation) > bound {
-				same = same && found < before && known[found] == i
-				r.suspect = append(r.suspect[:found], i)
-				found++
+		if len(s.wild) > 0 && !ordinaryBeside(s.wild, deviations, len(r.z)-len(r.missing)) {
+			var bound float64
+			if refits == 0 {
+				bound = shareOfWorst * floats.Norm(deviations, math.Inf(1))
+			} else {
+				bound = wildDeviations * s.typical(deviations)
 			}
+			s.wild = slices.DeleteFunc(s.wild, func(i int) bool { return math.Abs(deviations[i]) < bound })
 		}
-		if r.suspect = r.suspect[:found]; same && found == before {
+		if slices.Equal(s.wild, r.suspect[stuck:]) {
 			return
 		}
-		if r.fit(&s.model); found == stuck {
+		r.suspect = append(r.suspect[:stuck], s.wild...)
+		if r.fit(&s.model); len(s.wild) == 0 {
 			return
 		}
 	}
 }
 
-func isWild(deviation float64) bool { return math.Abs(deviation) > wildDeviations }
+func appendWild(places []int, deviations []float64) []int {
+	for i, deviation := range deviations {
+		if deviation*deviation > wildDeviations*wildDeviations {
+			places = append(places, i)
+		}
+	}
+	return places
+}
+
+// ordinaryBeside reports whether most of a sample's values are not wild, and are of their usual size.
+func ordinaryBeside(wild []int, deviations []float64, observed int) bool {
+	const mostMeanSquare = 2
+	squares, from := 0.0, 0
+	for _, to := range wild {
+		squares, from = squares+floats.Dot(deviations[from:to], deviations[from:to]), to+1
+	}
+	squares += floats.Dot(deviations[from:], deviations[from:])
+	return 2*len(wild) < observed && squares <= mostMeanSquare*float64(observed-len(wild))
+}
 
 // deviations returns the row's residuals in units of their features' scales, with 0 at some places, and their sum of squares.
 func (s *Screen) deviations(except []int) (deviations []float64, squares float64) {
@@ -108,25 +121,16 @@ func (s *Screen) deviations(except []int) (deviations []float64, squares float64
 	return s.scaled, floats.Dot(s.scaled, s.scaled)
 }
 
-// rowScale is 1, or the typical deviation of a sample that is off in most of its
-// values. Those are no single faults: the sample is an outlier, or the stream has changed.
-func (s *Screen) rowScale(deviations []float64, observed int) float64 {
-	// Of normal deviations, 13% exceed large. A sample with fewer than one in mostLarge needs no median.
-	const large, mostLarge = 1.5, 3
-	count := 0
-	for _, deviation := range deviations {
-		count += oneIf(math.Abs(deviation) > large)
-	}
-	if mostLarge*count <= observed {
-		return 1
-	}
+// typical is the standard deviation that most of a sample's deviations suggest. A sample that is off
+// in most of its values has no single faults: it is an outlier, or the stream has changed.
+func (s *Screen) typical(deviations []float64) float64 {
 	s.sorted = s.sorted[:0]
 	for _, deviation := range deviations {
 		if deviation != 0 {
 			s.sorted = append(s.sorted, deviation)
 		}
 	}
-	return max(medianSize(s.sorted)/normalQuartile, 1)
+	return medianSize(s.sorted) / normalQuartile
 }
 
 // measureSparse measures a sample with implicit zeros, at the cost of its other values.

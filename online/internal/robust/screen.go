@@ -46,6 +46,7 @@ type Screen struct {
 	model    model
 	row      row
 	measures []measure
+	wild     []int
 	// coords holds a block's coordinates, with a row for each component.
 	coords, sorted, scaled []float64
 }
