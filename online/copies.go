@@ -13,7 +13,10 @@ import (
 // The two share their scratch space, which is most of a small tracker's memory,
 // and so one goroutine. Sharing changes no result.
 func (t *Tracker) Sibling() *Tracker {
-	s := &Tracker{options: t.options, pace: t.pace, intake: t.intake, stages: t.stages.sibling(), opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer}}
+	s := &Tracker{
+		given: t.given, options: t.options, pace: t.pace, intake: t.intake, stages: t.stages.sibling(),
+		opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer},
+	}
 	if t.history != nil {
 		s.history = t.history.Sibling()
 	}

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/online/internal/memory"
 	"github.com/streamopt/streamopt/online/internal/optimize"
 	"github.com/streamopt/streamopt/online/internal/rank"
@@ -79,13 +80,13 @@ func resized(survey *rank.Survey, components int) problem.Problem {
 // the survey chooses. The memory then starts from the survey's summary, since its own lacks any new component.
 func (t *Tracker) followRank(learned []problem.Sample) {
 	h, shape := t.history, t.history.Problem.Shape()
-	next := t.survey.Choose(h, t.options.Buffer)
+	next := t.survey.Choose(h, len(learned), t.Buffer())
 	if next == shape.Rank || t.survey.Summary.Weight == 0 {
 		return
 	}
 	_, components := rank.SpectrumOf(t.survey.Wide(), &t.survey.Summary)
 	components = rank.Align(h.Components(), components[:next*shape.Dim], shape.Dim)
-	t.adopt(h.Reranked(t.survey.Limit.Resized(next, 0), t.options.Buffer, &t.survey.Summary, components, learned))
+	t.adopt(h.Reranked(t.survey.Limit.Resized(next, 0), &t.survey.Summary, components, learned))
 	t.history.Problem.Point(t.opt.X, t.history.Current())
 }
 
@@ -103,10 +104,14 @@ func (t *Tracker) startAtRank(components int) error {
 
 // adopt moves the tracker to a history of another rank. The optimiser keeps its progress, and has yet to be given a point.
 func (t *Tracker) adopt(h *memory.History) {
-	progress := t.opt.Progress
+	progress, kept := t.opt.Progress, t.kept()
+	t.pace = t.given.allowed(summary.PaceOf(h.Problem))
+	t.options, _ = t.given.complete(t.pace) // no pace makes valid options invalid
+	t.buffer = bufferOf(kept, t.buffer.pending, max(t.options.Buffer, t.buffer.pending+1))
 	t.history, t.intake.builtIn = h, h.Problem
 	t.opt = optimize.New(t.unwrapped(), t.options.forOptimizer())
 	t.opt.Progress = progress
+	t.plan()
 }
 
 // describeRank says how the rank was chosen, unless survey is nil.

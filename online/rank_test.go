@@ -207,6 +207,7 @@ func TestNeitherStageMindsAskingCopyingOrRestarting(t *testing.T) {
 		"pca":        {func() problem.Problem { return pca(12, 6) }, rows},
 		"gaps":       {func() problem.Problem { return pca(12, 6) }, withGaps(rows, 0.05)},
 		"completion": {func() problem.Problem { return completion(12, 6) }, withGaps(rows, 0.2)},
+		"high rank":  {func() problem.Problem { return pca(40, 30) }, slices.Concat(planted(900, 40, 1, slices.Repeat([]float64{5}, 17)...), planted(7500, 40, 1, 6, 5, 4))},
 		"wide":       {func() problem.Problem { return pca(wide, 6) }, scenarios()["wide"].rows},
 	} {
 		undisturbed := track(t, s.problem(), options, s.rows)

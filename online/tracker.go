@@ -15,11 +15,12 @@ import (
 // new samples have arrived and takes them as its snapshot, so every sample
 // enters exactly one. A Tracker serves one goroutine; hand others a Clone.
 type Tracker struct {
-	options Options
-	pace    summary.Pace
-	intake  intake
-	opt     *optimize.Optimizer
-	buffer  buffer
+	// options are the given ones with the defaults for the problem, whose rank may change.
+	given, options Options
+	pace           summary.Pace
+	intake         intake
+	opt            *optimize.Optimizer
+	buffer         buffer
 	// history is nil for a problem that has no summary.
 	history *memory.History
 	stages
@@ -44,12 +45,12 @@ func NewTracker(p problem.Problem, options Options) (*Tracker, error) {
 	if intake.builtIn == nil {
 		options.Memory = MemoryNone
 	}
-	pace := options.allowed(summary.PaceOf(intake.builtIn))
+	given, pace := options, options.allowed(summary.PaceOf(intake.builtIn))
 	options, err = options.complete(pace)
 	if err != nil {
 		return nil, err
 	}
-	t := &Tracker{options: options, pace: pace, intake: intake, stages: stages, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
+	t := &Tracker{given: given, options: options, pace: pace, intake: intake, stages: stages, opt: optimize.New(p, options.forOptimizer()), buffer: buffer{capacity: options.Buffer}}
 	if intake.builtIn != nil {
 		t.history = memory.New(intake.builtIn, memory.Kind(options.Memory), options.SpikeLimit, options.Buffer)
 	}

@@ -8,15 +8,16 @@ import (
 // Components returns those of the model in use, for reading.
 func (h *History) Components() []float64 { return h.estimate.Components }
 
-// Reranked returns a history of p, which is h's problem at another rank, for a
-// tracker that buffers so many samples. It goes on with h's counts, but remembers
+// Reranked returns a history of p, which is h's problem at another rank.
+// It goes on with h's counts, but remembers
 // only start, a summary of any rank. Its components continue the given ones, and
 // its control limits begin from some samples that start has learned.
-func (h *History) Reranked(p Problem, buffer int, start *summary.Summary, components []float64, learned []problem.Sample) *History {
-	r := New(p, h.Kind, h.SpikeLimit, buffer)
+func (h *History) Reranked(p Problem, start *summary.Summary, components []float64, learned []problem.Sample) *History {
+	r := New(p, h.Kind, h.SpikeLimit, 0)
+	r.log.most = h.log.most
 	r.Spikes, r.RegimeFrom, r.extent = h.Spikes, h.RegimeFrom, h.extent.clone()
 	r.detector.regimes, r.detector.lastAlarm = h.detector.regimes, h.detector.lastAlarm
-	converted := p.NewSummary()
+	converted := summary.NewRunning(p)
 	p.Merge(&converted, start)
 	r.bank.restart(&converted)
 	r.estimate.Components = components

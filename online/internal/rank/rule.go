@@ -98,7 +98,7 @@ func (s Spectrum) standingOut(current int) int {
 		return above
 	}
 	for k := above; k > 0; k-- { // in a smooth spectrum neighbours grow closer: 1/kᵖ has ratios of about 1 + p/k
-		if s.dropsAfter(k, 1.2+3/math.Pow(float64(k), 0.75), current) {
+		if s.dropsAfter(k, (1.2+3/math.Pow(float64(k), 0.75))*s.fallAfter(k), current) {
 			return k
 		}
 	}
@@ -121,6 +121,12 @@ func (s Spectrum) span() int {
 		return 0
 	}
 	return span
+}
+
+// fallAfter is the factor by which the spectrum goes on falling over the two steps that follow a gap after k. A clear gap is larger.
+func (s Spectrum) fallAfter(k int) float64 {
+	last := len(s.Shares) - 1
+	return s.Shares[min(k, last)] / max(s.Shares[min(k+2, last)], rounding)
 }
 
 // dropsAfter reports whether the variance after the first k is lower by a factor.

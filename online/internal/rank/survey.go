@@ -58,8 +58,8 @@ type Survey struct {
 
 	// held samples wait to be summarised together, which costs less than epoch by epoch.
 	held []problem.Sample
-	// samples counts those summarised, and chosenAt those at the last choice.
-	samples, chosenAt uint64
+	// samples counts those summarised, and chosenAt those at the end of the last of the windows.
+	samples, chosenAt, windows uint64
 	// regime is the tracker's at the last epoch.
 	regime uint64
 	dwell  Dwell
@@ -148,16 +148,17 @@ func (s *Survey) Hold(batch []problem.Sample) {
 	}
 }
 
-// Choose follows the epoch in which h learned the batch last held, and returns
+// Choose follows the epoch in which h learned the last batch of samples held, and returns
 // the rank to go on with. At most buffer samples are left waiting.
-func (s *Survey) Choose(h *memory.History, buffer int) int {
+func (s *Survey) Choose(h *memory.History, batch, buffer int) int {
 	current, young, window := h.Problem.Shape().Rank, s.Young(), s.window()
 	if h.Regimes() != s.regime {
 		s.forget()
-		s.regime, s.chosenAt, s.dwell = h.Regimes(), s.samples, Dwell{}
+		s.regime, s.chosenAt = h.Regimes(), s.samples
 		s.held = s.held[max(len(s.held)-memory.CheckEvery, 0):]
 	}
-	due := s.samples+uint64(len(s.held)) >= s.chosenAt+window
+	// A window ends with the batch that comes nearest to filling it.
+	due := s.samples+uint64(len(s.held)+batch/2) >= s.chosenAt+window
 	if young {
 		const growth = 8 // a young survey chooses again once its samples have grown by one in so many
 		due = growth*uint64(len(s.held)) >= s.samples
@@ -165,7 +166,7 @@ func (s *Survey) Choose(h *memory.History, buffer int) int {
 	if !due && len(s.held) < buffer {
 		return current
 	}
-	if !young && s.samples == s.chosenAt {
+	if !young {
 		s.fade(h)
 	}
 	if s.Add(s.held, h.SpikeLimit); !due {
@@ -175,10 +176,16 @@ func (s *Survey) Choose(h *memory.History, buffer int) int {
 	if young {
 		return s.Read(0)
 	}
-	span := 2 * max(window, uint64(buffer)) // three windows in a row must agree
+	return s.endWindow(current)
+}
+
+// endWindow returns the rank to go on with, and sets the width for the next window.
+func (s *Survey) endWindow(current int) int {
+	s.windows++
+	span := uint64(2) // so three windows in a row must agree
 	// Few samples overstate the leading variances, so the rank for a share goes on growing for some windows.
 	const growingWindows = 8
-	if s.Rule.IsShare() && s.samples < growingWindows*window {
+	if s.Rule.IsShare() && s.samples < growingWindows*s.window() {
 		span = 0
 	}
 	spectrum, _ := SpectrumOf(s.Wide(), &s.Summary)
@@ -188,17 +195,19 @@ func (s *Survey) Choose(h *memory.History, buffer int) int {
 		s.setWidth(s.Most())
 		return current
 	}
-	next := s.dwell.Next(current, s.Rule.Choose(spectrum, current, s.Most()), s.samples, span)
+	next := s.dwell.Next(current, s.Rule.Choose(spectrum, current, s.Most()), s.windows, span)
 	s.setWidth(max(needs, current, next))
 	return next
 }
 
-// fade begins a window. A share is of the variance that the model remembers, and a
+// fade makes room for the held samples. A share is of the variance that the model remembers, and a
 // memory that the user has set holds for the rank too. Otherwise each window stands
 // alone, since a long memory would keep a component for long after it has gone.
 func (s *Survey) fade(h *memory.History) {
 	if h.Kind == memory.None || h.Kind == memory.Auto && s.Rule == Auto {
-		s.forget()
+		if s.samples == s.chosenAt {
+			s.forget()
+		}
 		return
 	}
 	s.Summary.Discount(max(summary.Keep(len(s.held), h.HalfLife()), trace/max(s.Summary.Weight, 1)))
@@ -228,7 +237,7 @@ func (s *Survey) Pass(c *codec.Codec) {
 	s.Summary.Pass(c)
 	c.Floats(&s.Shares)
 	memory.PassSamples(c, &s.held)
-	c.Uint(&s.samples, &s.chosenAt, &s.regime)
+	c.Uint(&s.samples, &s.chosenAt, &s.windows, &s.regime)
 	s.dwell.Pass(c)
 	c.Int(&s.width)
 }
