@@ -2,7 +2,6 @@ package online
 
 import (
 	"context"
-	"slices"
 
 	"github.com/streamopt/streamopt/online/internal/rank"
 	"github.com/streamopt/streamopt/online/internal/robust"
@@ -60,10 +59,7 @@ func (r *refinement) sift(screen *robust.Screen, data *Dataset) []problem.Sample
 func (r *refinement) chooseRank(p problem.Problem, samples []problem.Sample, rule RankRule) (err error) {
 	r.survey, err = newSurvey(p, rule)
 	if r.survey != nil {
-		const block = 4096 // larger ones lose less in merging, and are copied
-		for part := range slices.Chunk(samples, block) {
-			r.survey.Add(part, 0)
-		}
+		r.survey.Cover(samples)
 		p = resized(r.survey, r.survey.Read(0))
 	}
 	r.data = &Dataset{problem: p, intake: intakeOf(p), samples: samples}

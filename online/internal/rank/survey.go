@@ -169,7 +169,7 @@ func (s *Survey) Choose(h *memory.History, batch, buffer int) int {
 	if !young {
 		s.fade(h)
 	}
-	if s.Add(s.held, h.SpikeLimit); !due {
+	if s.add(s.held, h.SpikeLimit); !due {
 		return current
 	}
 	s.chosenAt = s.samples
@@ -215,8 +215,24 @@ func (s *Survey) fade(h *memory.History) {
 
 func (s *Survey) forget() { s.Summary.Discount(trace / max(s.Summary.Weight, 1)) }
 
-// Add summarises some samples, which it leaves as they are, in place of those held.
-func (s *Survey) Add(samples []problem.Sample, spikeLimit float64) {
+// Cover summarises a whole dataset, which it leaves as it is.
+func (s *Survey) Cover(samples []problem.Sample) {
+	// A summary is only as good as the point that it was made from, above all with gaps. So some
+	// short blocks find a point, and are forgotten. Longer blocks lose less in merging, and are copied.
+	const shortBlock, shortBlocks, longBlock = 512, 8, 4096
+	var part summary.Selection[problem.Sample]
+	for first := range min(shortBlocks, len(samples)) {
+		part.Spread(samples, first, shortBlock)
+		s.add(part.Samples, 0)
+		s.forget()
+	}
+	for block := range slices.Chunk(samples, longBlock) {
+		s.add(block, 0)
+	}
+}
+
+// add summarises some samples, which it leaves as they are, in place of those held.
+func (s *Survey) add(samples []problem.Sample, spikeLimit float64) {
 	if s.Summary.Values == nil {
 		s.Summary = s.Wide().NewSummary()
 	}
