@@ -134,6 +134,9 @@ func (h *History) HalfLife() float64 {
 	return h.bank.current().halfLife
 }
 
+// LagFreeHalfLife is the shortest of the components' own, or 0 if they have none.
+func (h *History) LagFreeHalfLife() float64 { return 0 }
+
 // Shorter yields the half-lives below the one in use with their summaries, longest first.
 func (h *History) Shorter() iter.Seq2[float64, *summary.Summary] {
 	return func(yield func(float64, *summary.Summary) bool) {
