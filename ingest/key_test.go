@@ -24,6 +24,7 @@ func TestKeys(t *testing.T) {
 		{"in a sparse sample", "id", `{"size":3,"indices":[1],"values":[2],"id":"a"}`, "a[1] [2]", nil},
 		{"joined", "s,d", "s,d,x\na/b,c,1\na,b/c,2\na\\,c,3\n", `a\/b/c[1] a/b\/c[2] a\\/c[3]`, nil},
 		{"not UTF-8", "k", "{\"k\":\"\xff\",\"x\":1}\n{\"k\":\"\xfe\",\"x\":2}\n{\"k\":\"\ufffdff\",\"x\":3}", "\ufffdff[1] \ufffdfe[2] \ufffdef\ufffdbf\ufffdbdff[3]", nil},
+		{"half a surrogate pair", "k", `{"k":"\udcfe","x":1} {"k":"\udcff","x":2}`, "\ufffded\ufffdb3\ufffdbe[1] \ufffded\ufffdb3\ufffdbf[2]", nil},
 		{"too long", "k", "k,x\na,1\n" + strings.Repeat("k", ingest.MaxKeyBytes+1) + ",2\n", "a[1]", []string{"limit of 256 bytes"}},
 		{"packed", "1", npy("<f4", "False", "3, 2", little[float32](7, 1, 0.1, 2, float32(math.NaN()), 3)), "7[1] 0.1[2]", []string{"bad_key"}},
 		{"a large integer", "2", npy(">i8", "False", "1, 2", pack[int64](binary.BigEndian, 5, 1<<60+1)), "1152921504606846977[5]", nil},

@@ -117,8 +117,8 @@ func (o Options) applyTo(l *decode.Layout) error {
 	}{
 		{option.Field, o.Field != "", l.Format == decode.JSON || l.Inner != nil, "records with fields, or a table with a vector in a cell"},
 		{option.Delimiter, o.Delimiter != 0, table, "a table"},
-		{option.Decimal, o.Decimal == ',', table, "a table"},
-		{option.Header, o.Header == HasHeader, table, "a table"},
+		{option.Decimal, o.Decimal != 0, table, "a table"},
+		{option.Header, o.Header != DetectHeader, table, "a table"},
 		{option.Charset, o.Charset != "", !l.Binary(), "text"},
 		{option.ZeroBased, o.ZeroBased, l.Sparse || l.Spark, "sparse samples"},
 	} {

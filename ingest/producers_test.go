@@ -60,7 +60,7 @@ var producers = []struct {
 	unnamed       bool
 }{
 	{name: "Telegraf", content: plant(`{"fields":{"heat":$H,"flow":$F},"name":"pump","timestamp":$S}`), options: options{Field: "fields"}},
-	{name: "clocks", content: plant(`{"heat":$H,"eventTimeMs":$S123,"flow":$F,"created_at":$S.5,"ts":{"seconds":$S,"nanos":5}}`), options: options{Exclude: []string{"ts.nanos"}}},
+	{name: "clocks", content: plant(`{"heat":$H,"eventTimeMs":$S123,"flow":$F,"created_at":$S.5,"ts":{"seconds":$S,"nanos":$W}}`)},
 	{name: "counters", content: plant(`{"msgSeq":$W,"heat":$H,"flow":$F,"offset":$U,"row":$N}`)},
 	{name: "elapsed time", content: "Time (s),heat,flow\n" + plant("$U.5,$H,$F")},
 	{name: "OPC UA", content: plant(`{"MessageType":"ua-data","Messages":[{"SequenceNumber":$N,"Timestamp":"$D","heat":$H,"flow":$F}]}`)},
@@ -108,6 +108,7 @@ func TestProducersGiveTheSameSamples(t *testing.T) {
 		t.Run(p.name, func(t *testing.T) {
 			everywhere(t, c, p.content, p.options, func(t *testing.T, out outcome) {
 				out.expect(t, plantSamples())
+				out.expectLog(t, "new field", 0)
 				if !p.unnamed {
 					out.expectFeatures(t, "heat|flow")
 				}
@@ -166,6 +167,12 @@ func TestLongLayoutsAreNamed(t *testing.T) {
 	readFile(t, long, options{Columns: []string{"value"}}).expectFeatures(t, "value")
 	readFile(t, long, options{By: []string{"tag"}}).expectFeatures(t, "value")
 	readFile(t, "name,value\n"+plant("heat,$H"), options{}).expectFeatures(t, "value")
+}
+
+func TestRecordsOfSeveralKindsEarnAWarning(t *testing.T) {
+	content := plant(`{"heat":$H,"ts":$S}` + "\n" + `{"flow":$F,"ts":$S}`)
+	readFile(t, content, options{}).expectLog(t, "no feature in common", 1)
+	readFile(t, content, options{SampleBy: "ts"}).expectLog(t, "warn", 0)
 }
 
 func TestSparkMixesDenseAndSparseVectors(t *testing.T) {

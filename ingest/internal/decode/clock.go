@@ -46,7 +46,8 @@ var (
 	countedWords  = setOf("msg message packet pkt frame event record sample scan kafka tx f")
 
 	// partWords are the fields into which some encodings split one value.
-	partWords = setOf("seconds nanos $date $numberlong value long")
+	partWords     = setOf("seconds sec secs nanos nanosec nsec nsecs $date $numberlong value long")
+	fractionWords = setOf("nanos nanosec nsec nsecs")
 )
 
 // nameWords splits the last part of a path, such as "meta.sourceTime_ms", into
@@ -85,7 +86,7 @@ func (c *column) judge() (v verdict, sure bool) {
 	switch uncounted := countedWords.without(words); {
 	case len(words) == 0:
 		return isMeasurement, true
-	case c.holdsEpochs():
+	case c.holdsEpochs(), (plainTime || eventWords.hasAny(words)) && fractionWords.has(c.name[strings.LastIndexByte(c.name, '.')+1:]) && allCounts(values):
 		return isClock, true
 	case sequenceWords.has(words[len(words)-1]) || (sequenceWords.hasAny(words) && len(countWords.without(uncounted)) == 1):
 		return only(isCounter, allCounts(values[:min(len(values), Quorum)])), true

@@ -59,6 +59,7 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 		if label.Role == Key {
 			keys++
 		}
+		d.filtered = d.filtered || label.Role == Filter
 	}
 	d.joined = keys > 1
 	if l.Names != nil {
@@ -77,6 +78,7 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 // or an empty row adds none.
 func (d *Decoder) Decode(out *Rows, record []byte) {
 	d.out, d.start, d.cells = out, out.mark(), d.cells[:0]
+	d.newFields, d.newPaths = d.newFields[:0], d.newPaths[:0]
 	var refusal *Refusal
 	switch {
 	case len(record) > MaxRecordBytes:

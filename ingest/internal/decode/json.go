@@ -150,7 +150,7 @@ func (d *Decoder) field() {
 	column, known := d.lookUp()
 	if !known {
 		if class != blank && d.broken == nil && !d.pivoted {
-			d.notices.once(d.path, "the new field %s is ignored, because the first records fixed the features")
+			d.noteNewField()
 		}
 		return
 	}

@@ -20,6 +20,8 @@ type scanner struct {
 	broken  *Refusal
 	gaps    *gaps
 	literal []byte // the latest string that needed unescaping
+	// exact keeps half a surrogate pair as the three bytes that would encode it.
+	exact bool
 }
 
 func (s *scanner) abandon(why *Refusal) {
@@ -144,10 +146,14 @@ func (s *scanner) unescape(raw []byte) []byte {
 			continue
 		}
 		i += len(`\u0000`) - 1
-		if low, ok := escapedRune(raw[i+1:]); ok && utf16.IsSurrogate(r) {
+		if low, ok := escapedRune(raw[i+1:]); ok && utf16.DecodeRune(r, low) != utf8.RuneError {
 			r, i = utf16.DecodeRune(r, low), i+len(`\u0000`)
 		}
-		out = utf8.AppendRune(out, r)
+		if s.exact && utf16.IsSurrogate(r) {
+			out = append(out, 0xe0|byte(r>>12), 0x80|byte(r>>6)&0x3f, 0x80|byte(r)&0x3f)
+		} else {
+			out = utf8.AppendRune(out, r)
+		}
 	}
 	s.literal = out
 	return out

@@ -16,6 +16,10 @@ type labeller struct {
 	strings       interner
 	group         string // the latest, which the next row usually shares
 	keyText, part []byte
+	// filtered says that some label is a filter.
+	filtered  bool
+	newFields []newField
+	newPaths  []byte
 	// timeText is the latest time that was parsed, and time its value.
 	timeText []byte
 	time     int64
@@ -68,7 +72,7 @@ func jsonLabel(token []byte) labelCell {
 	case token[0] != '"':
 		return labelCell{text: token, form: bare}
 	default:
-		s := scanner{text: token} // its own, so that the text outlives the next string
+		s := scanner{text: token, exact: true} // its own, so that the text outlives the next string
 		return labelCell{text: s.quoted(), form: verbatim}
 	}
 }
@@ -88,6 +92,32 @@ func (d *Decoder) notePacked(record []byte) {
 		default:
 			cells[i] = labelCell{value: value, form: packed}
 		}
+	}
+}
+
+const newFieldNotice = "the new field %s is ignored, because the first records fixed the features"
+
+// newField is a field that the layout lacks. Its path ends at end in newPaths.
+type newField struct{ row, end int }
+
+// noteNewField reports the field at the walker's path. Under a filter, that
+// waits until its row is known to be wanted.
+func (d *Decoder) noteNewField() {
+	if !d.filtered {
+		d.notices.once(d.path, newFieldNotice)
+	} else if len(d.newFields) < maxNotices {
+		d.newPaths = append(d.newPaths, d.path...)
+		d.newFields = append(d.newFields, newField{len(d.out.List) - d.start.rows, len(d.newPaths)})
+	}
+}
+
+func (d *Decoder) reportNewFields(rows []Row) {
+	start := 0
+	for _, field := range d.newFields {
+		if rows[field.row].Refusal != Unwanted {
+			d.notices.once(d.newPaths[start:field.end], newFieldNotice)
+		}
+		start = field.end
 	}
 }
 
@@ -113,6 +143,7 @@ func (d *Decoder) labelRows() {
 			rows[row] = Row{Refusal: why}
 		}
 	}
+	d.reportNewFields(rows)
 }
 
 func (d *Decoder) readLabels(labels *Labels, cells []labelCell) *Refusal {

@@ -160,3 +160,22 @@ func (c *column) distinct() int {
 
 // repeats reports whether the first values or texts often come again.
 func (c *column) repeats() bool { return 3*c.distinct() <= 2*max(len(c.words), len(c.values)) }
+
+// areOfSeveralKinds reports whether the records fall into a few kinds, of which
+// the first shares no feature with any other.
+func areOfSeveralKinds(group []jsonRecord, l *Layout) bool {
+	kinds := groupBy(group, func(r jsonRecord) string { return numericFields(r.samples[0]) })
+	if len(kinds) < 2 || Quorum*len(kinds) > len(group) {
+		return false
+	}
+	isFeature, inFirst := map[string]bool{}, map[string]bool{}
+	for _, name := range l.Features() {
+		isFeature[name] = true
+	}
+	for _, cell := range kinds[0][0].samples[0].cells {
+		inFirst[cell.name] = isFeature[cell.name]
+	}
+	return !slices.ContainsFunc(kinds[1:], func(kind []jsonRecord) bool {
+		return slices.ContainsFunc(kind[0].samples[0].cells, func(cell jsonCell) bool { return inFirst[cell.name] })
+	})
+}

@@ -2,8 +2,11 @@ package decode
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/streamopt/streamopt/internal/option"
 )
 
 // jsonShape is what records must share to agree.
@@ -127,6 +130,10 @@ func jsonDetection(group []jsonRecord, o Options) (v Detection, err error) {
 		e.columns, uniform = objectColumns(group, o.Merging)
 		if v, err = e.choose(l, o); !uniform && !o.Merging && v.Doubt == nil && o.Dim == 0 && len(o.Columns) == 0 {
 			v.Doubt = errors.New("the first records have different fields")
+		}
+		if err == nil && !uniform && !o.Merging && areOfSeveralKinds(group, l) {
+			v.Warnings = append(v.Warnings, fmt.Sprintf("the records are of several kinds, with no feature in common; %s chooses one kind, and %s or %s joins them",
+				option.Where, option.Window, option.SampleBy))
 		}
 	}
 	if l.Root != "" {
