@@ -135,6 +135,12 @@ func (c *Compare) registerModel(p *parser) {
 		integer(&c.Model.MinBatch, "min-batch", 50, 1, maxBatch, "the first and the smallest batch size B"),
 	)
 	p.checks = append(p.checks, fit.checks...)
+	p.check(func() error {
+		if c.Model.RankRule != "" {
+			return errors.New("compare needs a number for --rank")
+		}
+		return nil
+	})
 }
 
 func (c *Compare) checkSamples(p *parser) error {

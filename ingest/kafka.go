@@ -42,7 +42,7 @@ type Topic struct {
 	// SkipLost logs records lost to retention or deletion and reads on. By
 	// default such a loss is an error.
 	SkipLost bool
-	// Registry, when its URL is set, makes the records Avro.
+	// Registry, when its URL is set, holds the schemas of Avro, Protobuf or JSON Schema records.
 	Registry Registry
 }
 

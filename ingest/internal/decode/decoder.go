@@ -61,7 +61,7 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 		}
 		d.filtered = d.filtered || label.Role == Filter
 	}
-	d.joined = keys > 1
+	d.joined, d.clockOnly = keys > 1, len(l.Labels) == 1 && l.Labels[0].Role == Clock && !o.Merging
 	if l.Names != nil {
 		d.fields = make(map[string]int, len(l.Names))
 		for column, name := range l.Names {

@@ -1,10 +1,14 @@
 package decode
 
 import (
+	"encoding/base64"
 	"encoding/json"
+	"fmt"
 	"math"
+	"math/big"
 	"slices"
 	"testing"
+	"unicode/utf8"
 )
 
 // FuzzRecords settles on two records, as from a topic, and decodes a third.
@@ -76,6 +80,72 @@ func FuzzJSONArray(f *testing.F) {
 			return want == nil && math.IsNaN(got) || want != nil && math.Float64bits(got) == math.Float64bits(*want)
 		}) {
 			t.Fatalf("%q gives %+v", record, rows.List)
+		}
+	})
+}
+
+// FuzzLabels reads envelopes, cells and labels, and wants keys fit for JSON.
+func FuzzLabels(f *testing.F) {
+	for _, seed := range [][4]string{
+		{`{"k":"a","p":"{\"x\":1,\"t\":\"2024-05-01 10:00\"}"}`, `{"p":"eyJ4IjoyfQ==","k":"\udcff"}`, "p", "k"},
+		{`{"schema":{"fields":[{"field":"x","name":"org.apache.kafka.connect.data.Decimal","parameters":{"scale":"2"}}]},"payload":{"x":"BNI=","k":1.0}}`, `{"payload":{"x":{"scale":1,"value":"/w=="},"k":2}}`, "", "k"},
+		{"k,v\n1,\"(3,[2],[7])\"\n", "2,[1. nan 3]", "v", "1"},
+		{`{"v":{"type":1,"values":[1,2]},"k":true}`, `{"k":[],"v":{"type":0,"size":2,"indices":[1],"values":[3]}}`, "", "k"},
+		{`{"r":[{"k":"a","x":1,"ts":1.7e9}],"op":"c"}`, `{"r":[{"k":"b","x":"Bad"},7]}`, "r", "op"},
+	} {
+		for role := range uint8(4) {
+			f.Add([]byte(seed[0]), []byte(seed[1]), seed[2], seed[3], role)
+		}
+	}
+	f.Fuzz(func(t *testing.T, first, second []byte, field, name string, role uint8) {
+		o := Options{Field: field, Labels: []Label{{Role: []Role{Key, Filter, Time, Tag}[role%4], Name: name, Values: []string{"a", "1.0"}}}}
+		if o.Labels[0].Role == Tag {
+			o.Reading, o.Merging = "x", true
+		}
+		_ = o.WhyUnwanted(second, nil) // it must only not fail
+		v, err := Settle([][]byte{first, second}, o, true)
+		if err != nil || v.Unusable != nil {
+			return
+		}
+		if !v.Layout.Valid() {
+			t.Fatalf("the layout could not be restored: %+v", v.Layout)
+		}
+		var rows Rows
+		decoder := New(v.Layout, o, NewNotices(func(string) {}))
+		decoder.Decode(&rows, first)
+		decoder.Decode(&rows, second)
+		for i, row := range rows.List {
+			checkRow(t, v.Layout, row)
+			labels := rows.labelsOf(i)
+			if _, timed := labels.Time(); row.Refusal == nil && o.Labels[0].Role == Time && !timed {
+				t.Fatalf("row %d has no time", i)
+			}
+			if row.Refusal == nil && o.Labels[0].Role == Key && (labels.Key == "" || len(labels.Key) > MaxLabelBytes || !utf8.ValidString(labels.Key)) {
+				t.Fatalf("the key is %q", labels.Key)
+			}
+		}
+	})
+}
+
+// FuzzDecimal compares with exact arithmetic.
+func FuzzDecimal(f *testing.F) {
+	f.Add([]byte{0x04, 0xd2}, int8(2))
+	f.Add([]byte{0x80, 0, 0, 0, 0, 0, 0, 0, 1}, int8(-3))
+	f.Fuzz(func(t *testing.T, raw []byte, scale int8) {
+		got, ok := decimal(base64.StdEncoding.AppendEncode(nil, raw), int(scale))
+		if ok != (len(raw) > 0 && len(raw) <= maxDecimalBytes) {
+			t.Fatalf("%d bytes give %v", len(raw), ok)
+		}
+		if !ok {
+			return
+		}
+		unscaled := big.NewInt(int64(int8(raw[0])))
+		for _, c := range raw[1:] {
+			unscaled.Add(unscaled.Lsh(unscaled, 8), big.NewInt(int64(c)))
+		}
+		exact, _ := new(big.Rat).SetString(fmt.Sprintf("%ve%d", unscaled, -int(scale)))
+		if want, _ := exact.Float64(); got != want {
+			t.Fatalf("%x at scale %d is %v, want %v", raw, scale, got, want)
 		}
 	})
 }

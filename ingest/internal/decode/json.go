@@ -146,8 +146,14 @@ func (d *Decoder) decodeObject() {
 
 func (d *Decoder) field() {
 	start := d.at
-	value, class := d.leaf()
 	column, known := d.lookUp()
+	if known && d.slot(column) == leftOut {
+		d.next = column + 1
+		d.skip()
+		d.noteJSON(column, start)
+		return
+	}
+	value, class := d.leaf()
 	if !known {
 		if class != blank && d.broken == nil && !d.pivoted {
 			d.noteNewField()
@@ -156,8 +162,6 @@ func (d *Decoder) field() {
 	}
 	d.next = column + 1
 	switch slot := d.slot(column); {
-	case slot == leftOut:
-		d.noteJSON(column, start)
 	case slot == unseen && !math.IsNaN(value):
 		d.notices.once(d.path, "field %s"+lateNumbers, option.Columns)
 	case slot >= 0 && !math.IsNaN(d.values[slot]):

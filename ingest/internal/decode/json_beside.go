@@ -33,7 +33,7 @@ const unfinished = -1
 // samples begin with the first.
 func (w *walker) passOver(parent string, key []byte, first int) {
 	if len(w.watched) == 0 && !w.watchAll {
-		w.value()
+		w.skip()
 		return
 	}
 	w.path = append(append(w.path[:0], parent...), key...)
@@ -42,13 +42,13 @@ func (w *walker) passOver(parent string, key []byte, first int) {
 	if (w.watchAll && w.peek() != '[') || (!w.watchAll && slices.ContainsFunc(w.watched, leadsToLabel)) {
 		w.descend(func() { w.noteSide(first) })
 	} else {
-		w.value()
+		w.skip()
 	}
 }
 
 func (w *walker) noteSide(first int) {
 	start := w.at
-	w.value()
+	w.skip()
 	watched := slices.IndexFunc(w.watched, func(path string) bool { return path == string(w.path) })
 	if watched < 0 && w.watchAll && len(w.watched) < maxSides {
 		watched, w.watched = len(w.watched), append(w.watched, string(w.path))

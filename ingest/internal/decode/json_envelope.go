@@ -9,6 +9,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/streamopt/streamopt/ingest/internal/number"
 )
 
 // embeddedJSON returns the array or object that a string holds, as it is or in
@@ -117,7 +119,12 @@ func (c *connectSchema) scale(root string, field []byte) (int, bool) {
 
 // leaf reads the value at the walker's path as a number, which may be a decimal.
 func (w *walker) leaf() (float64, class) {
-	switch first := w.peek(); {
+	first := w.peek()
+	if value, end := number.Scan(w.text, w.at, '.'); end > w.at {
+		w.at = end
+		return value, numeric
+	}
+	switch {
 	case first == '{':
 		if value, end, ok := w.variableDecimal(); ok {
 			w.at = end

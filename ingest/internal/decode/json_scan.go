@@ -192,12 +192,12 @@ func (s *scanner) value() (float64, class) {
 		return s.gaps.read(bytes.TrimSpace(s.quoted()), number.Style{})
 	case '[':
 		for more := s.enter(']'); more; more = s.another(']') {
-			s.value()
+			s.skip()
 		}
 	case '{':
 		for more := s.enter('}'); more; more = s.another('}') {
 			s.key()
-			s.value()
+			s.skip()
 		}
 	default:
 		for _, literal := range literals {
@@ -209,6 +209,15 @@ func (s *scanner) value() (float64, class) {
 		s.expected("a value")
 	}
 	return math.NaN(), textual
+}
+
+// skip passes over any value, without the cost of reading a string as a number.
+func (s *scanner) skip() {
+	if s.peek() == '"' {
+		s.quoted()
+	} else {
+		s.value()
+	}
 }
 
 // since quotes what has been read from start on.

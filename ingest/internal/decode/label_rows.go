@@ -16,6 +16,8 @@ type labeller struct {
 	strings       interner
 	group         string // the latest, which the next row usually shares
 	keyText, part []byte
+	// clockOnly marks the usual case, in which a row's time goes straight to its Labels.
+	clockOnly bool
 	// filtered says that some label is a filter.
 	filtered  bool
 	newFields []newField
@@ -45,6 +47,10 @@ func (d *Decoder) isLabel(column int) bool {
 
 // note keeps a cell of the row that is being decoded.
 func (d *Decoder) note(column int, cell labelCell) {
+	if d.clockOnly {
+		d.out.labelsOf(len(d.out.List)).time = cell
+		return
+	}
 	cells := d.cellsOf(len(d.out.List) - d.start.rows)
 	for i := range d.Labels {
 		if d.Labels[i].Column == column+1 {
@@ -71,6 +77,8 @@ func jsonLabel(token []byte) labelCell {
 		return labelCell{}
 	case token[0] != '"':
 		return labelCell{text: token, form: bare}
+	case len(token) > 1 && bytes.IndexByte(token, '\\') < 0:
+		return labelCell{text: token[1 : len(token)-1], form: verbatim}
 	default:
 		s := scanner{text: token, exact: true} // its own, so that the text outlives the next string
 		return labelCell{text: s.quoted(), form: verbatim}
@@ -124,6 +132,14 @@ func (d *Decoder) reportNewFields(rows []Row) {
 // labelRows gives the rows of the record their Labels, or refuses them.
 func (d *Decoder) labelRows() {
 	rows := d.out.List[d.start.rows:]
+	if d.clockOnly {
+		for i := range d.sides {
+			for row := d.sides[i].first; row < min(d.sides[i].end, len(rows)); row++ {
+				d.out.labelsOf(d.start.rows + row).time = d.sides[i].cell
+			}
+		}
+		return
+	}
 	for _, side := range d.sides {
 		for row := side.first; row < min(side.end, len(rows)); row++ {
 			for i := range d.Labels {
@@ -133,9 +149,8 @@ func (d *Decoder) labelRows() {
 			}
 		}
 	}
-	d.out.Labels = append(d.out.Labels, make([]Labels, len(d.out.List)-len(d.out.Labels))...)
 	for row := range rows {
-		labels := &d.out.Labels[d.start.rows+row]
+		labels := d.out.labelsOf(d.start.rows + row)
 		if row < len(d.lists) {
 			labels.List = d.lists[row]
 		}

@@ -13,7 +13,7 @@ type Row struct {
 // also point into the record that it came from.
 type Rows struct {
 	List []Row
-	// Labels has those of the first rows: all but refusals, if the layout has any.
+	// Labels has those of the first rows. The rows after those have none.
 	Labels []Labels
 
 	values  []float64
@@ -28,7 +28,16 @@ func (r *Rows) Reset() {
 }
 
 // Bytes estimates the storage held.
-func (r *Rows) Bytes() int { return 8*cap(r.values) + 4*cap(r.indices) + 56*cap(r.List) }
+func (r *Rows) Bytes() int {
+	return 8*cap(r.values) + 4*cap(r.indices) + 56*cap(r.List) + 104*cap(r.Labels)
+}
+
+func (r *Rows) labelsOf(row int) *Labels {
+	for len(r.Labels) <= row {
+		r.Labels = append(r.Labels, Labels{})
+	}
+	return &r.Labels[row]
+}
 
 // Refuse adds a refusal.
 func (r *Rows) Refuse(why *Refusal) { r.List = append(r.List, Row{Refusal: why}) }
@@ -63,6 +72,7 @@ func (r *Rows) mark() mark { return mark{len(r.List), len(r.values), len(r.indic
 
 func (r *Rows) cut(m mark) {
 	r.List, r.values, r.indices = r.List[:m.rows], r.values[:m.values], r.indices[:m.indices]
+	r.Labels = r.Labels[:min(len(r.Labels), m.rows)]
 }
 
 func (r *Rows) overflows(since mark) bool {

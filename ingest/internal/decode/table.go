@@ -134,6 +134,7 @@ func (d *Decoder) decodeRow(line []byte) {
 	if d.fault != nil && d.Names != nil && d.isHeaderAgain(line) {
 		d.fault = nil
 		clear(d.cellsOf(len(d.out.List) - d.start.rows))
+		d.out.cut(d.out.mark()) // and its time
 		return
 	}
 	if d.inner != nil {
