@@ -38,7 +38,7 @@ function describeCharts({ problem, buffer, keys, featured }) {
   return [
     { id: "fit", title: "Explained variance", note: note("Share that the components hold", mean),
       value: (point) => point.explained, format: percent, tick: (x) => `${number(100 * x, 4)}%`, zoomed: true, ceiling: 1, marksRank: true },
-    { id: "movement", title: "Subspace movement", note: note("Largest angle to the previous iterate", "Largest angle of any key"),
+    { id: "movement", title: "Movement", note: note("Largest angle to the previous iterate", "Largest angle of any key"),
       value: (point) => degrees(point.movement), format: (x) => `${number(x)}°`, tick: (x) => `${number(x)}°` },
     batch,
   ];

@@ -34,7 +34,7 @@ function showName({ name, key, keys, featured }) {
 
 function summary({ problem, algorithm, model, source, sink, by, keys }) {
   const parts = [problemNames[problem]];
-  if (keys) parts.push(`a model for each ${by}`);
+  if (keys) parts.push(`a model for each ${/^\d+$/.test(by) ? `key in column ${by}` : by}`);
   if (model) {
     parts.push(model.matrix ? `${model.dim} × ${model.dim}` : `rank ${model.rank} of ${plural(model.dim, "feature")}`);
   }
