@@ -44,17 +44,19 @@ func checkShape(s Sample, width int) error {
 
 // checkValues returns the number of missing values.
 func checkValues(values []float64) (missing int, err error) {
-	for i, v := range values {
-		switch {
+	for i := 0; ; i++ {
+		if i = kernel.NextOutside(values, i, maxMagnitude); i == len(values) {
+			return missing, nil
+		}
+		switch v := values[i]; {
 		case math.IsNaN(v):
 			missing++
 		case math.IsInf(v, 0):
 			return 0, fmt.Errorf("%w: value %d is infinite", ErrValue, i+1)
-		case math.Abs(v) > maxMagnitude:
+		default:
 			return 0, fmt.Errorf("%w: value %d is %g, beyond the limit of ±%g", ErrValue, i+1, v, maxMagnitude)
 		}
 	}
-	return missing, nil
 }
 
 func wellFormed(s Sample, width int) bool {

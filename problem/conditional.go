@@ -90,7 +90,7 @@ func (s *conditionalShard) fill(model *gaussian, sample gappySample) {
 	outside := kernel.MultiplySquares(s.z, model.inverse)
 	var perRow, perFeature int
 	if rank > 0 {
-		kernel.Inner(s.coords, model.loadings, s.z, d)
+		kernel.Inner(s.coords, s.z, model.loadings, d)
 		outside -= floats.Dot(s.coords, s.coords)
 		perRow, perFeature = s.solveGain(model.loadings, sample.missing, rank)
 	}
@@ -130,6 +130,9 @@ func (s *conditionalShard) solveGain(loadings []float64, missing []int32, rank i
 			s.gathered[j*perRow+i*perFeature] = row[feature]
 		}
 	}
+	if order <= 2 && solveSmall(s.gain, s.gathered, length) {
+		return perRow, perFeature
+	}
 	s.system, s.inverse = linalg.Resize(s.system, order*order), linalg.Resize(s.inverse, order*order)
 	kernel.Gram(s.system, s.gathered, length)
 	floats.Scale(-1, s.system)
@@ -141,4 +144,27 @@ func (s *conditionalShard) solveGain(loadings []float64, missing []int32, rank i
 	}
 	kernel.Product(s.gain, s.inverse, s.gathered, length)
 	return perRow, perFeature
+}
+
+// solveSmall sets gain = (I − G·Gᵀ)⁻¹·G in closed form, for one or two rows of n
+// values. It reports false if that is near to singular, and needs a ridge.
+func solveSmall(gain, g []float64, n int) bool {
+	const leastDeterminant = 1e-4
+	u, v := g[:n], g[len(g)-n:][:n]
+	uu, uv, vv := 1.0, 0.0, 1.0
+	for i, a := range u {
+		uu, uv, vv = uu-a*a, uv-a*v[i], vv-v[i]*v[i]
+	}
+	if len(g) == n {
+		uv = 0
+	}
+	determinant := uu*vv - uv*uv
+	if determinant < leastDeterminant {
+		return false
+	}
+	uu, uv, vv = uu/determinant, uv/determinant, vv/determinant
+	for i, a := range u {
+		gain[i], gain[len(g)-n+i] = vv*a-uv*v[i], uu*v[i]-uv*a
+	}
+	return true
 }

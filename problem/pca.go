@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
@@ -145,12 +146,49 @@ func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 		explained, done = p.summarizeStaged(factor, x)
 	}
 	if !done {
+		explained, done = p.summarizeAtOnce(factor, x, batch)
+	}
+	if !done {
 		explained = p.summarizeExactly(factor, x, batch)
 	}
 	explained += min(p.uncertaintyAlong(x, nil, 0), p.uncertainty())
 	p.addUncertainty(factor)
 	return max(p.size-explained, 0)
 }
+
+// summarizeAtOnce finds the factor L⁻¹·U·C in one pass, where U·C·Uᵀ = L·Lᵀ. It
+// reports false if that is so near to singular that rounding would show.
+func (p *pca) summarizeAtOnce(factor, x []float64, batch []Sample) (explained float64, done bool) {
+	const leastShare = 1e-8 // of the largest variance along a row
+	k, d, n := p.rows, p.Dim, float64(len(batch))
+	p.stack, p.small = linalg.Resize(p.stack, (k+1)*d), linalg.Resize(p.small, k)
+	product, offset := p.stack[:k*d], p.stack[k*d:]
+	sums := p.sweep(multiply, product, x, batch)
+	for j, sum := range sums.weight {
+		p.small[j] = sum * sum / (n * n)
+	}
+	if !p.Uncentered { // about the batch's own mean
+		explained = floats.Sum(p.small)
+		floats.SubTo(offset, p.view(&p.batch).mean, p.center)
+		kernel.AddProduct(product, sums.weight, offset, d)
+	}
+	p.gram, p.mix = linalg.Resize(p.gram, k*k), linalg.Resize(p.mix, k*k)
+	kernel.Inner(p.gram, product, p.basis, d)
+	for j := range k {
+		p.small[j] = p.gram[j*k+j] / n
+	}
+	if floats.Min(p.small) <= leastShare*(floats.Max(p.small)+explained) || !linalg.Cholesky(p.gram, k, leastPivot) {
+		return 0, false
+	}
+	linalg.InvertLower(p.mix, p.gram, k)
+	floats.Scale(1/math.Sqrt(n), p.mix)
+	kernel.Product(factor, p.mix, product, d)
+	p.dropConstants(factor)
+	return explained + floats.Sum(p.small), true
+}
+
+// leastPivot is the share of a coordinate's variance that the others must leave unexplained for one pass to do.
+const leastPivot = 1e-3
 
 // summarizeExactly takes two passes, so as not to square a condition number.
 func (p *pca) summarizeExactly(factor, x []float64, batch []Sample) (explained float64) {

@@ -57,14 +57,17 @@ func (g *gaps) find(batch []Sample, sizes, center []float64) {
 			continue
 		}
 		from := len(g.cells)
-		for j, v := range sample.Values {
-			if math.IsNaN(v) {
-				g.cells, sample.Values[j] = append(g.cells, int32(j)), center[j]
-				g.missing[j]++
-			}
+		for j := nextGap(sample.Values, 0); j < len(center); j = nextGap(sample.Values, j+1) {
+			g.cells, sample.Values[j] = append(g.cells, int32(j)), center[j]
+			g.missing[j]++
 		}
 		g.samples = append(g.samples, gappySample{sample.Values, g.cells[from:]})
 	}
+}
+
+// nextGap returns the first missing value from the given one on, or len(values).
+func nextGap(values []float64, from int) int {
+	return kernel.NextOutside(values, from, math.MaxFloat64)
 }
 
 // repetition is the share of a batch of n that only repeats the model that

@@ -15,6 +15,7 @@ type pcaWork int
 
 const (
 	scatter       pcaWork = iota // Σ (U·z)·zᵀ and the sums of pcaShard
+	multiply                     // Σ (U·z)·(x − center)ᵀ alone
 	project                      // coords = U·z
 	measure                      // sizes, and Σ (x − center) and its square
 	accumulate                   // Σ coords·(x − center)ᵀ
@@ -62,8 +63,11 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 	}
 	floats.Scale(-1, total.weight)
 	kernel.AddProduct(dst, total.weight, p.center, p.Dim)
-	if p.rescales {
-		p.finishScaling(dst, work)
+	switch {
+	case work == scatter && p.rescales:
+		linalg.ScaleColumns(dst, dst, p.inverse)
+	case work == accumulate:
+		p.dropConstants(dst)
 	}
 	return total
 }
@@ -99,11 +103,9 @@ func (pass *pcaPass) run(p *pca, work pcaWork, dst []float64, n int) *pcaShard {
 	return total
 }
 
-// finishScaling standardises a gradient. A factor keeps its units, but like
-// the gradient loses the rounding error that a large constant feature leaves.
-func (p *pca) finishScaling(product []float64, work pcaWork) {
-	if work == scatter {
-		linalg.ScaleColumns(product, product, p.inverse)
+// dropConstants clears from a factor the rounding error that a large constant feature leaves.
+func (p *pca) dropConstants(product []float64) {
+	if !p.rescales {
 		return
 	}
 	for j, inverse := range p.inverse {
@@ -146,13 +148,11 @@ func (pass *pcaPass) RunShard(shard int) {
 		}
 	case accumulate:
 		kernel.Accumulate(s.product, p.coords[from:], n, pass.rowsOf[from:to])
-		for j := range s.weight {
-			s.weight[j] = floats.Sum(p.coords[j*n+from : j*n+to])
-		}
-	case scatter:
-		const cached = 64 // samples that are still in cache when their sizes are taken
-		for part := range slices.Chunk(pass.rowsOf[from:to], cached) {
-			s.scatter(p, part)
+		s.addWeights(p.coords[from:], n, to-from)
+	case scatter, multiply:
+		const leastCached, cachedValues = 64, 3 << 10 // which are still in cache when their sizes are taken
+		for part := range slices.Chunk(pass.rowsOf[from:to], max(leastCached, cachedValues/p.Dim&^3)) {
+			s.scatter(p, part, pass.work == scatter)
 		}
 	case scatterStaged:
 		s.scatterStaged(p, pass.staged.rows, from, to)
@@ -162,29 +162,36 @@ func (pass *pcaPass) RunShard(shard int) {
 	}
 }
 
-func (s *pcaShard) scatter(p *pca, rows [][]float64) {
+func (s *pcaShard) scatter(p *pca, rows [][]float64, tallies bool) {
 	n := len(rows)
 	s.coords = linalg.Resize(s.coords, (p.rows+2)*n)
 	wholes, insides := linalg.Row(s.coords, p.rows, n), linalg.Row(s.coords, p.rows+1, n)
 	kernel.Scatter(s.product, s.coords, n, p.basis, p.shift, rows)
+	if !tallies {
+		s.addWeights(s.coords, n, n)
+		return
+	}
 	kernel.Distances(wholes, rows, p.center, p.inverse)
 	s.tally(s.coords, n, wholes, insides)
 }
 
+// addWeights adds the coordinates of n samples, in rows stride apart.
+func (s *pcaShard) addWeights(coords []float64, stride, n int) {
+	for j := range s.weight {
+		s.weight[j] += floats.Sum(coords[j*stride:][:n])
+	}
+}
+
 // tally adds samples' coordinates, in rows stride apart, and their sizes to the sums. insides is scratch.
 func (s *pcaShard) tally(coords []float64, stride int, wholes, insides []float64) {
-	clear(insides)
-	for j := range s.weight {
-		var weight, energy float64
-		for i, y := range coords[j*stride:][:len(insides)] {
-			weight, energy, insides[i] = weight+y, energy+y*y, insides[i]+y*y
-		}
-		s.weight[j] += weight
-		s.energy[j] += energy
-	}
+	s.addWeights(coords, stride, len(insides))
+	kernel.SumSquares(s.energy, insides, coords, stride)
 	var size, loss, squares float64
 	for i, whole := range wholes {
-		outside := max(whole-insides[i], 0)
+		outside := whole - insides[i]
+		if outside < 0 {
+			outside = 0
+		}
 		size, loss, squares = size+whole, loss+outside, squares+insides[i]*outside
 	}
 	s.size, s.loss, s.squares = s.size+size, s.loss+loss, s.squares+squares

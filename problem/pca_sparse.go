@@ -124,9 +124,7 @@ func (pass *pcaPass) overSparse(p *pca, work pcaWork, dst []float64, batch []Sam
 		(&sparsePass{batch: batch, dim: d, basis: p.basis, shift: p.shift, coords: p.coords}).run()
 	case accumulate:
 		(&sparsePass{batch: batch, dim: d, coords: p.coords, product: dst}).run()
-		for j := range s.weight {
-			s.weight[j] = floats.Sum(linalg.Row(p.coords, j, n))
-		}
+		s.addWeights(p.coords, n, n)
 	default:
 		s.coords = linalg.Resize(s.coords, (p.rows+2)*n)
 		wholes, insides := linalg.Row(s.coords, p.rows, n), linalg.Row(s.coords, p.rows+1, n)

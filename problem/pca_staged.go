@@ -80,7 +80,6 @@ func (s *stage) narrowBasis(rows []float64, n int, factor func(j int) float64) {
 // under a row of ones, and Y·Yᵀ = L·Lᵀ, it is L⁻¹·Y·Z/√n less its first row, the mean.
 // It reports false if Y's rows are so near to dependent that rounding would show.
 func (p *pca) summarizeStaged(factor, x []float64) (explained float64, done bool) {
-	const leastPivot = 1e-3
 	s, n, k, d := &p.stage, len(p.stage.sizes), p.rows, p.Dim
 	p.stack = linalg.Resize(p.stack, (k+1)*d)
 	p.sweepStaged(condense, p.stack[d:], x, s.at(nil))

@@ -2,6 +2,7 @@ package problem
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -32,14 +33,13 @@ func (p *subspace) mergeExactly(dst, src *summary.Summary) {
 
 	// Each step about quarters the error that the new share brings. More cost a product with C each.
 	steps := 1
-	for _, share := range [...]float64{0.2, 0.4, 0.9, 0.9, 0.9} {
+	for _, share := range [...]float64{0.25, 0.9, 0.9, 0.9} {
 		if 1-alpha > share {
 			steps++
 		}
 	}
-	single := alpha > 0 && p.hasNoise(a)
 	clear(a.factor[copy(a.factor, b.factor):])
-	p.follow(a, dst.Moments, steps, single)
+	p.follow(a, dst.Moments, steps)
 }
 
 // mixTriangles sets a = (1−β)·a + β·b + β(1−β)·shift·shiftᵀ. A feature's leaning
@@ -63,38 +63,36 @@ func mixTriangles(a, b kernel.Triangle, beta float64, shift, leaning []float64) 
 	}
 }
 
-// hasNoise reports whether all of m's directions stand far above the rounding of a float32.
-func (p *subspace) hasNoise(m moments) bool {
-	const leastShare = 1e-4 // of the strongest direction's variance
-	factor := p.standardizedFactor(m, p.rows, p.inverseScale(m))
-	first, last := linalg.Row(factor, 0, p.Dim), linalg.Row(factor, p.rows-1, p.Dim)
-	return floats.Dot(last, last) > leastShare*floats.Dot(first, first)
-}
-
 // follow moves m's factor towards the strongest directions of c, and leaves it
 // their Ritz vectors. A step multiplies by c − νI, where ν is half the least
 // variance in the basis. That centres the unwanted eigenvalues on zero, and so
 // damps them about twice as fast as c alone would.
-func (p *subspace) follow(m moments, c kernel.Triangle, steps int, single bool) {
+func (p *subspace) follow(m moments, c kernel.Triangle, steps int) {
 	k, d, inverse := len(m.factor)/p.Dim, p.Dim, p.inverseScale(m)
 	p.stack = linalg.Resize(p.stack, 2*k*d)
 	basis, product := p.stack[:k*d], p.stack[k*d:]
 	copy(basis, p.standardized(m.factor, inverse))
-	for j := range k {
-		row := linalg.Row(basis, j, d)
-		floats.Scale(1/math.Sqrt(floats.Dot(row, row)+1e-300), row)
+	// least and most are the variances along the basis, as last seen. Products are
+	// in single precision while the least stands far above its rounding.
+	const leastSingleShare = 1e-4
+	least, most := math.MaxFloat64, 0.0
+	for row := range slices.Chunk(basis, d) {
+		variance := floats.Dot(row, row)
+		least, most = min(least, variance), max(most, variance)
+		floats.Scale(1/math.Sqrt(variance+1e-300), row)
 	}
 	for range steps {
-		p.applyMoments(product, basis, c, inverse, single)
-		least := math.MaxFloat64
+		p.applyMoments(product, basis, c, inverse, least > leastSingleShare*most)
+		least, most = math.MaxFloat64, 0
 		for j := range k {
-			least = min(least, floats.Dot(linalg.Row(basis, j, d), linalg.Row(product, j, d)))
+			variance := floats.Dot(linalg.Row(basis, j, d), linalg.Row(product, j, d))
+			least, most = min(least, variance), max(most, variance)
 		}
 		floats.AddScaled(product, -max(least, 0)/2, basis)
 		p.makeBasis(product)
 		basis, product = product, basis
 	}
-	p.applyMoments(product, basis, c, inverse, single)
+	p.applyMoments(product, basis, c, inverse, least > leastSingleShare*most)
 	p.gram = linalg.Resize(p.gram, k*k)
 	kernel.SymmetricInner(p.gram, basis, product, d)
 	p.eigen.Decompose(p.gram, k)

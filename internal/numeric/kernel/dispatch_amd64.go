@@ -164,3 +164,11 @@ func solve(a []float64, n int) {
 		solveGo(a, n)
 	}
 }
+
+func firstOutside(x []float64, bound float64) int {
+	inside := 0
+	if active != plainGo {
+		inside = insideAVX2(&x[0], len(x), bound)
+	}
+	return inside + firstOutsideGo(x[inside:], bound)
+}

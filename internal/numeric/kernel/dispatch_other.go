@@ -47,3 +47,5 @@ func solve(a []float64, n int) { solveGo(a, n) }
 func multiplyTile[T Float](out, a, b []T, _ *float64, aRow, aDepth, stride, depth int) {
 	tileGo(out, a, b, aRow, aDepth, stride, depth)
 }
+
+func firstOutside(x []float64, bound float64) int { return firstOutsideGo(x, bound) }

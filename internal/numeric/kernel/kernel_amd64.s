@@ -12069,6 +12069,37 @@ values_end:
 	VZEROUPPER
 	RET
 
+// func insideAVX2(x *float64, n int, bound float64) int
+// Requires: AVX, AVX2, SSE2
+TEXT ·insideAVX2(SB), NOSPLIT, $0-32
+	MOVQ         x+0(FP), AX
+	MOVQ         n+8(FP), CX
+	MOVSD        bound+16(FP), X0
+	VBROADCASTSD X0, Y0
+	VPCMPEQQ     Y0, Y0, Y1
+	VPSRLQ       $0x01, Y1, Y1
+	XORQ         DX, DX
+	SUBQ         $0x08, CX
+
+next:
+	CMPQ      DX, CX
+	JG        done
+	VANDPD    (AX)(DX*8), Y1, Y2
+	VCMPPD    $0x06, Y0, Y2, Y2
+	VANDPD    32(AX)(DX*8), Y1, Y3
+	VCMPPD    $0x06, Y0, Y3, Y3
+	VORPD     Y2, Y3, Y2
+	VMOVMSKPD Y2, BX
+	TESTL     BX, BX
+	JNZ       done
+	ADDQ      $0x08, DX
+	JMP       next
+
+done:
+	MOVQ DX, ret+24(FP)
+	VZEROUPPER
+	RET
+
 // func compressAVX512(values *float64, indices *int32, x *float64, n int) int
 // Requires: AVX, AVX2, AVX512DQ, AVX512F, AVX512VL, MMX+, POPCNT
 TEXT ·compressAVX512(SB), NOSPLIT, $0-40

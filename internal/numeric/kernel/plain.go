@@ -1,5 +1,7 @@
 package kernel
 
+import "math"
+
 // The plain Go twins of the assembly.
 
 func dotsGo[T Float](coords []T, stride int, basis, shift []T, rows [][]T) {
@@ -138,4 +140,13 @@ func subtractOuterGo(a []float64, stride int, u, v []float64, mirrored bool) {
 			row[j] -= ui*v[j] + vi*uj
 		}
 	}
+}
+
+func firstOutsideGo(x []float64, bound float64) int {
+	for i, v := range x {
+		if inside := math.Abs(v) <= bound; !inside {
+			return i
+		}
+	}
+	return len(x)
 }

@@ -131,4 +131,7 @@ func widenAVX512(dst *float64, x *float32, n int, by float64)
 func addWidenedAVX512(dst *float64, x *float32, n int, by float64)
 
 //go:noescape
+func insideAVX2(x *float64, n int, bound float64) int
+
+//go:noescape
 func compressAVX512(values *float64, indices *int32, x *float64, n int) int

@@ -1,5 +1,7 @@
 package kernel
 
+import "slices"
+
 // CopySquares copies x, which must not be empty, to dst and returns ‖x‖². dst may be x.
 func CopySquares(dst, x []float64) float64 {
 	return copySquares(dst[:len(x)], x)
@@ -39,4 +41,36 @@ func Moments(dst, first, second []float64, rows [][]float64, center, scale []flo
 			dst[i+t] = out[t]
 		}
 	}
+}
+
+var ones, zeros = slices.Repeat([]float64{1}, 256), make([]float64, 256)
+
+// SumSquares adds to ofRows the sum of squares of each row of a matrix, and sets
+// ofColumns to that of each column. The rows begin stride apart.
+func SumSquares(ofRows, ofColumns, a []float64, stride int) {
+	clear(ofColumns)
+	var unused [256]float64
+	var out [4]float64
+	for from := 0; from < len(ofColumns); from += len(unused) {
+		n := min(len(unused), len(ofColumns)-from)
+		for j := 0; j < len(ofRows); j += 4 {
+			four, sums := [4][]float64{zeros, zeros, zeros, zeros}, ofRows[j:min(j+4, len(ofRows))]
+			for t := range sums {
+				four[t] = a[(j+t)*stride+from:][:n]
+			}
+			moments(unused[:n], ofColumns[from:][:n], &out, &four, zeros[:n], ones[:n])
+			for t := range sums {
+				sums[t] += out[t]
+			}
+		}
+	}
+}
+
+// NextOutside returns the first index of x, from the given one on, whose value is NaN
+// or beyond ±bound. If there is none it returns len(x).
+func NextOutside(x []float64, from int, bound float64) int {
+	if from == len(x) {
+		return from
+	}
+	return from + firstOutside(x[from:], bound)
 }

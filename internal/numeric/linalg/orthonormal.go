@@ -13,7 +13,7 @@ const (
 	// share intact little has cancelled, and one pass of Gram–Schmidt is enough.
 	spanned, intact = 1e-12, 0.7
 	// Beyond blockRows, rows are taken so many at a time, in products of matrices.
-	blockRows = 48
+	blockRows = 24
 )
 
 // Orthonormalize makes the rows of a orthonormal, in order, by Gram–Schmidt

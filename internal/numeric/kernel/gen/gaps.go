@@ -142,3 +142,35 @@ func copyOf(r Register) Register {
 	MOVQ(r, c)
 	return c
 }
+
+// inside emits a count of leading values of x that are within ±bound. It goes
+// by eights, so it may stop up to seven short of the first that is not.
+func inside(s isa) {
+	const step, notLessOrEqual = 8, 6
+	TEXT("inside"+s.name, NOSPLIT, "func(x *float64, n int, bound float64) int")
+	Pragma("noescape")
+	x, last, bound, index := Load(Param("x"), GP64()), Load(Param("n"), GP64()), s.broadcastParameter("bound"), GP64()
+	magnitude, found := s.vector(), GP32()
+	VPCMPEQQ(bound, bound, magnitude)
+	VPSRLQ(U8(1), magnitude, magnitude)
+	XORQ(index, index)
+	SUBQ(U8(step), last)
+	Label("next")
+	CMPQ(index, last)
+	JG(LabelRef("done"))
+	outside := [2]VecVirtual{s.vector(), s.vector()}
+	for v, value := range outside {
+		VANDPD(s.at(x, index, v), magnitude, value)
+		VCMPPD(U8(notLessOrEqual), bound, value, value)
+	}
+	VORPD(outside[0], outside[1], outside[0])
+	VMOVMSKPD(outside[0], found)
+	TESTL(found, found)
+	JNZ(LabelRef("done"))
+	ADDQ(U8(step), index)
+	JMP(LabelRef("next"))
+	Label("done")
+	Store(index, ReturnIndex(0))
+	VZEROUPPER()
+	RET()
+}

@@ -11,7 +11,8 @@ const rowHeader = 24
 
 func main() {
 	ConstraintExpr("!purego")
-	for _, set := range []isa{avx2(), avx512()} {
+	narrower, wider := avx2(), avx512()
+	for _, set := range []isa{narrower, wider} {
 		dots(set)
 		combine(set)
 		dots(set.single())
@@ -34,6 +35,7 @@ func main() {
 		widen(set, "widen", false)
 		widen(set, "addWidened", true)
 	}
-	compress(avx512())
+	inside(narrower)
+	compress(wider)
 	Generate()
 }
