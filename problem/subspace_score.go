@@ -105,20 +105,25 @@ func (p *subspace) scoringRows(m moments, inverse []float64) []float64 {
 // scoring rows' products with them are in coords, and with the origin in small.
 func (p *subspace) scoreCoords(dst []summary.Score, totals []float64) {
 	n := len(totals)
-	for i, total := range totals {
-		explained, t2 := 0.0, 0.0
-		for j, variance := range p.sizes {
-			if variance == 0 {
-				continue
-			}
-			y := p.coords[j*n+i] - p.small[j]
-			if y *= y; !p.Standardize {
-				y /= variance
-			}
-			explained += y
-			t2 += y / variance
+	clear(dst[:n])
+	for j, variance := range p.sizes {
+		if variance == 0 {
+			continue
 		}
-		dst[i] = summary.Score{Loss: max(total-explained, resolution*total), T2: t2}
+		length, origin := 1.0, p.small[j]
+		if !p.Standardize {
+			length = math.Sqrt(variance)
+		}
+		toUnit, toDeviations := 1/length, 1/math.Sqrt(variance)
+		for i, y := range p.coords[j*n:][:n] {
+			y = (y - origin) * toUnit
+			t := y * toDeviations
+			dst[i].Loss += y * y // what is explained, for now
+			dst[i].T2 += t * t
+		}
+	}
+	for i, total := range totals {
+		dst[i].Loss = max(total-dst[i].Loss, resolution*total)
 	}
 }
 

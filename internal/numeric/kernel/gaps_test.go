@@ -58,3 +58,30 @@ func TestSolveSystemsSolvesEachEvenIfSingular(t *testing.T) {
 		}
 	})
 }
+
+func TestNextOutsideFindsEveryPlace(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		for n := 1; n < 30; n++ {
+			for _, odd := range []float64{math.NaN(), math.Inf(-1), -2.5, 2.5} {
+				for place := range n {
+					x := slices.Repeat([]float64{-2}, n)
+					x[place] = odd
+					if NextOutside(x, 0, 2) != place || NextOutside(x, place, 2) != place || NextOutside(x, place+1, 2) != n {
+						t.Fatalf("%s: %g at %d of %d is not found there alone", name, odd, place, n)
+					}
+				}
+			}
+		}
+	})
+}
+
+func TestSumSquaresAddsRowsAndSetsColumns(t *testing.T) {
+	eachInstructionSet(func(name string) {
+		const rows, columns, stride = 5, 300, 307
+		ofRows, ofColumns := slices.Repeat([]float64{1}, rows), slices.Repeat([]float64{9}, columns)
+		SumSquares(ofRows, ofColumns, slices.Repeat([]float64{-2}, rows*stride), stride)
+		if !slices.Equal(ofRows, slices.Repeat([]float64{1 + 4*columns}, rows)) || !slices.Equal(ofColumns, slices.Repeat([]float64{4 * rows}, columns)) {
+			t.Errorf("%s: the sums are %v and %v", name, ofRows, ofColumns)
+		}
+	})
+}

@@ -31,6 +31,12 @@ func Moments(dst, first, second []float64, rows [][]float64, center, scale []flo
 	}
 	var out [4]float64
 	for i := 0; i < len(rows); i += 4 {
+		if i+4 <= len(rows) {
+			four := (*[4][]float64)(rows[i:])
+			_, _, _, _ = four[0][n-1], four[1][n-1], four[2][n-1], four[3][n-1] // the assembly checks no bound
+			moments(first, second, (*[4]float64)(dst[i:]), four, center, scale[:n])
+			continue
+		}
 		four := [4][]float64{center, center, center, center} // as padding, it adds nothing
 		count := min(4, len(rows)-i)
 		for t := range count {
@@ -54,7 +60,7 @@ func SumSquares(ofRows, ofColumns, a []float64, stride int) {
 	for from := 0; from < len(ofColumns); from += len(unused) {
 		n := min(len(unused), len(ofColumns)-from)
 		for j := 0; j < len(ofRows); j += 4 {
-			four, sums := [4][]float64{zeros, zeros, zeros, zeros}, ofRows[j:min(j+4, len(ofRows))]
+			four, sums := [4][]float64{zeros[:n], zeros[:n], zeros[:n], zeros[:n]}, ofRows[j:min(j+4, len(ofRows))]
 			for t := range sums {
 				four[t] = a[(j+t)*stride+from:][:n]
 			}
