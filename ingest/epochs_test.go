@@ -30,7 +30,9 @@ func TestEpochsBecomeCovariances(t *testing.T) {
 	readFile(t, npy("<f4", "True", "2, 2, 3", little[float32](1, 0, 10, 5, 2, 0, 14, 2, 3, 3, 12, 2)), o).expect(t, covariances)
 	readFile(t, content, options{Matrices: true, Columns: list{"2", "1"}}).expect(t, "[4 1 1 1] [3 -1.5 -1.5 3]")
 	readFile(t, content, options{Matrices: true, Exclude: list{"1"}}).expect(t, "[4] [3]")
-	readFile(t, content, options{}).expect(t, "[1 2 3 10 14 12] [0 0 3 5 2 2]")
+	flattened := readFile(t, content, options{})
+	flattened.expect(t, "[1 2 3 10 14 12] [0 0 3 5 2 2]")
+	flattened.expectLog(t, "2 × 3 values, flattened", 1)
 
 	overwrite(t, path, npy("<i2", "False", "1, 2, 6", little(twoEpochs...)))
 	if err := resume(out.states[1]).err; !errors.Is(err, ingest.ErrChanged) {

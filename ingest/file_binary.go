@@ -37,9 +37,14 @@ func (in *input) readNPY(ctx context.Context, r *bufio.Reader) error {
 			return err
 		}
 	}
-	if channels, _ := header.Epochs(); channels > 0 && in.options.Matrices {
+	switch channels, times := header.Epochs(); {
+	case channels > 0 && in.options.Matrices:
 		err = in.readEpochs(ctx, rows, header)
-	} else {
+	case channels > 0:
+		in.log.Info(fmt.Sprintf("each sample is %d × %d values, flattened; if those are channels × times, "+
+			"the karcher problem with no covariance window makes a covariance of each", channels, times))
+		fallthrough
+	default:
 		err = in.readSamples(ctx, rows, decode.NPY, header.Type, header.Width, header.Rows)
 	}
 	if err != nil || header.Fortran {

@@ -27,8 +27,8 @@ var zstdDecoder = sync.OnceValues(func() (*zstd.Decoder, error) {
 func resize[T any](s []T, n int) []T { return slices.Grow(s[:0], n)[:n] }
 
 // decompress fills dst from src, which must hold just that much.
-func decompress(codec format.CompressionCodec, dst, src []byte) error {
-	n, err := 0, error(nil)
+func decompress(codec format.CompressionCodec, dst, src []byte) (err error) {
+	var n int
 	switch codec {
 	case format.Uncompressed:
 		copy(dst, src)

@@ -210,7 +210,7 @@ func (p *pages) decode(entries int, repetitions, definitions []byte, encoding fo
 		present = bytes.Count(p.definitions, []byte{p.leaf.definition})
 	}
 	p.entries, p.unread = entries, p.unread-int64(entries)
-	p.indexed = present > 0 && (encoding == format.RLEDictionary || encoding == format.PlainDictionary)
+	p.indexed = present > 0 && (encoding == format.RLEDictionary || encoding == format.PlainDictionary) //nolint:staticcheck // older files have it
 	if p.indexed {
 		return p.decodeIndices(data, present)
 	}

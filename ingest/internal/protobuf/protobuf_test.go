@@ -80,6 +80,13 @@ func TestRecords(t *testing.T) {
 	}
 }
 
+func TestAMapKeyOfTwoTypesIsRefused(t *testing.T) {
+	got := translateWith(t, `syntax = "proto3"; message M { map<int32, int32> a = 1; }`, "\x0a\x04\x08\x01\x0a\x00")
+	if !strings.Contains(got, "damaged") {
+		t.Errorf("got %s", got)
+	}
+}
+
 func TestSchemasAsRegistriesHoldThem(t *testing.T) {
 	for schema, want := range map[string]string{
 		`edition = "2023"; message M { int32 a = 1; int32 b = 2 [features.field_presence = IMPLICIT]; }`: `{"a":NaN,"b":0}`,

@@ -73,14 +73,20 @@ func (t *Type) Append(dst, record []byte) ([]byte, *decode.Refusal) {
 	return translate(dst, message, payload)
 }
 
+// unmarshal reports whether the payload is sound. An absent required field is a missing value like any other.
+func unmarshal(payload []byte, into proto.Message) (sound bool) {
+	// The library panics at a map's entry whose key comes again with another wire type.
+	defer func() { _ = recover() }()
+	return proto.UnmarshalOptions{AllowPartial: true, RecursionLimit: decode.MaxDepth}.Unmarshal(payload, into) == nil
+}
+
 func translate(dst []byte, descriptor protoreflect.MessageDescriptor, payload []byte) ([]byte, *decode.Refusal) {
 	if len(payload) > MaxRecordBytes {
 		message := fmt.Sprintf("the Protobuf record is larger than the limit of %d MiB", MaxRecordBytes>>20)
 		return dst, &decode.Refusal{Reason: decode.TooLarge, Message: message}
 	}
 	message := dynamicpb.NewMessage(descriptor)
-	// An absent required field is a missing value like any other.
-	if (proto.UnmarshalOptions{AllowPartial: true, RecursionLimit: decode.MaxDepth}).Unmarshal(payload, message) != nil {
+	if !unmarshal(payload, message) {
 		return dst, decode.Malformedf("the record is not a Protobuf %s: it is damaged, of another type, or nested deeper than %d levels",
 			descriptor.FullName(), decode.MaxDepth)
 	}
