@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/twmb/franz-go/pkg/kmsg"
@@ -34,6 +35,8 @@ type Assignment struct {
 	memberID string
 	// coordinator is empty after a failed heartbeat, since it may have moved.
 	coordinator string
+	// answered is when the last heartbeat that the coordinator answered was sent.
+	answered atomic.Pointer[time.Time]
 }
 
 func (m *Member) newAssignment(coordinator string, generation int32, encoded []byte) (*Assignment, error) {
@@ -44,6 +47,7 @@ func (m *Member) newAssignment(coordinator string, generation int32, encoded []b
 		}
 	}
 	a := &Assignment{Generation: generation, Topic: m.topic, member: m, memberID: m.id, coordinator: coordinator}
+	a.answered.Store(new(time.Now()))
 	for _, share := range assigned.AssignedPartitions {
 		a.Partitions = append(a.Partitions, share.Partitions...)
 	}
@@ -80,7 +84,8 @@ func (a *Assignment) Hold(ctx context.Context, work func(context.Context) error)
 // ends, or when the group has gone on without this member or may have.
 func (a *Assignment) sendHeartbeats(ctx context.Context, revoke func()) error {
 	m := a.member
-	for answered := time.Now(); sleep(ctx, heartbeatInterval); {
+	for sleep(ctx, heartbeatInterval) {
+		sent := time.Now()
 		err := a.heartbeat(ctx)
 		if errors.Is(err, kafka.RebalanceInProgress) {
 			revoke()
@@ -92,16 +97,22 @@ func (a *Assignment) sendHeartbeats(ctx context.Context, revoke func()) error {
 		case isPermanent(err):
 			return err
 		case err == nil:
-			answered = time.Now()
+			a.answered.Store(&sent)
 		default:
 			a.coordinator = ""
 		}
 		m.membership.note(err)
-		if time.Since(answered) > m.options.SessionTimeout {
+		if a.Lapsed() {
 			return nil
 		}
 	}
 	return nil
+}
+
+// Lapsed reports that the coordinator has been silent for a whole session, as after a pause
+// of the process, so that the partitions may have other owners. Any goroutine may call it.
+func (a *Assignment) Lapsed() bool {
+	return time.Since(*a.answered.Load()) > a.member.options.SessionTimeout
 }
 
 // heartbeat gives up on a silent coordinator while there is time to find its successor.
