@@ -32,6 +32,8 @@ type shorterMemories struct {
 	// regimeFrom is the number of samples before the tracker's present regime.
 	regimeFrom uint64
 	spikeLimit float64
+	// lagFreeHalfLife is the shortest of the components' own, if the tracker has cancelled their lag, or else 0.
+	lagFreeHalfLife float64
 }
 
 // A window summarises the samples whose ages are in [from, to). The newest sample has age 0.
@@ -51,7 +53,7 @@ func windowEnd(from int) int { return max(2*from, firstWindow) }
 // newShorterMemories describes a history of some samples, of which learned are
 // the latest, for a digest that holds the given number of recent ones as they are.
 func newShorterMemories(h *memory.History, learned []problem.Sample, samples uint64, recent int) *shorterMemories {
-	s := &shorterMemories{regimeFrom: h.RegimeFrom, spikeLimit: h.SpikeLimit}
+	s := &shorterMemories{regimeFrom: h.RegimeFrom, spikeLimit: h.SpikeLimit, lagFreeHalfLife: h.LagFreeHalfLife()}
 	p, held := h.Problem.Clone(), slices.Clone(learned)
 	slices.Reverse(held)
 	// Windows end with the regime, so that none has to be left out for straddling its start.
@@ -83,7 +85,7 @@ func (s *shorterMemories) pass(c *codec.Codec) {
 		c.Require(memory.Kind(r.halfLife).IsHalfLife())
 	})
 	c.Uint(&s.regimeFrom)
-	c.Float(&s.spikeLimit)
+	c.Float(&s.spikeLimit, &s.lagFreeHalfLife)
 	c.Require(s.spikeLimit >= 0 && s.spikeLimit <= math.MaxFloat64)
 }
 
