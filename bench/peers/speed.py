@@ -16,6 +16,7 @@ from pathlib import Path
 
 import mnist
 import numpy as np
+from numpy.typing import NDArray
 from pyriemann.geometry.distance import distance_riemann
 from pyriemann.geometry.mean import mean_riemann
 from scipy.linalg import eigh
@@ -52,16 +53,16 @@ def ours(binary: Path, samples: Array, *arguments: str) -> tuple[float, str]:
         return seconds(partial(subprocess.check_output, command)), last
 
 
-def planted(count: int, dim: int, turn: float = 0, noise: float = 1) -> Array:
+def planted(count: int, dim: int, turn: float = 0, noise: float = 1, rank: int = RANK) -> Array:
     """Samples near a subspace that turns by so many radians a sample."""
     rng = np.random.default_rng(0)
-    here, there = np.hsplit(random_basis(dim, 2 * RANK), 2)
-    weights, angle = rng.standard_normal((count, RANK)) * np.linspace(6, 3, RANK), turn * np.arange(count)[:, None]
+    here, there = np.hsplit(random_basis(dim, 2 * rank), 2)
+    weights, angle = rng.standard_normal((count, rank)) * np.linspace(6, 3, rank), turn * np.arange(count)[:, None]
     signal = (weights * np.cos(angle)) @ here.T + (weights * np.sin(angle)) @ there.T
     return np.asarray(signal + noise * rng.standard_normal((count, dim)), np.float64)
 
 
-def incremental(samples: Array, rank: int, size: int | None) -> None:
+def incremental(samples: Array | NDArray[np.float32], rank: int, size: int | None) -> None:
     IncrementalPCA(rank, batch_size=size).fit(samples)
 
 
@@ -78,10 +79,8 @@ def shuffled_mnist() -> Array:
 def race_pca(binary: Path) -> None:
     print("| PCA | rank | samples/s | × IncrementalPCA | × dense covariance |\n| --- | --- | --- | --- | --- |")
     streams: list[tuple[str, int, Callable[[], Array]]] = [
-        ("d = 20", RANK, partial(planted, 1_000_000, 20)),
         ("d = 200", RANK, partial(planted, 300_000, 200)),
         ("d = 200, noise 0.001", RANK, partial(planted, 300_000, 200, noise=0.001)),
-        ("d = 200, turning 10⁻⁴ rad a sample", RANK, partial(planted, 300_000, 200, 1e-4)),
         ("MNIST, d = 784", RANK, shuffled_mnist),
         ("MNIST, d = 784", 20, shuffled_mnist),
         ("d = 2,000", RANK, partial(planted, 30_000, 2000)),
