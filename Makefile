@@ -10,7 +10,7 @@ RACE_PACKAGES := ./ingest ./sink ./cmd/streamopt/internal/daemon ./internal/kafk
 ARM64_PACKAGES := ./internal/numeric/kernel ./internal/numeric/linalg ./manifold ./problem ./online ./cmd/streamopt/internal/model ./iterate
 VENV := .cache/venv
 
-.PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-kafka bench-group bench-completion lint lint-python check-api dist clean
+.PHONY: build test test-race test-kafka test-arm64 test-geometry bench bench-speed bench-shapes bench-kafka bench-group bench-completion lint lint-python check-api dist clean
 
 build: ## bin/streamopt for this machine
 	go build -o bin/streamopt ./cmd/streamopt
@@ -32,12 +32,16 @@ test-arm64: ## the mathematics on arm64, which has no assembly; needs qemu-user
 test-geometry: build $(VENV)/installed ## the manifolds and the Karcher means against Pymanopt and pyRiemann
 	$(VENV)/bin/python bench/peers/check_geometry.py bin/streamopt
 
-bench: bench-speed bench-kafka ## the figures of docs/benchmarks.md; leave the machine alone for ten minutes
+bench: bench-speed bench-shapes bench-kafka ## the figures of docs/benchmarks.md; leave the machine alone for a quarter of an hour
 
 bench-speed: build $(VENV)/installed ## the kernel, JSON, and whole runs beside scikit-learn, pyRiemann and GROUSE
 	go test ./internal/numeric/kernel -run '^$$' -bench Gradient -benchtime 3s -cpu 1
 	go test ./ingest -run '^$$' -bench 'Source/json-array|EncodingJSON' -benchmem -cpu 1
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python bench/peers/speed.py bin/streamopt
+
+bench-shapes: build $(VENV)/installed ## high ranks, narrow, moving and sparse streams, beside scikit-learn and gensim; needs GNU time
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/bin/python bench/peers/shapes.py bin/streamopt race growth ablation
+	go run ./scripts/withkafka $(VENV)/bin/python bench/peers/shapes.py bin/streamopt kafka
 
 bench-completion: build $(VENV)/installed ## streaming completion beside tuned GROUSE and PETRELS; JESTER=FILE adds that data set
 	$(VENV)/bin/python bench/peers/completion.py bin/streamopt $(if $(JESTER),--jester $(JESTER))

@@ -90,7 +90,7 @@ func (m *Model) register(p *parser, moreAlgorithms ...Algorithm) {
 		number(&m.Step, "step", 0, tiny, huge, "η, the step size"),
 		integer(&m.Inner, "inner", 0, 1, maxBatch, "m, the steps in an epoch"),
 		integer(&m.MiniBatch, "minibatch", 0, 1, maxBatch, "b, the samples in a step"),
-		integer(&m.MinBatch, "min-batch", 0, 1, maxBatch, "the first and the smallest batch size B; by default 64"),
+		integer(&m.MinBatch, "min-batch", 0, 1, maxBatch, "the first and the smallest batch size B; by default 64, or more from rank 16"),
 		integer(&m.Seed, "seed", 1, 0, math.MaxUint64, "the seed of every random choice"),
 	)
 }
@@ -158,7 +158,7 @@ func (m *Model) registerStream(p *parser) {
 		number(&m.SpikeLimit, "spike-limit", 100, 0, huge, "limit the pull of a sample this many times the usual size; 0 turns it off"),
 	)
 	p.group(optimizerGroup,
-		integer(&m.Buffer, "buffer", 0, 1, maxBatch, "the samples kept in memory, and the largest batch size B; by default 1024, or fewer for very wide samples"))
+		integer(&m.Buffer, "buffer", 0, 1, maxBatch, "the samples kept in memory, and the largest batch size B; by default 1024, fewer for very wide samples, and more for sparse ones or from rank 16"))
 	p.check(func() error {
 		if m.Buffer != 0 && m.MinBatch > m.Buffer {
 			return fmt.Errorf("--min-batch %d is larger than --buffer %d", m.MinBatch, m.Buffer)
