@@ -11,7 +11,6 @@ import (
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
-// leastScores is the number from which limits are set. With fewer they would be mostly chance.
 const (
 	// Limits wait for leastScores. Fewer give them sooner, and less reliably.
 	leastScores = 16
@@ -56,15 +55,12 @@ func limitsOf(scores []summary.Score, isDistance bool, falseAlarmRate float64) *
 // it takes that of the scaled χ² with the same mean and variance (Box, 1954), in
 // Wilson and Hilferty's cube-root form.
 func limitOf(values []float64, falseAlarmRate float64) Limit {
-	slices.Sort(values)
-	ordinary := values
-	for bound := spikeScore * values[len(values)*9/10]; bound > 0 && ordinary[len(ordinary)-1] > bound; {
-		ordinary = ordinary[:len(ordinary)-1]
-	}
+	bound := spikeScore * linalg.Nth(values, len(values)*9/10)
+	ordinary := slices.DeleteFunc(slices.Clone(values), func(v float64) bool { return bound > 0 && v > bound })
 	mean, std := stat.MeanStdDev(ordinary, nil)
 	limit := Limit{Mean: linalg.FiniteOrZero(mean), Std: linalg.FiniteOrZero(std)}
 	if falseAlarmRate*float64(len(values)) >= leastBeyond {
-		limit.Upper = stat.Quantile(1-falseAlarmRate, stat.Empirical, values, nil)
+		limit.Upper = linalg.Nth(values, max(int(math.Ceil((1-falseAlarmRate)*float64(len(values))))-1, 0))
 	} else if limit.Mean > 0 {
 		spread := min(limit.Std/limit.Mean/3, 1)
 		root := max(1-spread*spread-spread*distuv.UnitNormal.Quantile(falseAlarmRate), 0)

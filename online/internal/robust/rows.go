@@ -64,13 +64,13 @@ type distance struct {
 // learn takes a block's values, which it reorders, into the spread with the given weight.
 func (d *distance) learn(values []float64, weight float64) {
 	half := len(values) / 2
-	d.median = nth(values, half)
+	d.median = linalg.Nth(values, half)
 	if d.median == 0 {
 		return
 	}
 	// The upper side is the one that matters, and the lower one still holds when a quarter are outliers.
-	above := math.Cbrt(nth(values[half:], (len(values)-half)/2)/d.median) - 1
-	below := 1 - math.Cbrt(nth(values[:half], half/2)/d.median)
+	above := math.Cbrt(linalg.Nth(values[half:], (len(values)-half)/2)/d.median) - 1
+	below := 1 - math.Cbrt(linalg.Nth(values[:half], half/2)/d.median)
 	const mostSkew = 2.5
 	d.spread += weight * (min(above, mostSkew*below)/normalQuartile - d.spread)
 }
