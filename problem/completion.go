@@ -186,10 +186,6 @@ func (p *completion) Confine(s *summary.Summary, x []float64) {
 	p.Point(x, s)
 }
 
-// The least share of the strongest component's variance that steps are scaled
-// for. Below it they are too short, and so may look as if they had converged.
-const weakestForMiniBatches, weakestForExactGradients = 1e-6, 1e-14
-
 // Precondition divides by the Hessian's scale: 2λₖ times how often each feature
 // is observed, plus the ridge on the loadings. A rare feature counts as an
 // average one, or the one sample of a mini-batch that has it would throw it far.
@@ -197,12 +193,13 @@ func (p *completion) Precondition(dst, x, v []float64) {
 	for k, strength := range p.strength {
 		p.pull[k] = strength + p.prior.noise*(1/p.density-1)
 	}
-	p.divideByCurvature(dst, x, v, p.pull, weakestForMiniBatches, p.density*p.weight)
+	p.divideByCurvature(dst, x, v, p.pull, p.density*p.weight)
 }
 
 // divideByCurvature takes the weights' mean squares. Steps are bounded by taking none
 // of those as less than weakest times the largest, and no count as less than leastCount.
-func (p *completion) divideByCurvature(dst, x, v, energy []float64, weakest, leastCount float64) {
+func (p *completion) divideByCurvature(dst, x, v, energy []float64, leastCount float64) {
+	const weakest = 1e-14 // steps along a weaker component are too short, and may look as if they had converged
 	least := max(weakest*floats.Max(energy), 1e-200)
 	for k := range energy {
 		from, to := linalg.Row(v, k, p.Dim), linalg.Row(dst, k, p.Dim)
@@ -224,7 +221,7 @@ func (p exactScaling) Precondition(dst, x, v []float64) {
 	for k := range p.pull {
 		p.pull[k] = p.prior.energy(k)
 	}
-	p.divideByCurvature(dst, x, v, p.pull, weakestForExactGradients, 1)
+	p.divideByCurvature(dst, x, v, p.pull, 1)
 }
 
 // SamplingError is about the angle by which noise leaves the subspace
