@@ -22,11 +22,6 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 	a, b, alpha := p.view(dst), p.view(src), dst.Weight/(dst.Weight+src.Weight)
 	kept := alpha * alpha * alpha * alpha
 	noise := kept**a.noise + (1-kept)**b.noise
-	for j, seen := range a.seen {
-		if seen == 0 { // its mean is a guess, whose change must not pass for variance
-			a.mean[j] = b.mean[j]
-		}
-	}
 	if alpha > 0 && len(a.factor) == len(b.factor) && !floats.Equal(a.seen, b.seen) && p.relate(a, b) {
 		p.mergeRelated(a, b, dst.Absorb(src))
 	} else {
