@@ -39,11 +39,11 @@ func (p *completion) Merge(dst, src *summary.Summary) {
 func (p *completion) discountFalseStart(young, batch *summary.Summary) {
 	// Noise estimated from leastBatch samples differs by up to chanceRatio anyway. Beyond
 	// mostYoungWeight a fall in the noise is more likely real, and the past worth keeping.
-	const mostYoungWeight, leastBatch, chanceRatio, leastKept = 256, 32, 4, 1e-3
+	const mostYoungWeight, leastBatch, chanceRatio = 256, 32, 4
 	before, now := *p.view(young).noise, *p.view(batch).noise
 	if young.Weight <= mostYoungWeight && batch.Weight >= leastBatch && chanceRatio*now < before {
 		ratio := chanceRatio * now / before
-		young.Discount(max(ratio*ratio, leastKept))
+		young.Discount(ratio * ratio)
 	}
 }
 
