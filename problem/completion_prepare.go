@@ -51,7 +51,7 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 		}
 		p.counts[j] = remembered*before.seen[j] + n*own.seen[j]
 	}
-	p.setScale(before, own, remembered > 0)
+	p.setScale(before, own)
 	if p.Standardize && remembered > 0 {
 		p.allowForWaking(own, n)
 	}
@@ -77,18 +77,14 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 	}
 }
 
-// setScale standardises by the past, and by the batch where the past knows too little of a feature.
-func (p *completion) setScale(past, own moments, batchIsNew bool) {
+// setScale standardises by the past, and by the batch where a feature was constant in the past.
+func (p *completion) setScale(past, own moments) {
 	copy(p.inverse, p.inverseScale(own))
 	if !p.Standardize || past.samples == 0 {
 		return
 	}
 	for j, inverse := range p.inverseScale(past) {
-		switch {
-		case past.rare(j) && batchIsNew && own.seen[j] > 0:
-			apart := own.mean[j] - p.center[j]
-			p.inverse[j] = min(inverse, 1/math.Sqrt(own.variance[j]+apart*apart))
-		case past.rare(j) || !constant(past.mean[j], past.variance[j]):
+		if past.rare(j) || !constant(past.mean[j], past.variance[j]) {
 			p.inverse[j] = inverse
 		}
 	}
