@@ -119,9 +119,8 @@ func (p *completion) setRidges(past moments, noise float64) {
 	const (
 		// The ridge on the weights is bounded, relative to the density. At the most, a
 		// component that is lost in the noise still gets weights by which to recover.
-		// The least is too small to show, and lets a sample with fewer entries than
-		// weights leave the rest to the components' variances, within a range of widestRatio.
-		mostRidge, leastRidge, widestRatio = 5, 1e-11, 1e3
+		// The least is too small to show, and leaves a sample with fewer entries than weights a solution.
+		mostRidge, leastRidge = 5, 1e-11
 	)
 	prior := &p.prior
 	p.measureExposure(prior.exposure, p.standardizedFactor(past, p.rows, p.inverseScale(past)))
@@ -132,8 +131,7 @@ func (p *completion) setRidges(past moments, noise float64) {
 		}
 		prior.exposure[k] = prior.exposure[k]/strength + leastExposure*p.density
 		variance := max(strength-prior.noise, prior.noise/(mostRidge*max(prior.exposure[k], p.density)), negligible*strength)
-		least := leastRidge * p.density * min(p.strength[0]/strength, widestRatio)
-		prior.variance[k], prior.ridge[k] = variance, max(prior.noise/variance, least)
+		prior.variance[k], prior.ridge[k] = variance, max(prior.noise/variance, leastRidge*p.density)
 		// A loading's variance is their mean square over the observed entries.
 		prior.loadings[k] = prior.noise * p.density * float64(p.Dim) / max(prior.exposure[k], p.density/10)
 	}
