@@ -133,7 +133,7 @@ func (p *completion) setRidges(past moments, noise float64) {
 		variance := max(strength-prior.noise, prior.noise/(mostRidge*max(prior.exposure[k], p.density)), negligible*strength)
 		prior.variance[k], prior.ridge[k] = variance, max(prior.noise/variance, leastRidge*p.density)
 		// A loading's variance is their mean square over the observed entries.
-		prior.loadings[k] = prior.noise * p.density * float64(p.Dim) / max(prior.exposure[k], p.density/10)
+		prior.loadings[k] = prior.noise * p.density * float64(p.Dim) / prior.exposure[k]
 	}
 }
 
