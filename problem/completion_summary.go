@@ -243,7 +243,6 @@ func (p *completion) covarianceRoot(sums fitSums, fittedPerSample float64) []flo
 		most := 2 * floats.Dot(p.small, axis)
 		if signal := (value - p.prior.noise) / weightNoise; signal > 0 && weightNoise > 0 {
 			value = p.prior.noise + weightNoise*transferable(signal, fittedPerSample)
-			least = min(least, p.prior.noise)
 		}
 		floats.Scale(math.Sqrt(max(min(value, most), least, 0)), axis)
 	}
