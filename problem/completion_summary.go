@@ -219,13 +219,11 @@ func (p *completion) fittedParameters() (loadings, means float64) {
 func (p *completion) covarianceRoot(sums fitSums, fittedPerSample float64) []float64 {
 	const leastInformation = 1e-3 // bounds how far a row that samples hardly show is enlarged
 	k, u, variance := p.rows, &p.uncertainty, p.prior.variance
-	p.gram, p.mix = linalg.Resize(p.gram, k*k), linalg.Resize(p.mix, k*k)
-	unshrunk := p.mix
+	p.gram = linalg.Resize(p.gram, k*k)
 	for i := range k {
 		for j := range k {
 			information := max(math.Sqrt(u.information[i]*u.information[j]), leastInformation)
-			unshrunk[i*k+j] = sums.covariance[i*k+j] / information
-			p.gram[i*k+j] = unshrunk[i*k+j] + math.Sqrt(variance[i])*math.Sqrt(variance[j])*u.unknown[i*k+j]/information
+			p.gram[i*k+j] = (sums.covariance[i*k+j] + math.Sqrt(variance[i])*math.Sqrt(variance[j])*u.unknown[i*k+j]) / information
 			if i == j {
 				p.gram[i*k+j] += variance[i]*(1-1/information) + p.prior.noise
 			}
@@ -235,16 +233,14 @@ func (p *completion) covarianceRoot(sums fitSums, fittedPerSample float64) []flo
 	p.small = linalg.Resize(p.small, k)
 	weightNoise := p.prior.noise * float64(k) / floats.Sum(p.exposure)
 	for i, value := range p.eigen.Values {
-		// The step is sound near the prior only, so the weights themselves bound it.
+		// The step is sound near the prior only, so the weights themselves bound it from below.
 		axis := linalg.Row(p.eigen.Vectors, i, k)
 		kernel.Inner(p.small, axis, sums.covariance, k)
 		least := floats.Dot(p.small, axis) / 4
-		kernel.Inner(p.small, axis, unshrunk, k)
-		most := 2 * floats.Dot(p.small, axis)
 		if signal := (value - p.prior.noise) / weightNoise; signal > 0 && weightNoise > 0 {
 			value = p.prior.noise + weightNoise*transferable(signal, fittedPerSample)
 		}
-		floats.Scale(math.Sqrt(max(min(value, most), least, 0)), axis)
+		floats.Scale(math.Sqrt(max(value, least, 0)), axis)
 	}
 	return p.eigen.Vectors
 }
