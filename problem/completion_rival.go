@@ -40,10 +40,10 @@ func (p *completionCost) Rival(dst, x []float64, rng *rand.Rand) (found bool) {
 	return true
 }
 
-// decisiveFeatures returns those whose leverage in x is both decisive and far above the average.
+// decisiveFeatures returns those whose leverage in x is so far above the average that they decide their samples' weights.
 func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
 	const timesAverage = 8 // a lower one challenges more minima, each at the cost of a descent
-	bound, features := max(decisiveLeverage*p.density, timesAverage*float64(p.rows)/float64(p.Dim)), map[int32]bool{}
+	bound, features := timesAverage*float64(p.rows)/float64(p.Dim), map[int32]bool{}
 	for j := range p.Dim {
 		leverage := 0.0
 		for i := j; i < len(x); i += p.Dim {
