@@ -59,12 +59,9 @@ func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
 // strongestDirection sets dst to the leading component of the residuals, by
 // power iteration, and reports whether it is a real rival to the incumbent.
 func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sample, rng *rand.Rand) (better bool) {
-	const (
-		iterations = 30
-		// A rival explains leastAdvantage times as much as the incumbent, and has no
-		// greater squared cosine with it than sameDirection.
-		leastAdvantage, sameDirection = 1.2, 0.8
-	)
+	// A rival has no greater squared cosine with the incumbent than sameDirection. A higher one
+	// challenges more minima, and more iterations tell closer components apart.
+	const iterations, sameDirection = 30, 0.8
 	normalize := func(v []float64) { floats.Scale(1/max(floats.Norm(v, 2), 1e-300), v) }
 	image := make([]float64, p.Dim)
 	for j, count := range p.counts {
@@ -79,12 +76,8 @@ func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sa
 		floats.AddScaled(dst, 2, image) // keeping a part stops a negative eigenvalue of the same size from competing
 		normalize(dst)
 	}
-	explained := func(v []float64) float64 {
-		crossProduct(image, v, residuals)
-		return floats.Dot(image, v)
-	}
 	cosine := floats.Dot(dst, incumbent)
-	better = explained(dst) > leastAdvantage*max(explained(incumbent), 0) && cosine*cosine < sameDirection
+	better = cosine*cosine < sameDirection
 	for j, count := range p.counts {
 		dst[j] /= math.Sqrt(max(count, p.density*p.weight))
 	}
