@@ -1,7 +1,6 @@
 package problem
 
 import (
-	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -32,7 +31,7 @@ func (p *completionCost) Rival(dst, x []float64, rng *rand.Rand) (found bool) {
 	incumbent := slices.Clone(row)
 	clear(row)
 	f.basis = dst
-	if better := p.strongestDirection(row, incumbent, p.residualsOf(f, batch, decisive), rng); !better && len(decisive) == 0 {
+	if differs := strongestDirection(row, incumbent, p.residualsOf(f, batch, decisive), rng); !differs && len(decisive) == 0 {
 		return false
 	}
 	p.refit(f, batch, decisive)
@@ -57,32 +56,24 @@ func (p *completion) decisiveFeatures(x []float64) map[int32]bool {
 }
 
 // strongestDirection sets dst to the leading component of the residuals, by
-// power iteration, and reports whether it is a real rival to the incumbent.
-func (p *completion) strongestDirection(dst, incumbent []float64, residuals []Sample, rng *rand.Rand) (better bool) {
+// power iteration, and reports whether that is another direction than the incumbent.
+func strongestDirection(dst, incumbent []float64, residuals []Sample, rng *rand.Rand) (differs bool) {
 	// A rival has no greater squared cosine with the incumbent than sameDirection. A higher one
 	// challenges more minima, and more iterations tell closer components apart.
 	const iterations, sameDirection = 30, 0.8
 	normalize := func(v []float64) { floats.Scale(1/max(floats.Norm(v, 2), 1e-300), v) }
-	image := make([]float64, p.Dim)
-	for j, count := range p.counts {
-		incumbent[j] *= math.Sqrt(count)
+	image := make([]float64, len(dst))
+	for j := range dst {
 		dst[j] = rng.NormFloat64()
 	}
-	normalize(incumbent)
-	normalize(dst)
 	for range iterations {
 		crossProduct(image, dst, residuals)
-		normalize(image)
-		floats.AddScaled(dst, 2, image) // keeping a part stops a negative eigenvalue of the same size from competing
+		copy(dst, image)
 		normalize(dst)
 	}
+	normalize(incumbent)
 	cosine := floats.Dot(dst, incumbent)
-	better = cosine*cosine < sameDirection
-	for j, count := range p.counts {
-		dst[j] /= math.Sqrt(max(count, p.density*p.weight))
-	}
-	normalize(dst)
-	return better
+	return cosine*cosine < sameDirection
 }
 
 // refit sets the given features' loadings in f's basis by least squares on the weights that it gives.
@@ -109,7 +100,7 @@ func (p *completion) refit(f fitting, batch []Sample, features map[int32]bool) {
 	}
 }
 
-// residualsOf returns what f leaves of each sample, divided by the root of each feature's count, and 0 for the excepted features.
+// residualsOf returns what f leaves of each sample, and 0 for the excepted features.
 func (p *completion) residualsOf(f fitting, batch []Sample, except map[int32]bool) []Sample {
 	residuals := make([]Sample, len(batch))
 	for i, fit := range p.regression.solve(f, batch) {
@@ -122,7 +113,7 @@ func (p *completion) residualsOf(f fitting, batch []Sample, except map[int32]boo
 			for k, w := range fit.weights {
 				z -= w * f.basis[k*p.Dim+int(j)]
 			}
-			r.Values[n] = z / math.Sqrt(p.counts[j])
+			r.Values[n] = z
 		}
 		residuals[i] = r
 	}
