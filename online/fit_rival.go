@@ -17,8 +17,6 @@ const clearGain = 0.99
 type contest struct {
 	// best is what the descent under way is trying to beat, or nil.
 	best *minimum
-	// defended is the noise of the last minimum to withstand a challenge, or 0. It is not challenged again.
-	defended float64
 	// ifo dates the last challenge.
 	ifo uint64
 }
@@ -41,7 +39,7 @@ func (f *fit) challenge() bool {
 		return false
 	}
 	f.contest.ifo = o.Epoch.IFO
-	if f.fallBack() || c.completer.SamplingError() < negligibleError || f.contest.defended > 0 && c.noise() >= clearGain*f.contest.defended {
+	if f.fallBack() || c.completer.SamplingError() < negligibleError {
 		return false
 	}
 	rival := make([]float64, len(o.X))
@@ -68,7 +66,6 @@ func (f *fit) fallBack() bool {
 	if best == nil || c.noise() < clearGain*best.noise {
 		return false
 	}
-	f.contest.defended = best.noise
 	copy(o.X, best.x)
 	c.summary.Set(&best.summary)
 	c.prepare()
