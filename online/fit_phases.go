@@ -63,12 +63,6 @@ func (f *fit) advanceStage() {
 	}
 	if reached <= f.stage {
 		f.stage, o.Beta = cmp.Or(linalg.FiniteOrZero(f.stage), reached)/2, optimize.UnknownBeta
-		for f.stage >= reached && reached > 0 { // stages already met take no steps
-			f.stage /= 2
-		}
-		if f.descent != nil {
-			f.descent.Restart()
-		}
 	}
 	o.Epoch.Epsilon, o.StageEpsilon = f.stage, f.stage
 }
