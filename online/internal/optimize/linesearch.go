@@ -17,8 +17,8 @@ type Descent struct {
 	// from, both carried to x. They count only while product, ⟨g, P·g⟩ there, is positive.
 	direction, before []float64
 	product           float64
-	// length and slope are those of the last search.
-	length, slope float64
+	// length is that of the last search, and the first that the next one tries.
+	length float64
 }
 
 // NewDescent returns R-CG if conjugate, and otherwise R-SD.
@@ -37,8 +37,8 @@ func (d *Descent) Search(batch Selection) problem.Evaluation {
 	switch {
 	case d.Step > 0:
 		length = d.Step
-	case d.length > 0: // expect the same decrease as last time
-		length = min(d.length*d.slope/slope, 10*d.length)
+	case d.length > 0:
+		length = d.length
 	case !d.Scaling.Applies() && d.Snapshot.Smoothness > 0:
 		length = 1 / d.Snapshot.Smoothness
 	}
@@ -95,7 +95,7 @@ func (d *Descent) findLength(batch Selection, length, slope float64) (e problem.
 		there := d.Manifold.Inner(d.X, d.V, d.move)
 		lower := e.Loss <= d.Snapshot.Loss+leastDecrease*length*slope+1e-4*rounding(d.Snapshot) && !math.IsNaN(there)
 		if lower && (math.Abs(there) <= -flat*slope || trial >= trials/3) {
-			d.length, d.slope = length, slope
+			d.length = length
 			return e, true
 		}
 		secant := low + (length-low)*lowSlope/(lowSlope-there)
