@@ -109,16 +109,15 @@ func (d *Descent) findLength(batch Selection, length, slope float64) (e problem.
 	return e, false
 }
 
-// within returns guess if it lies well inside the bracket, and otherwise a length that does.
+// within returns guess if it lies inside the bracket, and otherwise a length that does.
 func within(guess, low, high float64) float64 {
-	if math.IsInf(high, 1) {
-		if guess > low {
-			return min(guess, 10*low)
-		}
-		return 4 * low
-	}
-	if margin := (high - low) / 50; guess > low+margin && guess < high-margin {
+	const factor = 4 // a larger one crosses a poor guess's error in fewer trials, and lands further off
+	switch {
+	case low < guess && guess < high:
 		return guess
+	case math.IsInf(high, 1):
+		return factor * low
+	default:
+		return low + (high-low)/factor
 	}
-	return low + (high-low)/4
 }
