@@ -149,9 +149,8 @@ func (pl *pool) misfitToLast(last *lastMerge) series {
 
 // fitToNewest rates a model of the newest few samples on the older ones.
 func (pl *pool) fitToNewest() series {
-	// A model of more samples shows a jump more clearly, and misses one among them.
-	const samplesPerParameter, leastParameters = 16, 4
-	arrivals, taught, span := pl.interleave(), samplesPerParameter*max(int(pl.parameters()), leastParameters), pl.span()
+	const samplesPerParameter = 16 // a model of more shows a jump more clearly, and misses one among them
+	arrivals, taught, span := pl.interleave(), samplesPerParameter*int(pl.parameters()), pl.span()
 	s := series{drift: func(place int) float64 { return math.Log1p(pl.driftBound(span, taught+place)) }}
 	if len(arrivals) > taught {
 		newest := memory.Condense(pl.problem, samplesOf(arrivals[:taught]), &pl.summary, pl.spikeLimit())
