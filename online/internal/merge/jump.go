@@ -177,9 +177,7 @@ func (pl *pool) locateJump(all series) map[*stream]int {
 		if i < jump.place {
 			own.after++
 		}
-		if i < jump.end || len(own.values) < own.after+leastBesideStep {
-			own.values, own.ages = append(own.values, all.values[i]), append(own.ages, a.age)
-		}
+		own.values, own.ages = append(own.values, all.values[i]), append(own.ages, a.age)
 		parts[a.stream] = own
 	}
 	ages, voters, votes := map[*stream]int{}, 0.0, 0.0

@@ -18,9 +18,9 @@ const (
 
 // A step is a sudden rise in a series of values.
 type step struct {
-	// place is that of the first high value, and end that of the last that was judged, plus one.
-	place, end int
-	low, high  float64
+	// place is that of the first high value.
+	place     int
+	low, high float64
 	// variance is that of the values about their level.
 	variance float64
 }
@@ -32,7 +32,7 @@ func findStep(values []float64, gradual func(place int) float64) (s step, found 
 		return s, false
 	}
 	near := values[:min(len(values), 2*n+memory.CheckEvery)]
-	s = step{place: n, end: len(near), low: stat.Mean(near[:n], nil), high: stat.Mean(near[n:], nil)}
+	s = step{place: n, low: stat.Mean(near[:n], nil), high: stat.Mean(near[n:], nil)}
 	count := float64(len(near))
 	explained := (s.high - s.low) * (s.high - s.low) * float64(n*(len(near)-n)) / count
 	total := stat.Variance(near, nil) * (count - 1)
