@@ -45,7 +45,7 @@ func (pl *pool) sinceLastMerge(oldest float64) []arrival {
 	}
 	arrivals = slices.DeleteFunc(arrivals, func(a arrival) bool {
 		filled := lastGap[a.stream] > 0 && a.age >= lastGap[a.stream]
-		return filled || a.pooledAge() > oldest || a.age >= min(a.stream.added, a.stream.jumpAge)
+		return filled || a.pooledAge() > oldest || a.age >= a.stream.added
 	})
 	return arrivals[:min(len(arrivals), memory.KeptScores)]
 }
