@@ -154,7 +154,7 @@ func (s *stream) recall(halfLife float64) recall {
 		return own
 	}
 	windowed, covered := s.fromWindows(halfLife)
-	if s.jumpAge != noJump || covered > 0 && (covered == s.reach() || windowHalfLives*halfLife <= float64(covered)) {
+	if s.jumpAge != noJump || covered > 0 && windowHalfLives*halfLife <= float64(covered) {
 		return windowed
 	}
 	// Memories are compared by their weights, since a young one holds less than its half-life says.
