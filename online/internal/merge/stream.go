@@ -158,7 +158,7 @@ func (s *stream) recall(halfLife float64) recall {
 		return windowed
 	}
 	// Memories are compared by their weights, since a young one holds less than its half-life says.
-	wanted := halfLife / math.Ln2 * (1 - summary.Keep(s.reach(), halfLife))
+	wanted := halfLife / math.Ln2
 	distance := func(r recall) float64 { return math.Abs(math.Log(r.weight() / wanted)) }
 	nearest := own
 	for i, r := range d.shorter.candidates {
