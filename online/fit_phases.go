@@ -115,8 +115,7 @@ func (f *fit) stale() bool {
 	if f.cost == nil || !f.drifts() {
 		return false
 	}
-	passes := float64(f.opt.Epoch.IFO-f.cost.ifo) / float64(len(f.all))
-	return passes >= finishRefreshPasses || f.finishFrom == 0 && passes >= 1
+	return f.finishFrom == 0 || f.opt.Epoch.IFO-f.cost.ifo >= finishRefreshPasses*uint64(len(f.all))
 }
 
 // refresh derives the cost and the preconditioner from a summary at x.
