@@ -64,9 +64,7 @@ func newShorterMemories(h *memory.History, learned []problem.Sample, samples uin
 		}
 	}
 	for halfLife, shorter := range h.Shorter() {
-		// One that has yet to forget anything is a copy of the longer ones.
-		differs := halfLife < h.Current().Weight
-		if differs && windowHalfLives*halfLife > float64(len(held)) && len(s.candidates) < mostShorterCandidates {
+		if windowHalfLives*halfLife > float64(len(held)) && len(s.candidates) < mostShorterCandidates {
 			s.candidates = append(s.candidates, fading{shorter.Brief(), halfLife})
 		}
 	}
