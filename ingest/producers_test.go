@@ -61,7 +61,7 @@ var producers = []struct {
 }{
 	{name: "Telegraf", content: plant(`{"fields":{"heat":$H,"flow":$F},"name":"pump","timestamp":$S}`), options: options{Field: "fields"}},
 	{name: "clocks", content: plant(`{"heat":$H,"eventTimeMs":$S123,"flow":$F,"created_at":$S.5,"ts":{"seconds":$S,"nanos":$W}}`)},
-	{name: "counters", content: plant(`{"msgSeq":$W,"heat":$H,"flow":$F,"offset":$U,"row":$N}`)},
+	{name: "counters", content: plant(`{"msgSeq":$W,"heat":$H,"flow":$F,"offset":$U,"row":$N,"counter":$W,"recv_ns":$S000000000,"StatusCode":0}`)},
 	{name: "elapsed time", content: "Time (s),heat,flow\n" + plant("$U.5,$H,$F")},
 	{name: "OPC UA", content: plant(`{"MessageType":"ua-data","Messages":[{"SequenceNumber":$N,"Timestamp":"$D","heat":$H,"flow":$F}]}`)},
 	{name: "Connect's decimals", content: plant(`{"payload":{"heat":"$h","flow":"$f"},"schema":{"fields":[` + connectDecimal + `,"field":"heat"},` + connectDecimal + `,"field":"flow"}]}}`)},
@@ -189,6 +189,16 @@ func TestADecimalHasTheScaleOfItsOwnRecord(t *testing.T) {
 	}
 	readFile(t, record(`"2"`, "BNI=")+record(`"3"`, "BNI=")+record(`"0"`, "1234")+record(`"2"`, "?"), options{}).
 		expect(t, "[12.34] [1.234] [-2.658824e+06]", "not_a_number")
+}
+
+func TestDecimalsAmongOtherScales(t *testing.T) {
+	record := func(digits string) string {
+		return `{"x":{"scale":2,"value":"` + digits + `"},"y":{"scale":3,"value":"1.5"}}` + "\n"
+	}
+	content := record("BNI=") + record("BNI=") + record("B!")
+	readFile(t, content, options{}).expect(t, "[12.34 3 1.5] [12.34 3 1.5]", "not_a_number")
+	// A model that was saved with the scale as a feature keeps it.
+	readFile(t, content, options{Features: []string{"x.scale"}}).expect(t, "[2] [2] [2]")
 }
 
 func TestOptionsThatCannotApply(t *testing.T) {

@@ -119,6 +119,10 @@ func TestATagThatComesAfterTheFeatures(t *testing.T) {
 	}
 }
 
+func TestTagsThatLookAlike(t *testing.T) {
+	readFile(t, readings("1:a=1 1:b=2 2:A.=3"), options{Pivot: byTag, SampleBy: "time"}).expectLog(t, `"a" and "A." look alike`, 1)
+}
+
 func TestManyOpenSamplesCloseAtTheEnd(t *testing.T) {
 	const keys = 5000
 	var list strings.Builder
@@ -173,8 +177,8 @@ func TestAnIdleStreamKeepsItsSampleOpen(t *testing.T) {
 	c := kafkatest.New(t)
 	topic := ingest.Topic{Name: c.Topic(1)}
 	start := time.Now().Truncate(time.Minute)
-	send := func(tag, value string, second time.Duration) {
-		c.ProduceRecords(&kgo.Record{Topic: topic.Name, Key: []byte(tag), Value: []byte(`{"v":` + value + "}"), Timestamp: start.Add(second * time.Second)})
+	send := func(tag, value string, second int) {
+		c.ProduceRecords(&kgo.Record{Topic: topic.Name, Key: []byte(tag), Value: []byte(`{"v":` + value + "}"), Timestamp: start.Add(time.Duration(second) * time.Second)})
 	}
 	send("a", "1", 1)
 	send("b", "2", 2)

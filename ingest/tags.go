@@ -192,7 +192,7 @@ func (f *feed) setTags(detection *decode.Detection, tags []string, facts []decod
 	}
 	layout := *detection.Layout
 	layout.Tags = tags
-	detection.Layout = &layout
+	detection.Layout, detection.Warnings = &layout, append(detection.Warnings, decode.LookAlikes(tags)...)
 	for i, fact := range detection.Facts {
 		if fact.Name == "using" {
 			detection.Facts[i].Name = "readings"

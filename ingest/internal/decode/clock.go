@@ -16,9 +16,10 @@ const (
 	isMeasurement verdict = iota
 	isClock
 	isCounter
+	isStatusCode
 )
 
-func (v verdict) String() string { return [...]string{"", "a clock", "a counter"}[v] }
+func (v verdict) String() string { return [...]string{"", "a clock", "a counter", "a status code"}[v] }
 
 type wordSet []string
 
@@ -37,7 +38,7 @@ var (
 	// duration, as in "cycle_time", unless they stand alone.
 	stampWords = setOf("timestamp ts tstamp stamp datetime date epoch unixtime utc zeitstempel horodatage fecha datum")
 	timeWords  = setOf("time t tm clock elapsed uptime millis micros zeit tiempo temps tempo tijd")
-	eventWords = setOf("at created updated modified received sent published recorded observed ingested seen when unix dt")
+	eventWords = setOf("at created updated modified received sent published recorded observed ingested seen recv when unix dt")
 	unitWords  = setOf("s sec secs seconds ms msec milliseconds us usec ns nanos nano min minutes h hours in of")
 
 	// sequenceWords name nothing but counters. countWords also name measurements.
@@ -88,7 +89,9 @@ func (c *column) judge() (v verdict, sure bool) {
 		return isMeasurement, true
 	case c.holdsEpochs(), (plainTime || eventWords.hasAny(words)) && fractionWords.has(c.name[strings.LastIndexByte(c.name, '.')+1:]) && allCounts(values):
 		return isClock, true
-	case sequenceWords.has(words[len(words)-1]) || (sequenceWords.hasAny(words) && len(countWords.without(uncounted)) == 1):
+	case strings.Contains(c.name, "StatusCode") && !slices.ContainsFunc(values, func(code float64) bool { return code != 0 && code < leastBadCode }):
+		return isStatusCode, slices.Max(values) == 0 // a bad sensor's Value is yet to be seen
+	case namesSequence(words, uncounted):
 		return only(isCounter, allCounts(values[:min(len(values), Quorum)])), true
 	case slices.Equal(core, []string{"t"}): // as often a temperature
 		even := !strings.ContainsAny(c.name, "T0123456789") && risesEvenly(values)
@@ -104,6 +107,17 @@ func (c *column) judge() (v verdict, sure bool) {
 		return only(isCounter, len(values) >= Quorum), len(values) == Patience
 	}
 	return isMeasurement, true
+}
+
+// leastBadCode is the first of OPC UA's codes for an uncertain or a bad reading.
+const leastBadCode = 1 << 30
+
+// namesSequence knows names that leave no doubt, such as "seqNo", "counter" and
+// "frame_id". Such a counter need not rise, since each device may have its own.
+func namesSequence(words, uncounted []string) bool {
+	numbered := len(uncounted) == 1 && len(words) > 1 && setOf("id no nr num number index idx").has(uncounted[0])
+	return numbered || slices.Equal(uncounted, []string{"counter"}) || sequenceWords.has(words[len(words)-1]) ||
+		(sequenceWords.hasAny(words) && len(countWords.without(uncounted)) == 1)
 }
 
 func only(v verdict, condition bool) verdict {
@@ -161,7 +175,8 @@ func (c *column) holdsEpochs() bool {
 	first := c.values[:min(len(c.values), Quorum)]
 	dates := slices.DeleteFunc(slices.Clone(first), func(value float64) bool { return !isEpoch(value) })
 	words := nameWords(c.name)
-	if 2*len(dates) <= len(first) || !namesTime(words) {
+	inTimeUnits := len(words) > 0 && setOf("ms us ns nanos").has(words[len(words)-1])
+	if 2*len(dates) <= len(first) || (!namesTime(words) && !inTimeUnits) {
 		return false
 	}
 	// A duration in nanoseconds can be as large as a date, but varies far more.

@@ -46,7 +46,7 @@ func New(l *Layout, o Options, notices *Notices) *Decoder {
 	d := &Decoder{Layout: l, gaps: newGaps(o.Missing), notices: notices, filled: l.Width}
 	d.walker = walker{visitor: d, matrices: o.Matrices, width: l.Width}
 	d.scanner.gaps, d.merging, d.pivoted, d.enveloped = &d.gaps, o.Merging, o.Reading != "", l.Connect
-	d.scalesAreFeatures = namesAScale(l.Names)
+	d.scaled = scaledObjects(l.Features())
 	if l.Inner != nil {
 		d.inner = New(l.Inner, o, notices)
 	}

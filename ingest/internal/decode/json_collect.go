@@ -27,7 +27,7 @@ func newCollector(record []byte, root string, o Options) *collector {
 	c := &collector{}
 	c.walker = walker{
 		scanner: scanner{gaps: &gaps}, visitor: c, matrices: o.Matrices,
-		enveloped: within(root, "payload"), scalesAreFeatures: namesAScale(o.Features),
+		enveloped: within(root, "payload"), scaled: scaledObjects(o.Features),
 	}
 	c.watchAll = true
 	c.walk(record, root)

@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"math"
 	"math/big"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -128,6 +127,9 @@ func (w *walker) leaf() (float64, class) {
 	case first == '{':
 		if value, end, ok := w.variableDecimal(); ok {
 			w.at = end
+			if math.IsNaN(value) {
+				return value, textual
+			}
 			return value, numeric
 		}
 	case first == '"' && len(w.connect.scales) > 0:
@@ -146,34 +148,42 @@ func (w *walker) atDecimal() bool {
 	return ok
 }
 
-// namesAScale reports whether a saved model took the parts of a decimal for fields.
-func namesAScale(names []string) bool {
-	return slices.ContainsFunc(names, func(name string) bool { return strings.HasSuffix(name, ".scale") })
+// scaledObjects returns the objects whose "scale" a saved model has as a feature,
+// and which therefore are not to be read as decimals.
+func scaledObjects(features []string) map[string]bool {
+	objects := map[string]bool{}
+	for _, name := range features {
+		if object, found := strings.CutSuffix(name, ".scale"); found {
+			objects[object] = true
+		}
+	}
+	return objects
 }
 
 // variableDecimal reads Debezium's {"scale": 2, "value": "AAil"}, if that is the
 // object at the scanner, and says where it ends. It does not move the scanner.
+// The value is NaN if the digits are damaged.
 func (w *walker) variableDecimal() (value float64, end int, ok bool) {
-	if w.scalesAreFeatures {
-		return 0, 0, false
-	}
-	s := scanner{text: w.text, at: w.at}
+	s := scanner{text: w.text, at: w.at, gaps: w.gaps}
 	scale, digits := math.NaN(), []byte(nil)
 	for more := s.enter('}'); more; more = s.another('}') {
 		switch key := s.key(); {
-		case string(key) == "scale" && (s.peek() == '-' || (s.peek() >= '0' && s.peek() <= '9')):
+		case string(key) == "scale" && s.peek() != '{' && s.peek() != '[':
 			scale, _ = s.value()
 		case string(key) == "value" && s.peek() == '"':
-			digits = s.quoted()
+			digits = bytes.Clone(s.quoted())
 		default:
 			return 0, 0, false
 		}
 	}
-	if s.broken != nil || !isWhole(scale) {
+	// Debezium never writes a point, so "12.5" is some other producer's number.
+	if s.broken != nil || !isWhole(scale) || digits == nil || w.scaled[string(w.path)] || (isNumber(digits) && bytes.ContainsAny(digits, ".-")) {
 		return 0, 0, false
 	}
-	value, ok = decimal(digits, int(scale))
-	return value, s.at, ok
+	if value, ok = decimal(digits, int(scale)); !ok {
+		return math.NaN(), s.at, !isNumber(digits)
+	}
+	return value, s.at, true
 }
 
 // maxDecimalBytes is more than any float64 needs, and keeps the arithmetic quick.

@@ -28,9 +28,9 @@ type walker struct {
 	path     []byte
 
 	// enveloped says that records carry Kafka Connect's schema.
-	enveloped         bool
-	connect           connectSchema
-	scalesAreFeatures bool
+	enveloped bool
+	connect   connectSchema
+	scaled    map[string]bool // see scaledObjects
 }
 
 // walk visits every sample at root, and returns the syntax error if any.

@@ -18,7 +18,7 @@ var (
 	itemWords = setOf("item movie product book song track article isbn business game anime joke")
 	userWords = setOf("user customer client member reviewer person")
 	// asideWords name numbers that describe a reading and are none.
-	asideWords = setOf("quality q status code qos flags unit id table")
+	asideWords = setOf("quality q status code qos flags unit id table alias type datatype")
 )
 
 // suggestedWindow is a common interval between two readings of a sensor.

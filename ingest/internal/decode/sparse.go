@@ -44,9 +44,10 @@ func (d *Decoder) decodeSparseObject() {
 		if values != d.length() && (d.Sized || d.Spark) {
 			d.faultf(WrongLength, "the sample has %d values, not %d", values, d.length())
 		}
-		for indices = 0; indices < values; indices++ {
-			d.entries[indices].index = float64(indices)
+		for i := range values {
+			d.entries[i].index = float64(i)
 		}
+		indices = values
 	}
 	if indices < 0 || values < 0 {
 		d.faultf(Malformed, `the sample lacks the arrays "indices" and "values"`)

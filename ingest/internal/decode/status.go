@@ -35,7 +35,7 @@ func isStatus(text []byte) bool {
 }
 
 // stateWords name columns that hold a status as their very content.
-var stateWords = setOf("quality q status state code result alarm mode health message msg reason label class kind type event comment note flag")
+var stateWords = setOf("quality q status state code result alarm mode health message msg reason label class kind type event comment note flag symbol")
 
 // troubleText may be a sensor's complaint, and so is worth waiting out.
 var troubleText = regexp.MustCompile(`(?i)^#|\berr|fail|fault|invalid|unknown`)

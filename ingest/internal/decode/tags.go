@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/streamopt/streamopt/internal/option"
 )
@@ -65,6 +68,21 @@ func (s *TagSurvey) Tags(exclude []string) (tags []string, facts []Fact, err err
 		facts = []Fact{{"tags_left_out", abridge(omitted)}}
 	}
 	return tags, facts, nil
+}
+
+// LookAlikes warns of the first tags that differ only in case, blanks, a final
+// point or the spelling of a character, and so may be meant as one.
+func LookAlikes(tags []string) (warnings []string) {
+	first := map[string]string{}
+	for _, tag := range tags {
+		folded := strings.TrimSuffix(strings.Join(strings.Fields(strings.ToLower(norm.NFKC.String(tag))), " "), ".")
+		if other, found := first[folded]; !found {
+			first[folded] = tag
+		} else if len(warnings) < maxColumnWarnings {
+			warnings = append(warnings, fmt.Sprintf("the tags %+q and %+q look alike, yet they are two features", other, tag))
+		}
+	}
+	return warnings
 }
 
 // List names things in a message, or the first of them.

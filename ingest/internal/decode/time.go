@@ -29,6 +29,7 @@ func (c labelCell) time() (time.Time, bool) {
 		return time.Unix(0, c.nanos).UTC(), true
 	case packed:
 		return epochTime(c.value)
+	case verbatim, bare:
 	}
 	// Whole numbers are kept from float64, which would round nanoseconds.
 	if len(bytes.Trim(c.text, "0123456789")) == 0 {

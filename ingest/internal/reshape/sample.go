@@ -88,9 +88,9 @@ func (s *Sample) add(r *Reading) (repeated int) {
 		s.Slots, s.Means, s.Counts = append(s.Slots, slot), append(s.Means, value), append(s.Counts, 1)
 		s.largest = max(s.largest, slot)
 	}
-	key := append(s.Last.Key[:0], r.Origin.Key...)
+	key := s.Last.Key[:0]
 	s.Time, s.Last = r.Time, r.Origin
-	s.Last.Key = key
+	s.Last.Key = append(key, r.Origin.Key...) //nolint:gocritic // key is this field's own storage
 	if s.part(r.Origin.Partition) == nil {
 		s.Parts = append(s.Parts, Part{Partition: r.Origin.Partition, Offset: r.Origin.Offset})
 	}
