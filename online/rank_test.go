@@ -48,6 +48,7 @@ func TestAPlantedRankIsFound(t *testing.T) {
 		"exact":             {pca(12, 11), exact.Take(2000), 4},
 		"constant features": {pca(20, 19), constants, 3},
 		"gaps":              {pca(40, 20), withGaps(planted(2000, 40, 1, 6, 5, 4, 3), 0.3), 4},
+		"mostly gaps":       {completion(60, 40), withGaps(planted(4000, 60, 1, 8, 7, 6), 0.82), 3},
 		"completion":        {completion(40, 20), withGaps(planted(2000, 40, 1, 6, 5, 4, 3), 0.5), 4},
 	} {
 		tracked := track(t, c.problem, autoRank, c.rows).Estimate()

@@ -134,7 +134,8 @@ func (t *Tracker) released() *Tracker {
 
 // NeedsRobust reports whether the latest samples clearly call for Options.Robust:
 // outliers hold much of their variance, all through them. It is false if that is
-// set, and for a Karcher mean. It costs as much as adding a few thousand samples.
+// set, for a Karcher mean, for over 3,072 features and with a buffer of under 256
+// samples. It costs as much as adding a thousand samples, or ten times that if their tails are heavy.
 func (t *Tracker) NeedsRobust() bool {
 	p, isSubspace := t.intake.builtIn.(rank.Resizer)
 	return isSubspace && !t.options.Robust && robust.Needed(p, t.kept())

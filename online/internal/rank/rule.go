@@ -29,8 +29,8 @@ type Spectrum struct {
 	// Shares are the largest variances over the sum of all Dim, in descending order.
 	Shares []float64
 	Dim    int
-	// Samples is the effective number of them.
-	Samples float64
+	// Samples is the effective number of them, and Missing the share of their values that was.
+	Samples, Missing float64
 }
 
 // needs returns how many variances r has to see before it can choose.
@@ -84,7 +84,7 @@ func (s Spectrum) standingOut(current int) int {
 	// Constant or repeated features leave variances of zero below the floor. Without leastFloor variances above those, the data are exact.
 	const leastFloor = 4
 	if span := s.span(); span > 0 {
-		within := Spectrum{Shares: s.Shares[:span], Dim: span, Samples: s.Samples}
+		within := Spectrum{Shares: s.Shares[:span], Dim: span, Samples: s.Samples, Missing: s.Missing}
 		if above := within.aboveNoise(current); above > 0 && above+leastFloor <= span || !s.dropsAfter(span, 1, current) {
 			return within.standingOut(current)
 		}
@@ -97,8 +97,12 @@ func (s Spectrum) standingOut(current int) int {
 	if above == 0 || s.dropsAfter(above, floorStep, current) {
 		return above
 	}
-	for k := above; k > 0; k-- { // in a smooth spectrum neighbours grow closer: 1/kᵖ has ratios of about 1 + p/k
-		if s.dropsAfter(k, (1.2+3/math.Pow(float64(k), 0.75))*s.fallAfter(k), current) {
+	for k := above; k > 0; k-- {
+		gap := 1.2 + 3/math.Pow(float64(k), 0.75) // in a smooth spectrum neighbours grow closer: 1/kᵖ has ratios of about 1 + p/k
+		if s.Missing > 0.5 {                      // surplus components then fit the noise, and lie on a floor of unknown height
+			gap = floorStep
+		}
+		if s.dropsAfter(k, gap*s.fallAfter(k), current) {
 			return k
 		}
 	}
@@ -157,7 +161,8 @@ func (s Spectrum) aboveNoise(current int) int {
 	for k, share := range s.Shares {
 		p := float64(s.Dim - k)
 		root := 1 + math.Sqrt(p/n) // its square is the Marchenko–Pastur edge
-		edge := margin * (root*root + deviations*root*math.Cbrt(1/math.Sqrt(n)+1/math.Sqrt(p))/math.Sqrt(n))
+		edge := root*root + deviations*root*math.Cbrt(1/math.Sqrt(n)+1/math.Sqrt(p))/math.Sqrt(n)
+		edge = margin * (1 + (edge-1)/(1-s.Missing)) // what noise adds to the values observed is credited to them all
 		if k < current {
 			edge /= hysteresis
 		}

@@ -1,7 +1,6 @@
 package rank
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -15,8 +14,6 @@ const (
 	// A window has leastWindow samples, or samplesPerFeature for each feature up
 	// to mostWindow. Longer ones show weaker components, and changes later.
 	leastWindow, samplesPerFeature, mostWindow = 768, 2, 8192
-	// spare is the number of directions beyond the spectrum's last, which make that one accurate.
-	spare = 6
 	// trace is the weight, in samples, of a window that is over. It only gives the next a point to start from.
 	trace = 1e-3
 )
@@ -64,9 +61,9 @@ type Survey struct {
 	regime uint64
 	dwell  Dwell
 
-	// width is the number of variances that the Summary shows, or 0 for as many as the limit
-	// needs. A spectrum that ends early is followed at a fraction of the cost.
-	width int
+	// width is 0 until it has been set, and missing is the share of values that were in the last samples.
+	width   int
+	missing float64
 
 	// problems is scratch space: one for each width, made when first needed.
 	problems map[int]memory.Problem
@@ -92,53 +89,22 @@ func (s *Survey) Fork() *Survey {
 // Detach gives s scratch space of its own.
 func (s *Survey) Detach() { s.problems = map[int]memory.Problem{} }
 
-// Wide returns the problem of s's Summary.
-func (s *Survey) Wide() memory.Problem {
-	width := cmp.Or(s.width, s.fullWidth())
-	if s.problems[width] == nil {
-		s.problems[width] = s.Limit.Resized(width, spare)
-	}
-	return s.problems[width]
-}
-
-// fullWidth shows one variance more than the largest rank allowed, where a problem can.
-func (s *Survey) fullWidth() int { return min(s.Most()+1, s.Limit.Shape().Dim-1) }
-
-// setWidth converts the Summary to the least width that shows so many variances with room to spare.
-func (s *Survey) setWidth(variances int) {
-	const leastWidth = 12 // narrower surveys cost less, and have to widen more often
-	width := leastWidth
-	for width < 2*variances {
-		width *= 2
-	}
-	if width >= s.fullWidth() {
-		width = 0
-	}
-	if width != s.width {
-		s.width = width
-		s.convert()
-	}
-}
-
-func (s *Survey) convert() {
-	converted := s.Wide().NewSummary()
-	s.Wide().Merge(&converted, &s.Summary)
-	s.Summary = converted
-}
-
 // Most is the largest rank allowed.
 func (s *Survey) Most() int { return s.Limit.Shape().Rank }
 
-func (s *Survey) window() uint64 { return Window(s.Limit.Shape().Dim) }
+// window is longer with gaps, so as to hold as many values.
+func (s *Survey) window() uint64 {
+	return uint64(min(float64(Window(s.Limit.Shape().Dim))/(1-s.missing), mostWindow))
+}
 
 // Young reports that the first window is not full. Until then the rank follows the evidence at once.
-func (s *Survey) Young() bool { return s.samples < s.window() }
+func (s *Survey) Young() bool { return s.windows == 0 }
 
 // StartFrom makes a new survey go on from a model that was made without it.
 func (s *Survey) StartFrom(model *summary.Summary, regime uint64) {
 	s.Summary = *model
 	s.convert()
-	s.samples, s.chosenAt, s.regime = s.window(), s.window(), regime
+	s.samples, s.chosenAt, s.windows, s.regime = s.window(), s.window(), 1, regime
 }
 
 // Hold copies a batch in, before anything has filled its gaps.
@@ -174,6 +140,9 @@ func (s *Survey) Choose(h *memory.History, batch, buffer int) int {
 	}
 	s.chosenAt = s.samples
 	if young {
+		if s.samples >= s.window() {
+			s.windows++
+		}
 		return s.Read(0)
 	}
 	return s.endWindow(current)
@@ -185,18 +154,17 @@ func (s *Survey) endWindow(current int) int {
 	span := uint64(2) // so three windows in a row must agree
 	// Few samples overstate the leading variances, so the rank for a share goes on growing for some windows.
 	const growingWindows = 8
-	if s.Rule.IsShare() && s.samples < growingWindows*s.window() {
+	if s.Rule.IsShare() && s.windows < growingWindows {
 		span = 0
 	}
-	spectrum, _ := SpectrumOf(s.Wide(), &s.Summary)
-	needs, narrow := s.Rule.needs(spectrum), s.width > 0
-	s.Shares = spectrum.Shares
-	if narrow && needs > len(spectrum.Shares) { // the next window will see further
-		s.setWidth(s.Most())
+	spectrum := s.spectrum()
+	needs := s.Rule.needs(spectrum)
+	if needs > len(spectrum.Shares) && 0 < s.width && s.width < s.mostWidth()*3/4 { // the next window will see much further
+		s.setWidth(s.Most(), current)
 		return current
 	}
 	next := s.dwell.Next(current, s.Rule.Choose(spectrum, current, s.Most()), s.windows, span)
-	s.setWidth(max(needs, current, next))
+	s.setWidth(max(needs, current, next), max(current, next))
 	return next
 }
 
@@ -233,7 +201,9 @@ func (s *Survey) Cover(samples []problem.Sample) {
 
 // add summarises some samples, which it leaves as they are, in place of those held.
 func (s *Survey) add(samples []problem.Sample, spikeLimit float64) {
+	s.measureGaps(samples)
 	if s.Summary.Values == nil {
+		s.width = s.mostWidth()
 		s.Summary = s.Wide().NewSummary()
 	}
 	block := memory.Condense(s.Wide(), samples, &s.Summary, spikeLimit)
@@ -243,9 +213,13 @@ func (s *Survey) add(samples []problem.Sample, spikeLimit float64) {
 
 // Read returns the rank that the Summary calls for. current is as for [Rule.Choose].
 func (s *Survey) Read(current int) int {
+	return s.Rule.Choose(s.spectrum(), current, s.Most())
+}
+
+func (s *Survey) spectrum() Spectrum {
 	spectrum, _ := SpectrumOf(s.Wide(), &s.Summary)
-	s.Shares = spectrum.Shares
-	return s.Rule.Choose(spectrum, current, s.Most())
+	s.Shares, spectrum.Missing = spectrum.Shares, s.missing
+	return spectrum
 }
 
 // Pass stores or loads s. A loaded one is good only for Restore.
@@ -256,6 +230,8 @@ func (s *Survey) Pass(c *codec.Codec) {
 	c.Uint(&s.samples, &s.chosenAt, &s.windows, &s.regime)
 	s.dwell.Pass(c)
 	c.Int(&s.width)
+	c.Float(&s.missing)
+	c.Require(s.missing >= 0 && s.missing < 1)
 }
 
 // Restore takes over a loaded survey, and reports whether it was sound. Its rule and its limit may have been others.
@@ -268,9 +244,7 @@ func (s *Survey) Restore(from *Survey) bool {
 	rule, limit, problems := s.Rule, s.Limit, s.problems
 	*s = *from
 	s.Rule, s.Limit, s.problems = rule, limit, problems
-	if s.width >= s.fullWidth() {
-		s.width = 0
-	}
+	s.width = min(s.width, s.fullWidth())
 	if s.dwell.wanted > s.Most() {
 		s.dwell = Dwell{}
 	}

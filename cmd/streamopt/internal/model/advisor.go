@@ -13,7 +13,7 @@ type Advisor struct {
 
 // Advise returns a line for the log, or "". It looks at m only if that has grown enough to pay for the work.
 func (a *Advisor) Advise(m *Model) string {
-	// A look costs as much as a few thousand samples. The first waits for leastSamples, and
+	// A look costs as much as a thousand samples or more. The first waits for leastSamples, and
 	// each later one for growth times as many as the last, but no more than longestWait further.
 	const leastSamples, growth, longestWait = 1000, 4, 1 << 19
 	a.mutex.Lock()
