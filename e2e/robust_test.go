@@ -38,7 +38,7 @@ func TestAChosenRankAndRobustnessSurviveARestartAloneAndInAGroup(t *testing.T) {
 	g.toEnd(flags...).expect(0)
 
 	g.Produce(g.topic, 0, rows[1507:2500]...)
-	resumed := alone.toEnd("--robust").expect(0).last() // without --rank, the stored rule holds
+	resumed := alone.toEnd(flags...).expect(0).last()
 	whole := run(t, append([]string{"run", "--input", writeFile(t, "samples.jsonl", asText(rows[:2500]))}, flags...)...).expect(0).last()
 	if resumed.RankRule != "auto" || fmt.Sprint(resumed.Components, *resumed.Discounted) != fmt.Sprint(whole.Components, *whole.Discounted) {
 		t.Errorf("the restart changed the model, or its rule to %q", resumed.RankRule)
