@@ -78,11 +78,16 @@ func (d *dense) admitFeatures() (admitted bool) {
 func (d *dense) accumulate(samples []pair, kept float64) {
 	n := 2 * d.dim
 	sum, products := make([]float64, n), make([]float64, n*n)
-	for _, sample := range samples {
+	columns := make([]float64, n*len(samples))
+	for s, sample := range samples {
 		d.standardize(sample)
-		d.mend(n)
+		if len(d.gaps) > 0 {
+			d.mend(n)
+		}
 		floats.Add(sum, d.z)
-		kernel.AddProduct(products, d.z, d.z, n)
+		for i, z := range d.z {
+			columns[i*len(samples)+s] = z
+		}
 		column := d.white[:len(d.gaps)]
 		for a, i := range d.gaps {
 			clear(column)
@@ -94,6 +99,9 @@ func (d *dense) accumulate(samples []pair, kept float64) {
 			products[i*n+i] -= ridge // the imagined noise is not to be learned
 		}
 	}
+	gram := make([]float64, n*n)
+	kernel.Gram(gram, columns, len(samples))
+	floats.Add(products, gram)
 	d.weight = kept + float64(len(samples))
 	scale := d.z
 	for i, inverse := range d.inverseScale {
@@ -241,6 +249,12 @@ func (d *dense) blame(parts, errors []float64) {
 			parts[j] = max(part(present), linalg.FiniteOrZero(part(lasting)))
 		}
 	}
+}
+
+func (d *dense) largestPart(errors []float64) float64 {
+	parts := d.z[:d.dim]
+	d.blame(parts, errors)
+	return floats.Max(parts)
 }
 
 func (d *dense) fill(sample pair) {

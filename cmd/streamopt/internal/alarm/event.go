@@ -12,8 +12,10 @@ import (
 	"github.com/streamopt/streamopt/iterate"
 )
 
-// An alarm ends after quietSamples without an anomaly, so that a fault near the threshold makes one alarm and not many.
-const quietSamples = 30
+// An alarm ends after quietSamples without an anomaly, so that a fault near the
+// threshold makes one alarm and not many. One that is being accepted waits for
+// settlingSamples, since a model that is half way there misses it now and then.
+const quietSamples, settlingSamples = 30, 2 * delay
 
 // An Event tells that an alarm has started or ended, as docs/reference/scores.md describes it.
 type Event struct {
@@ -94,12 +96,12 @@ func (m *Monitor) accepting() bool { return m.open != nil && m.open.length() > m
 func (m *Monitor) follow(item *ingest.Item, s score) (event *Event) {
 	if !s.anomaly() {
 		switch {
-		case m.open == nil || m.samples-m.open.last < quietSamples:
-			return nil
-		case m.accepting():
+		case m.accepting() && m.samples-m.open.last >= settlingSamples:
 			return m.end(Accepted)
-		default:
+		case m.open != nil && !m.accepting() && m.samples-m.open.last >= quietSamples:
 			return m.end(Recovered)
+		default:
+			return nil
 		}
 	}
 	now := Moment{scoring.PlaceOf(item), scoring.TimeOf(item)}

@@ -66,12 +66,7 @@ func (n *normal) fill(sample pair) {
 
 // contributors returns the observed features that are most to blame for the newest sample's score.
 func (m *Monitor) contributors() []iterate.Contributor {
-	parts := slices.Clone(m.normal.parts)
-	for j, x := range m.backlog.newest().present {
-		if math.IsNaN(x) {
-			parts[j] = 0
-		}
-	}
+	parts := m.normal.blame(m.backlog.newest().present)
 	if m.shape.Problem == iterate.Karcher {
 		parts = partsOfChannels(parts, m.shape.Dim)
 	}

@@ -22,13 +22,13 @@ const (
 	// A memory is the greatest weight, in samples, that the past keeps. A low-rank
 	// model needs fewer samples than a dense one, and loses more by lagging.
 	denseMemory, lowRankMemory, limitMemory = 10000, 1000, 2000
+	// acceptingMemory replaces the memory while a change is being accepted, so that the new
+	// normal soon outweighs the old. The model then has patience samples to come to fit.
+	acceptingMemory, patience = 1000, 300
 	// A suspect value is learned as at most glitchDeviations from its mean. The
 	// spread can thus grow several times in a block, but no glitch blinds a sensor.
 	glitchDeviations = 12
 )
-
-// acceptingMemory replaces the memory while a change is being accepted, so that the new normal soon outweighs the old.
-var acceptingMemory = 1000.0
 
 // block is the number of samples between two updates of a mature model. An
 // update of a dense one costs O(dim³), which is to be spread over enough of them.
@@ -64,23 +64,32 @@ func (m *Monitor) note(s score) {
 		if m.open != nil && m.open.last+1 == m.samples && !m.accepting() {
 			n.use &^= forModel // its past is an anomaly
 		}
-	case !m.accepting():
-		n.use = 0
-		if m.open.anomalies >= lastingAnomalies {
-			m.reassign(0)
+	case m.accepting() && m.open.length() > m.options.Hold+patience: // the model has done what it can, so the limits must give way
+		n.use |= suspect | forLimits
+		for t := range test(len(margins)) {
+			n.limit(t, m.normal.threshold(t))
 		}
-	case m.open.length() <= m.options.Hold+uint64(acceptingMemory):
-		// These scores come from a model that is about to change. They would leave the limits far too high.
+	case m.accepting(): // scores from a model that is about to change would leave the limits far too high
 		n.use |= suspect
 		m.reassign(forModel | suspect)
-	default: // the model has done what it can, so the limits must give way
-		n.use |= suspect | forLimits
+	case m.open.anomalies >= lastingAnomalies:
+		n.use = 0
+		m.reassign(0)
+	default:
+		// It may be chance, and limits that never heard of such would be too low. But
+		// outliers, however frequent, must not lift the limits that catch them.
+		n.use = forLimits
+		n.limit(average, m.normal.threshold(average))
+		n.limit(single, m.normal.spreads[single].upper)
+		n.limit(sensor, m.normal.spreads[sensor].upper)
 	}
 	m.backlog.notes = append(m.backlog.notes, n)
 	if m.open == nil && m.normal != nil && m.normal.isCalm(s) {
 		copy(m.normal.calm, m.backlog.pair(len(m.backlog.notes)-1).present)
 	}
 }
+
+func (n *note) limit(t test, to float64) { n.statistics[t] = min(n.statistics[t], float32(to)) }
 
 // reassign gives the samples within the delay another use.
 func (m *Monitor) reassign(to uses) {

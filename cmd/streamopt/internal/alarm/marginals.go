@@ -3,12 +3,16 @@ package alarm
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/streamopt/streamopt/internal/codec"
+	"github.com/streamopt/streamopt/internal/numeric/kernel"
 )
 
 const (
-	// A feature takes no part in a score until it has leastReadings.
-	leastReadings = 10
+	// A feature takes part in scores once it has half the readings of the average
+	// one, within these bounds. So a sensor that joins late has a warm-up of its own.
+	leastReadings, enoughReadings = 10, 300
 	// A spread or a move below roundingError times the mean is no change.
 	roundingError = 1e-13
 	// leastVariance keeps the square of any standardised value finite.
@@ -19,13 +23,16 @@ const (
 type marginals struct {
 	// readings is the weight behind them, which gaps make differ between features.
 	readings, mean, variance []float64
+	// needed is the number of readings from which a feature is known.
+	needed float64
 }
 
 func newMarginals(dim int) marginals {
-	return marginals{make([]float64, dim), make([]float64, dim), make([]float64, dim)}
+	return marginals{make([]float64, dim), make([]float64, dim), make([]float64, dim), leastReadings}
 }
 
 func (m *marginals) pass(c *codec.Codec, dim int) {
+	c.Float(&m.needed)
 	passVectors(c, dim, &m.readings, &m.mean, &m.variance)
 }
 
@@ -33,8 +40,14 @@ func (m *marginals) pass(c *codec.Codec, dim int) {
 func (m *marginals) learn(samples []pair, memory float64) {
 	dim := len(m.mean)
 	count, sum, squares := make([]float64, dim), make([]float64, dim), make([]float64, dim)
+	complete, begun := 0.0, floats.Min(m.readings) > 0
 	for _, sample := range samples {
-		for j, x := range sample.present[:dim] {
+		if begun && !math.IsNaN(floats.Sum(sample.present)) {
+			addMoments(sum, squares, sample.present, m.mean)
+			complete++
+			continue
+		}
+		for j, x := range sample.present {
 			if math.IsNaN(x) {
 				continue
 			}
@@ -47,6 +60,7 @@ func (m *marginals) learn(samples []pair, memory float64) {
 			squares[j] += deviation * deviation
 		}
 	}
+	floats.AddConst(complete, count)
 	for j, added := range count {
 		if added == 0 {
 			continue
@@ -57,9 +71,16 @@ func (m *marginals) learn(samples []pair, memory float64) {
 		m.mean[j] += shift
 		m.variance[j] = max((kept*m.variance[j]+squares[j])/m.readings[j]-shift*shift, 0)
 	}
+	m.needed = min(max(floats.Sum(m.readings)/float64(dim)/2, leastReadings), enoughReadings)
 }
 
-func (m *marginals) known(j int) bool { return m.readings[j] >= leastReadings }
+// addMoments adds x − center to sum, and its square to squares.
+func addMoments(sum, squares, x, center []float64) {
+	var unused [1]float64
+	kernel.Moments(unused[:], sum, squares, [][]float64{x}, center, center)
+}
+
+func (m *marginals) known(j int) bool { return m.readings[j] >= m.needed }
 
 // inverseScale is the factor that standardises feature j, or 0 if it is unknown or constant.
 func (m *marginals) inverseScale(j int) float64 {

@@ -58,7 +58,7 @@ type normal struct {
 	spreads   [testCount]spread
 	constants []int
 	// These describe the latest sample.
-	errors, coordinates, parts []float64
+	errors, coordinates []float64
 }
 
 func newNormal(dim, rank int) *normal {
@@ -70,7 +70,7 @@ func newNormal(dim, rank int) *normal {
 		n.predictor, terms = newLowRank(dim, &n.marginals, &n.components), dim+rank
 	}
 	n.drift, n.errors = make([]float64, terms), make([]float64, terms)
-	n.calm, n.parts, n.coordinates = make([]float64, dim), make([]float64, dim), make([]float64, rank)
+	n.calm, n.coordinates = make([]float64, dim), make([]float64, rank)
 	return n
 }
 
@@ -98,12 +98,10 @@ type score struct {
 func (s *score) anomaly() bool { return s.level > 1 }
 
 // score measures the backlog's newest sample and, if asked and able, tests it.
-// It leaves each feature's part of the blame in n.parts.
 func (n *normal) score(b *backlog, testing bool) (s score) {
 	sample := b.newest()
 	meanSquare, freedom := n.measure(sample, true)
 	if freedom == 0 {
-		clear(n.parts)
 		return s
 	}
 	s.measured, s.tested = true, testing && n.scores >= leastScores
@@ -116,8 +114,7 @@ func (n *normal) score(b *backlog, testing bool) (s score) {
 		}
 	}
 	n.smooth(meanSquare, freedom)
-	n.predictor.blame(n.parts, n.drift)
-	s.statistics = [...]float64{single: meanSquare, average: n.meanSquare, sensor: floats.Max(n.parts), hotelling: n.components.t2(n.coordinates)}
+	s.statistics = [...]float64{single: meanSquare, average: n.meanSquare, sensor: n.predictor.largestPart(n.drift), hotelling: n.components.t2(n.coordinates)}
 	for t := range test(len(margins)) {
 		if level := s.statistics[t] / n.threshold(t); s.tested && level > s.level {
 			s.deciding, s.level = t, level
@@ -125,14 +122,28 @@ func (n *normal) score(b *backlog, testing bool) (s score) {
 	}
 	if s.tested && meanSquare > n.threshold(single) {
 		n.outliers = min(n.outliers+1, 2)
-		n.predictor.blame(n.parts, n.errors) // this sample says more than the clipped average
 	} else {
 		n.outliers = 0
 	}
-	for _, j := range n.constants {
-		n.parts[j] = n.marginals.surprise(j, sample.present[j])
-	}
 	return s
+}
+
+// blame returns each feature's part in the score of the latest sample.
+func (n *normal) blame(sample []float64) []float64 {
+	parts, errors := make([]float64, len(sample)), n.drift
+	if n.outliers > 0 { // such a sample says more than the clipped average
+		errors = n.errors
+	}
+	n.predictor.blame(parts, errors)
+	for _, j := range n.constants {
+		parts[j] = n.marginals.surprise(j, sample[j])
+	}
+	for j, x := range sample {
+		if math.IsNaN(x) {
+			parts[j] = 0
+		}
+	}
+	return parts
 }
 
 // measure returns the mean squared error of a sample, which is near 1 for an ordinary one.
@@ -164,5 +175,6 @@ func (n *normal) smooth(meanSquare float64, freedom int) {
 
 // isCalm reports whether a sample is fit to be n.calm.
 func (n *normal) isCalm(s score) bool {
-	return !s.tested && s.measured || s.tested && s.statistics[single] <= n.spreads[single].upper && s.statistics[average] <= n.spreads[average].upper
+	within := func(t test) bool { return s.statistics[t] <= n.spreads[t].upper }
+	return s.measured && (!s.tested || within(single) && within(average))
 }

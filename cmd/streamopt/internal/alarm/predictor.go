@@ -16,7 +16,7 @@ const widestDense = 64
 
 // ridge is the variance of a white noise that is imagined on every standardised
 // feature. It keeps exact relations between features from giving infinite scores.
-var ridge = 1e-3
+const ridge = 1e-3
 
 // firstPasses is how often the first samples are gone through, for want of a
 // model from which to begin.
@@ -41,6 +41,8 @@ type predictor interface {
 	whiten(errors, coordinates []float64, sample pair, inOrder bool) (squares float64, freedom int)
 	// blame sets each feature's part in some whitened errors.
 	blame(parts, errors []float64)
+	// largestPart is the largest of those, or close to it and cheaper.
+	largestPart(errors []float64) float64
 	// fill replaces the missing values of sample.present by the likeliest.
 	fill(sample pair)
 	pass(c *codec.Codec)

@@ -90,7 +90,7 @@ func (n *note) pass(c *codec.Codec) {
 }
 
 func (n *normal) pass(c *codec.Codec) {
-	n.marginals.pass(c, len(n.parts))
+	n.marginals.pass(c, len(n.calm))
 	n.components.pass(c)
 	n.predictor.pass(c)
 	for t := range n.histograms {
@@ -100,7 +100,7 @@ func (n *normal) pass(c *codec.Codec) {
 	c.Float(&n.meanSquare, &n.freedom)
 	c.Int(&n.outliers)
 	passVectors(c, len(n.errors), &n.drift)
-	passVectors(c, len(n.parts), &n.calm)
+	passVectors(c, len(n.calm), &n.calm)
 }
 
 func (e *episode) pass(c *codec.Codec) {
