@@ -11,8 +11,9 @@ type Score struct {
 	// Iterates come from either the file Iterate or SinkTopic.
 	Iterate   string
 	SinkTopic string
-	// Name chooses among the models in SinkTopic.
+	// Name chooses among the models and fleets there, and Key one model of a fleet for all samples.
 	Name string
+	Key  string
 
 	// ScoreTopic is empty for standard output.
 	ScoreTopic string
@@ -37,7 +38,8 @@ func ParseScore(args []string) (*Score, error) {
 	p.group("Iterates",
 		text(&c.Iterate, "iterate", "FILE", "", "use the last iterate in this file"),
 		text(&c.SinkTopic, "sink-topic", "NAME", "", "follow the newest iterate in this Kafka topic"),
-		text(&c.Name, "name", "NAME", "", "the model to follow, if the topic holds several"),
+		text(&c.Name, "name", "NAME", "", "the model or fleet to follow, if the topic holds several"),
+		text(&c.Key, "key", "KEY", "", "score every sample against this key's model; --by gives each sample its own"),
 	)
 	p.group("Output (JSON lines on standard output unless a topic is given)",
 		text(&c.ScoreTopic, "score-topic", "NAME", "", "write scores to this Kafka topic, which is created if missing"),
@@ -61,6 +63,8 @@ func (c *Score) check() error {
 		return errors.New("--topic holds the samples and --sink-topic the iterates, so they must differ")
 	case c.ScoreTopic != "" && (c.ScoreTopic == c.Input.Topic || c.ScoreTopic == c.SinkTopic):
 		return errors.New("--score-topic must differ from --topic and --sink-topic")
+	case c.Key != "" && len(c.Input.By) > 0:
+		return errors.New("give --by to score each sample against its own model, or --key to use one for all, not both")
 	case c.ResumeAs != "" && c.Input.Topic == "":
 		return errors.New("--resume-as needs --topic: a file is always scored from its start")
 	}

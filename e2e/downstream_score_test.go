@@ -21,6 +21,8 @@ type scoreLine struct {
 	Timestamp                                          time.Time
 	Anomaly                                            bool
 	Residual, T2                                       float64
+	T2Limit                                            *float64 `json:"t2_limit"`
+	Alarm                                              string
 	Limit, Z                                           *float64
 	Coordinates, Filled                                []float64
 	Contributors                                       []struct {

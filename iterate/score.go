@@ -14,6 +14,8 @@ const (
 	t2Margin = 2
 	// keptContributors is the length of Score.Contributors.
 	keptContributors = 3
+	// A share below roundingError, of a mean or of a standardised variance, is nothing.
+	roundingError = 1e-12
 )
 
 // Score says how well an iterate describes one sample. The statistics are
@@ -61,6 +63,7 @@ func (it *Iterate) Score(sample []float64) (Score, error) {
 	if err != nil {
 		return Score{}, err
 	}
+	it.scaleConstants(seen)
 	w, err := it.coordinates(seen)
 	if err != nil {
 		return Score{}, err
@@ -79,6 +82,28 @@ func (it *Iterate) Score(sample []float64) (Score, error) {
 	}
 	score.Contributors = it.largest(parts)
 	return score, nil
+}
+
+// scaleConstants makes the score of a standardised model independent of the units
+// of features that were constant. Such a feature has no scale of its own, so the
+// iterate gives it 1, and no part in the components. Whatever its size, one move
+// after n equal readings lies √n deviations from the mean of them all.
+func (it *Iterate) scaleConstants(seen observation) {
+	if !slices.ContainsFunc(it.Scale, func(scale float64) bool { return scale != 1 }) {
+		return // without standardising, everything depends on units
+	}
+	for i, scale := range it.Scale {
+		if scale != 1 || math.Abs(seen.z[i]) <= roundingError*math.Abs(it.Mean[i]) {
+			continue
+		}
+		explained := 0.0
+		for j, component := range it.Components {
+			explained += it.ExplainedVariance[j] * component[i] * component[i]
+		}
+		if explained <= roundingError {
+			seen.z[i] = math.Copysign(math.Sqrt(float64(max(it.Samples, 1))), seen.z[i])
+		}
+	}
 }
 
 func (l *Limits) judge(score *Score) {

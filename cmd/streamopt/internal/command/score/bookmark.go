@@ -56,9 +56,9 @@ func headedSchema(ctx context.Context, spec settings.Source) *ingest.Schema {
 	return nil
 }
 
-func (b bookmark) set(state ingest.State) {
+func (b bookmark) set(offsets map[int32]int64) {
 	if b.committer != nil {
-		b.committer.Set(state.Offsets)
+		b.committer.Set(offsets)
 	}
 }
 

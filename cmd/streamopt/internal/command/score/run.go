@@ -14,8 +14,8 @@ import (
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/settings"
 	"github.com/streamopt/streamopt/config"
-	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
+	"github.com/streamopt/streamopt/iterate"
 )
 
 // Run scores samples until they or ctx end.
@@ -33,7 +33,7 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 		}
 		defer client.Close()
 	}
-	mark, from, err := openBookmark(ctx, client, c, model.first.Name, log)
+	mark, from, err := openBookmark(ctx, client, c, model.name(), log)
 	if err != nil {
 		return err
 	}
@@ -42,6 +42,7 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 	spec := settings.Source{
 		Input: c.Input, Cluster: c.Cluster, Log: log, NoResume: c.Input.Topic == "",
 		Features: model.first.Features, Dim: sampleWidth(model.first), Matrices: takesMatrices(model.first),
+		Completion: model.first.Problem == iterate.Completion,
 	}
 	if len(from.Offsets) > 0 {
 		from.Schema = headedSchema(ctx, spec)
@@ -56,9 +57,8 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 		return err
 	}
 
-	mark.set(source.State())
-	s := newScorer(out, log)
-	err = pump(ctx, source, model, s, mark)
+	s := newScorer(model, source, out, log)
+	err = pump(ctx, s, mark)
 	s.logTotals()
 	if errors.Is(err, io.EOF) {
 		return s.failure()
@@ -66,22 +66,15 @@ func Run(ctx context.Context, c *config.Score, stdout io.Writer, log *zap.Logger
 	return err
 }
 
-func pump(ctx context.Context, source *ingest.Source, model *model, s *scorer, mark bookmark) error {
+func pump(ctx context.Context, s *scorer, mark bookmark) error {
 	for {
-		block, err := source.Next(ctx)
+		mark.set(s.resumeAt())
+		block, err := s.source.Next(ctx)
 		if err != nil {
 			return err
 		}
-		it, err := model.newest()
-		if err != nil {
+		if err := s.scoreAll(ctx, block.Items); err != nil {
 			return err
-		}
-		settled, err := s.scoreAll(ctx, it, block.Items)
-		if err != nil {
-			return err
-		}
-		if settled >= 0 {
-			mark.set(source.StateAt(settled))
 		}
 	}
 }

@@ -2,7 +2,6 @@ package score
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,86 +10,130 @@ import (
 	"go.uber.org/zap"
 	"golang.org/x/time/rate"
 
+	"github.com/streamopt/streamopt/cmd/streamopt/internal/scoring"
 	"github.com/streamopt/streamopt/ingest"
 	"github.com/streamopt/streamopt/internal/kafka/kafkaconn"
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/iterate"
 )
 
+// backlogRecords is how far a live model must be ahead of a sample before that is more than a race.
+const backlogRecords = 100
+
 // scorer turns items into lines, and counts both.
 type scorer struct {
-	out *output
-	log *zap.Logger
-	// window holds the raw samples towards the next covariance matrix.
-	window [][]float64
+	model  *model
+	source *ingest.Source
+	out    *output
+	log    *zap.Logger
+	// windows holds each key's unfinished covariance window. Outside a fleet the key is empty.
+	windows map[string]*window
 
 	scored, anomalies, refused int
 	firstRefusal               error
 	warning                    rate.Sometimes
+	warnedOfBacklog            bool
 }
 
-func newScorer(out *output, log *zap.Logger) *scorer {
-	return &scorer{out: out, log: log, warning: rate.Sometimes{First: 10, Interval: 10 * time.Second}}
+// A window is the raw samples towards a covariance matrix, and the offsets from which they could be read again.
+type window struct {
+	samples [][]float64
+	from    map[int32]int64
 }
 
-// scoreAll writes the items' scores. It returns after how many of the items a
-// later run could resume, which is not inside a window, or -1 for nowhere.
-func (s *scorer) scoreAll(ctx context.Context, it *iterate.Iterate, items []ingest.Item) (settled int, _ error) {
-	if len(s.window) > 0 {
-		settled = -1
+func newScorer(model *model, source *ingest.Source, out *output, log *zap.Logger) *scorer {
+	return &scorer{
+		model: model, source: source, out: out, log: log, windows: map[string]*window{},
+		warning: rate.Sometimes{First: 10, Interval: 10 * time.Second},
 	}
+}
+
+// scoreAll writes the scores of the source's latest block.
+func (s *scorer) scoreAll(ctx context.Context, items []ingest.Item) error {
 	for i := range items {
 		item := &items[i]
-		text, err := s.score(it, item)
+		it, err := s.model.newest(item.Key)
+		if err != nil {
+			return errors.Join(err, s.out.flush(ctx))
+		}
+		message, err := s.score(it, item, i)
 		if err != nil {
 			s.refuse(item.Record.Place, err)
-		} else if text != nil {
-			if err := s.out.add(ctx, kafkaconn.Message{Key: item.Record.Key, Time: item.Record.Time, Value: text}); err != nil {
-				return 0, err
+		} else if message.Value != nil {
+			if err := s.out.add(ctx, message); err != nil {
+				return err
 			}
 		}
-		if len(s.window) == 0 {
-			settled = i + 1
-		}
 	}
-	return settled, s.out.flush(ctx)
+	return s.out.flush(ctx)
 }
 
-// score returns no text for a sample that leaves its window unfinished.
-func (s *scorer) score(it *iterate.Iterate, item *ingest.Item) (text []byte, err error) {
-	var l *line
+// resumeAt returns the offsets from which a later run would lose no score: not inside a sample or a window.
+func (s *scorer) resumeAt() map[int32]int64 {
+	offsets := s.source.State().ReplayOffsets()
+	for _, w := range s.windows {
+		for partition, offset := range w.from {
+			offsets[partition] = min(offsets[partition], offset)
+		}
+	}
+	return offsets
+}
+
+// score returns no value for a sample that leaves its window unfinished. The item is at that index in its block.
+func (s *scorer) score(it *iterate.Iterate, item *ingest.Item, index int) (message kafkaconn.Message, err error) {
+	var l *scoring.Line
 	switch {
 	case item.Refusal != nil:
 		err = item.Refusal
+	case it == nil:
+		err = fmt.Errorf("key %q has no model", item.Key)
 	case it.CovarianceWindow > 0:
-		l, err = s.extendWindow(it, item.Sample)
+		l, err = s.extendWindow(it, item, index)
 	default:
 		l, err = scoreSample(it, item.Sample)
 	}
 	if err != nil || l == nil {
-		return nil, err
+		return message, err
 	}
-	l.origin = newOrigin(item)
-	if text, err = json.Marshal(l); err != nil {
-		return nil, err
+	l.Origin = scoring.OriginOf(item)
+	if message, err = l.Message(); err != nil {
+		return message, err
 	}
 	s.scored++
 	if l.Anomaly {
 		s.anomalies++
 	}
-	return text, nil
+	s.warnOfBacklog(it, l.Origin)
+	return message, nil
 }
 
-func (s *scorer) extendWindow(it *iterate.Iterate, sample ingest.Sample) (*line, error) {
-	if sample.Indices != nil || !linalg.Finite(sample.Values...) {
+// warnOfBacklog says once that a live model has already learned the samples that it is applied to.
+func (s *scorer) warnOfBacklog(it *iterate.Iterate, sample scoring.Origin) {
+	if s.warnedOfBacklog || s.model.subscriber == nil || sample.Partition == nil || sample.Timestamp.After(it.Time) {
+		return
+	}
+	if ahead := it.Offsets[*sample.Partition] - *sample.Offset; ahead >= backlogRecords {
+		s.warnedOfBacklog = true
+		s.log.Warn("scoring a backlog against a model from its future, which hides faults and flags healthy samples; "+
+			"streamopt run --score-topic judges each sample before learning it", zap.Int64("records_ahead", ahead))
+	}
+}
+
+func (s *scorer) extendWindow(it *iterate.Iterate, item *ingest.Item, index int) (*scoring.Line, error) {
+	if item.Indices != nil || !linalg.Finite(item.Values...) {
 		return nil, errors.New("a covariance window needs dense samples with no value missing or infinite")
 	}
-	s.window = append(s.window, slices.Clone(sample.Values))
-	if len(s.window) < it.CovarianceWindow {
+	w := s.windows[item.Key]
+	if w == nil {
+		w = &window{from: s.source.StateAt(index).ReplayOffsets()}
+		s.windows[item.Key] = w
+	}
+	w.samples = append(w.samples, slices.Clone(item.Values))
+	if len(w.samples) < it.CovarianceWindow {
 		return nil, nil
 	}
-	score, err := it.ScoreWindow(s.window)
-	s.window = s.window[:0]
+	delete(s.windows, item.Key)
+	score, err := it.ScoreWindow(w.samples)
 	if err != nil {
 		return nil, fmt.Errorf("the covariance of the window that ends here: %w", err)
 	}
@@ -108,8 +151,12 @@ func (s *scorer) refuse(place ingest.Place, cause error) {
 }
 
 func (s *scorer) logTotals() {
-	if len(s.window) > 0 {
-		s.log.Info("the last samples do not fill a window", zap.Int("samples", len(s.window)))
+	left := 0
+	for _, w := range s.windows {
+		left += len(w.samples)
+	}
+	if left > 0 {
+		s.log.Info("the last samples do not fill a window", zap.Int("samples", left))
 	}
 	s.log.Info("finished", zap.Int("scored", s.scored), zap.Int("anomalies", s.anomalies), zap.Int("refused", s.refused))
 }
