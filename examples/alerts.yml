@@ -47,3 +47,10 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "The stream of {{ $labels.name }} changed abruptly"
+
+      - alert: StreamoptInAlarm
+        # It needs run --alarms. An alarm that ends between two scrapes shows only in the counter.
+        expr: streamopt_alarms_active > 0 or increase(streamopt_alarms_started_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.name }} sees a fault in its samples; the live page names the sensors"

@@ -22,6 +22,10 @@ tests:
       - {series: 'streamopt_refused_total{name="busy", reason="length"}', values: 0+60x30}
       - {series: 'streamopt_regime_changes_total{name="bad"}', values: 0x25 1x5}
       - {series: 'streamopt_regime_changes_total{name="busy"}', values: 4x30}
+      - {series: 'streamopt_alarms_active{name="bad"}', values: 1x30}
+      - {series: 'streamopt_alarms_active{name="busy"}', values: 1x10 0x20}
+      - {series: 'streamopt_alarms_started_total{name="brief"}', values: 0x27 1x3}
+      - {series: 'streamopt_alarms_started_total{name="busy"}', values: 1x30}
     promql_expr_test:
       - expr: count by (alertname, name, instance) (ALERTS{alertstate="firing"})
         eval_time: 30m
@@ -32,3 +36,5 @@ tests:
           - {labels: '{alertname="StreamoptNotPublishing", name="bad"}', value: 1}
           - {labels: '{alertname="StreamoptRefusingRecords", name="bad"}', value: 1}
           - {labels: '{alertname="StreamoptRegimeChanged", name="bad"}', value: 1}
+          - {labels: '{alertname="StreamoptInAlarm", name="bad"}', value: 1}
+          - {labels: '{alertname="StreamoptInAlarm", name="brief"}', value: 1}
