@@ -34,7 +34,7 @@ type DeadLetter struct {
 }
 
 // DeadLetters keeps refused records in a topic.
-type DeadLetters struct{ writer *Writer }
+type DeadLetters struct{ *Writer }
 
 // NewDeadLetters prepares to write to a topic, creating it if it is missing.
 func (c *Client) NewDeadLetters(ctx context.Context, topic string) (*DeadLetters, error) {
@@ -48,7 +48,7 @@ func (c *Client) NewDeadLetters(ctx context.Context, topic string) (*DeadLetters
 // Write returns when the letters are stored. Call it before saving a position
 // past them, so that a crash repeats a letter and never loses one.
 func (d *DeadLetters) Write(ctx context.Context, letters ...DeadLetter) error {
-	limit := d.writer.Limit()
+	limit := d.Limit()
 	if limit == 0 {
 		limit = defaultRecordBytes
 	}
@@ -56,11 +56,8 @@ func (d *DeadLetters) Write(ctx context.Context, letters ...DeadLetter) error {
 	for i, letter := range letters {
 		messages[i] = letter.message(limit)
 	}
-	return d.writer.Write(ctx, messages...)
+	return d.Writer.Write(ctx, messages...)
 }
-
-// Health returns why writing is being retried, or nil.
-func (d *DeadLetters) Health() error { return d.writer.Health() }
 
 // message cuts a letter down to limit, because one oversized record must not
 // stop the daemon at the same offset on every start.

@@ -116,15 +116,14 @@ func (f *fetcher) plan() (ready []*cursor, wait time.Duration) {
 func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) error {
 	into := newFrame()
 	defer into.release()
-	answers, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
-	if failure == nil {
-		// The consumer must know of every partition's records before it gets those of one.
-		f.reader.buffer.noteEnds(stableEnds(answers))
-	}
+	response, failure := f.reader.client.fetchFrom(ctx, f.leader, request, into)
+	answers, ends := byPartition(response)
+	// The consumer must know of every partition's records before it gets those of one.
+	f.reader.buffer.noteEnds(ends)
 	largest := 0
-	for i, c := range request.cursors {
+	for _, c := range request.cursors {
 		err := failure
-		if answer := answerFor(answers, c.partition, i); err == nil && answer != nil {
+		if answer := answers[c.partition]; answer != nil {
 			scanner := newLogScanner(answer.RecordBatches, answer.AbortedTransactions)
 			err = f.check(c, answer.ErrorCode, &scanner)
 			if err == nil && c.located {
@@ -144,25 +143,17 @@ func (f *fetcher) fetch(ctx context.Context, request fetchRequest, share int) er
 	return nil
 }
 
-// stableEnds returns the offsets before which every transaction is decided.
-func stableEnds(answers []fetched) Offsets {
-	ends := make(Offsets, len(answers))
+// byPartition indexes some answers, and lists the offsets before which every transaction is decided.
+func byPartition(answers []fetched) (indexed map[int32]*fetched, stableEnds Offsets) {
+	indexed, stableEnds = make(map[int32]*fetched, len(answers)), make(Offsets, len(answers))
 	for i := range answers {
-		if answer := &answers[i]; answer.ErrorCode == 0 {
-			ends[answer.Partition] = answer.LastStableOffset
+		answer := &answers[i]
+		indexed[answer.Partition] = answer
+		if answer.ErrorCode == 0 {
+			stableEnds[answer.Partition] = answer.LastStableOffset
 		}
 	}
-	return ends
-}
-
-// answerFor looks first where the partition stood in the request.
-func answerFor(answers []fetched, partition int32, hint int) *fetched {
-	for i := range answers {
-		if answer := &answers[(hint+i)%len(answers)]; answer.Partition == partition {
-			return answer
-		}
-	}
-	return nil
+	return indexed, stableEnds
 }
 
 // settle makes a failing partition back off, and keeps the reader's health current.
