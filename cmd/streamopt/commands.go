@@ -37,7 +37,7 @@ var commands = []command{
 	{"score", "apply published iterates to samples", parseThen(config.ParseScore, runScore)},
 	{"fit", "optimise over a whole file, and print one iterate", parseThen(config.ParseFit, runFit)},
 	{"compare", "run several algorithms on one problem, for a table and a plot", parseThen(config.ParseCompare, runCompare)},
-	{"inspect", "print a checkpoint", parseThen(config.ParseInspect, runInspect)},
+	{"inspect", "show how an input is read, or print a checkpoint", parseThen(config.ParseInspect, runInspect)},
 	{"broker", "serve the Kafka protocol on this machine, for trying things", parseThen(config.ParseBroker, runBroker)},
 	{"produce", "replay a file into a topic", parseThen(config.ParseProduce, runProduce)},
 	{"version", "print the version", printVersion},

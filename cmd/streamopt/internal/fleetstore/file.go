@@ -54,7 +54,7 @@ func (f *File) Load(context.Context) (c *checkpoint.Checkpoint, err error) {
 	if _, err := os.Stat(f.path); errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	err = f.transact(false, func(tx *bbolt.Tx) (err error) {
+	err = f.read(func(tx *bbolt.Tx) (err error) {
 		c, err = checkpoint.Decode(bytes.Clone(tx.Bucket(checkpointBucket).Get(checkpointBucket)))
 		return err
 	})
@@ -63,7 +63,7 @@ func (f *File) Load(context.Context) (c *checkpoint.Checkpoint, err error) {
 
 // Scan implements [Store].
 func (f *File) Scan(visit func(engine.Record) error) error {
-	return f.transact(false, func(tx *bbolt.Tx) error {
+	return f.read(func(tx *bbolt.Tx) error {
 		return tx.Bucket(summaryBucket).ForEach(func(key, value []byte) error {
 			summary, err := verify(key, value)
 			if err != nil {
@@ -76,7 +76,7 @@ func (f *File) Scan(visit func(engine.Record) error) error {
 
 // Get implements [Store].
 func (f *File) Get(keys ...string) (records []engine.Record, err error) {
-	err = f.transact(false, func(tx *bbolt.Tx) error {
+	err = f.read(func(tx *bbolt.Tx) error {
 		summaries, states := tx.Bucket(summaryBucket), tx.Bucket(stateBucket)
 		for _, key := range keys {
 			name := []byte(key)
@@ -98,16 +98,24 @@ func (f *File) Get(keys ...string) (records []engine.Record, err error) {
 
 // Save implements [Store].
 func (f *File) Save(_ context.Context, changes *engine.Changes) error {
-	write := func(tx *bbolt.Tx) error { return apply(tx, changes) }
-	if f.Exists() {
-		return f.transact(true, write)
+	// Each time that bbolt must enlarge its mapping, it copies all that the transaction
+	// holds. So the mapping has room from the start, for pages that are half empty.
+	write, options := func(tx *bbolt.Tx) error { return apply(tx, changes) }, bbolt.Options{FreelistType: bbolt.FreelistMapType}
+	for _, r := range changes.Records {
+		options.InitialMmapSize += 2 * encodedSize(r)
+	}
+	if info, err := os.Stat(f.path); err == nil {
+		options.InitialMmapSize += int(info.Size())
+		return f.transact(options, write)
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	// The database gets its name once it holds a checkpoint, so an empty one is known to be damaged.
 	next := File{f.path + ".tmp"}
 	if err := os.Remove(next.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if err := next.transact(true, write); err != nil {
+	if err := next.transact(options, write); err != nil {
 		return err
 	}
 	if err := os.Rename(next.path, f.path); err != nil {
@@ -148,9 +156,13 @@ func apply(tx *bbolt.Tx, changes *engine.Changes) error {
 	return head.Put(checkpointBucket, encoded.Bytes())
 }
 
+func (f *File) read(do func(*bbolt.Tx) error) error {
+	return f.transact(bbolt.Options{ReadOnly: true}, do)
+}
+
 // transact opens the database for one transaction. bbolt trusts its pages, so a
 // damaged one shows as a panic or as a fault in the mapped file.
-func (f *File) transact(writes bool, do func(*bbolt.Tx) error) (err error) {
+func (f *File) transact(options bbolt.Options, do func(*bbolt.Tx) error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
@@ -160,7 +172,8 @@ func (f *File) transact(writes bool, do func(*bbolt.Tx) error) (err error) {
 			err = fmt.Errorf("%s: %w", f.path, err)
 		}
 	}()
-	db, err := bbolt.Open(f.path, 0o600, &bbolt.Options{ReadOnly: !writes, Timeout: lockTimeout, FreelistType: bbolt.FreelistMapType})
+	options.Timeout = lockTimeout
+	db, err := bbolt.Open(f.path, 0o600, &options)
 	switch {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return errors.New("another process keeps it locked")
@@ -170,10 +183,10 @@ func (f *File) transact(writes bool, do func(*bbolt.Tx) error) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	if writes {
-		return db.Update(do)
+	if options.ReadOnly {
+		return db.View(do)
 	}
-	return db.View(do)
+	return db.Update(do)
 }
 
 // seal appends the CRC-32C of an entry to its value, since bbolt checks only its own first pages.
