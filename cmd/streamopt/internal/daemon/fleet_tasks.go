@@ -51,18 +51,23 @@ func (l *loop) saveFleet(ctx context.Context, task *engine.SaveFleet) error {
 // forgetIdle has the next snapshot drop the keys that --forget-after asks for. A key
 // counts as idle only up to the time to which the source has been read, so neither
 // a backlog, an outage nor a stopped daemon makes the fleet forget busy keys.
-func (l *loop) forgetIdle(atEnd bool) {
-	after := l.daemon.config.ForgetAfter
-	if after == 0 || l.fleet == nil {
-		return
+func (l *loop) forgetIdle(readUpTo time.Time) {
+	if after := l.daemon.config.ForgetAfter; after > 0 && l.fleet != nil && !readUpTo.IsZero() {
+		l.fleet.Forget(readUpTo.Add(-after))
 	}
-	now := time.Now()
-	switch latest := l.shard.Latest(); {
-	case atEnd, l.caughtUp(), l.daemon.config.Input.Topic == "" && now.Sub(l.started) >= after:
-		l.fleet.Forget(now.Add(-after))
-	case !latest.IsZero() && latest.Before(now):
-		l.fleet.Forget(latest.Add(-after))
+}
+
+// readUpTo returns the time before which the source holds nothing unread, or the zero
+// time. A pipe cannot tell, and is given one --forget-after to deliver what waited.
+func (l *loop) readUpTo(now time.Time) time.Time {
+	c, latest := l.daemon.config, l.shard.Latest()
+	if l.caughtUp() || c.Input.Topic == "" && now.Sub(l.started) >= c.ForgetAfter {
+		return now
 	}
+	if latest.After(now) { // the producer's clock is wrong
+		return time.Time{}
+	}
+	return latest
 }
 
 // caughtUp reports that a topic is known to hold nothing unread.

@@ -111,7 +111,7 @@ func (l *loop) run(ctx, cleanup context.Context, stop func()) error {
 			if errors.Is(err, ctx.Err()) {
 				err = nil
 			} else if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
-				l.forgetIdle(true)
+				l.forgetIdle(time.Now())
 			} else {
 				readErr = err
 				stop()
@@ -164,7 +164,7 @@ func (l *loop) tickIfDue() (err error) {
 	if l.partition != nil {
 		err = l.partition.Retune(l.shard)
 	}
-	l.forgetIdle(false)
+	l.forgetIdle(l.readUpTo(time.Now()))
 	l.shard.Tick()
 	l.scheduleTick()
 	return err
