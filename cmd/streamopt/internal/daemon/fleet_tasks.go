@@ -81,17 +81,26 @@ func (l *loop) caughtUp() bool {
 	return len(lag) > 0 && l.source.Health() == nil
 }
 
-// publishFleet brings the sinks up to a snapshot. A group's loops may call it at once.
-func (o *outputs) publishFleet(ctx context.Context, p *engine.Publish) error {
+// publishFleet brings the sinks up to a snapshot. It calls permit before each
+// batch, and gives up on an error. A group's loops may call it at once.
+func (o *outputs) publishFleet(ctx context.Context, p *engine.Publish, permit func() error) error {
+	deliver := func(write func() error) error {
+		return o.deliver(func() error {
+			if err := permit(); err != nil {
+				return err
+			}
+			return write()
+		})
+	}
 	for keys := range slices.Chunk(p.Forgotten, batchIterates) {
-		if err := o.deliver(func() error { return o.remove(ctx, keys) }); err != nil {
+		if err := deliver(func() error { return o.remove(ctx, keys) }); err != nil {
 			return err
 		}
 	}
 	if len(p.Iterates) > 0 {
 		numbers := p.Iterates[0].Dim * (p.Iterates[0].Rank + 2)
 		for batch := range slices.Chunk(p.Iterates, min(max(batchNumbers/numbers, 1), batchIterates)) {
-			if err := o.deliver(func() error { return o.send(ctx, batch...) }); err != nil {
+			if err := deliver(func() error { return o.send(ctx, batch...) }); err != nil {
 				return err
 			}
 		}

@@ -60,12 +60,12 @@ func (d *Daemon) runShard(ctx, cleanup context.Context, shard *group.Shard) erro
 	w := wiring{partition: shard, log: log}
 	var start engine.Start
 	if where := "topic " + d.config.CheckpointTopic; shard.Fleet != nil {
-		start, err = d.restoreFleet(ctx, shard.Fleet, where, shard.Spec, shard.Siblings(), log)
-		w.fleetStore, w.publish = shard.Fleet, func(ctx context.Context, p *engine.Publish) error {
-			if err := d.outputs.publishFleet(ctx, p); err != nil {
+		start, err = d.restoreFleet(ctx, shard.Fleet, where, shard.Spec, shard.Owned(), log)
+		w.fleetStore, w.publish = shard.Fleet, func(cleanup context.Context, p *engine.Publish) error {
+			if err := d.outputs.publishFleet(cleanup, p, func() error { return shard.AwaitLease(ctx) }); err != nil {
 				return err
 			}
-			return shard.Report(ctx, p)
+			return shard.Report(cleanup, p)
 		}
 	} else {
 		start, err = restore(ctx, shard.Store, where, shard.Spec, log)

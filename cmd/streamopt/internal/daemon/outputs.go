@@ -167,15 +167,20 @@ func (o *outputs) publish(ctx context.Context, it *iterate.Iterate) error {
 }
 
 // deliver does one write to the sinks, which take one at a time.
-func (o *outputs) deliver(write func() error) (err error) {
+func (o *outputs) deliver(write func() error) error {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.board.Begin(monitor.Sink)
-	defer func() { o.board.Report(monitor.Sink, err) }()
-	if err := write(); err != nil {
-		return fmt.Errorf("cannot publish: %w", err)
+	err := write()
+	if err != nil {
+		err = fmt.Errorf("cannot publish: %w", err)
 	}
-	return nil
+	if errors.Is(err, context.Canceled) { // a rebalance is no fault of the sink
+		o.board.Report(monitor.Sink, nil)
+	} else {
+		o.board.Report(monitor.Sink, err)
+	}
+	return err
 }
 
 func (o *outputs) send(ctx context.Context, iterates ...*iterate.Iterate) error {

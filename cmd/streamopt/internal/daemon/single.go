@@ -95,7 +95,7 @@ func (d *Daemon) resumeFleet(ctx context.Context, w *wiring) (engine.Start, erro
 	if err != nil {
 		return engine.Start{}, err
 	}
-	w.fleetStore, w.publish = store, d.outputs.publishFleet
+	w.fleetStore, w.publish = store, func(ctx context.Context, p *engine.Publish) error { return d.outputs.publishFleet(ctx, p, ctx.Err) }
 	return d.restoreFleet(ctx, store, where, d.spec, 1, d.log)
 }
 

@@ -3,6 +3,7 @@ package group
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/engine"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/fleetstore"
@@ -48,8 +49,23 @@ func (s *Shard) Claim(ctx context.Context, load *engine.Load) error {
 	return err
 }
 
-// Siblings counts the partitions that the member has in this generation.
-func (s *Shard) Siblings() int { return len(s.generation.assignment.Partitions) }
+// AwaitLease holds a publication back while the partition may have another owner,
+// whose iterates it would hide in a compacted sink. It fails if ctx, which must end
+// with the generation, ends meanwhile; the next owner then publishes what was saved.
+func (s *Shard) AwaitLease(ctx context.Context) error {
+	const poll = 50 * time.Millisecond
+	for s.generation.assignment.Lapsed() {
+		select {
+		case <-time.After(poll):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
+// Owned counts the partitions that the member has in this generation.
+func (s *Shard) Owned() int { return len(s.generation.assignment.Partitions) }
 
 // beginFleet makes the keys of a new fleet count on from what the sink holds.
 func (m *Member) beginFleet(ctx context.Context) error {
