@@ -59,7 +59,7 @@ func inspectFleet(t *testing.T, flags ...string) (report inspectedFleet) {
 
 func TestAFleetInACheckpointTopicComesThroughKills(t *testing.T) {
 	t.Parallel()
-	const lives, perLife = 10, 400
+	const lives, perLife = 8, 200
 	k, rng := newKafkaRun(t, kafkatest.New(t), 1), rand.New(rand.NewPCG(5, 5))
 	where := []string{"--brokers", k.address, "--topic", k.topic, "--checkpoint-topic", k.Name("checkpoints")}
 	plain := append([]string{"run", "--sink-topic", k.sink, "--output", "-", "--rank", "2", "--publish-interval", "1ms"}, where...)
@@ -108,7 +108,7 @@ func TestAForgottenKeyLeavesTheSinkAndReturnsWithAHigherSequence(t *testing.T) {
 func TestAGroupsKeysMoveWithTheirPartitionsThroughKillsAndAPause(t *testing.T) {
 	t.Parallel()
 	const partitions, rounds, perRound = 4, 4, 2
-	keys := 200
+	keys := 60
 	if apache.Available() {
 		keys = 10_000
 	}

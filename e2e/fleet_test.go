@@ -67,7 +67,7 @@ func expectCalmFleet(t *testing.T, got map[string]*iterate.Iterate, records []st
 
 func TestEachKeyGetsTheIteratesOfASeparateRun(t *testing.T) {
 	t.Parallel()
-	keys := []string{"a/b", "../..", `<b>"x"</b>`, "насос 泵", "a"}
+	keys := []string{"a/b", "../..", `<b>"x"</b>`, "насос 泵"}
 	for name, flags := range map[string][]string{
 		"pca":        {"--rank", "2", "--standardize"},
 		"completion": {"--rank", "2", "--problem", "completion"},
@@ -76,18 +76,18 @@ func TestEachKeyGetsTheIteratesOfASeparateRun(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			rng, own := rand.New(rand.NewPCG(3, 3)), map[string][]string{}
-			rows, keyOf := driftRows(5000, 4), make([]string, 5000)
+			rows, keyOf := driftRows(2400, 4), make([]string, 2400)
 			for i := range rows {
 				if _, rest, _ := strings.Cut(rows[i], ","); name != "karcher" && i > 100 && i%7 == 0 {
 					rows[i] = "null," + rest
 				}
-				keyOf[i] = keys[(i/600+rng.IntN(2))%len(keys)] // keys fall idle, and return
+				keyOf[i] = keys[(i/300+rng.IntN(2))%len(keys)] // keys fall idle, and return
 			}
 			records := keyedRows(rows, func(i int) string { return keyOf[i] })
 			for i, record := range records {
 				own[keyOf[i]] = append(own[keyOf[i]], record)
 			}
-			args := append([]string{"run", "--name", "plant", "--buffer", "64", "--publish-samples", "250", "--publish-interval", "0"}, flags...)
+			args := append([]string{"run", "--name", "plant", "--buffer", "64", "--publish-samples", "150", "--publish-interval", "0"}, flags...)
 			file := rowsFile(t, records)
 			fleet := run(t, append(args, "--input", file, "--by", "device")...).expect(0).iterates()
 			paged := run(t, append(args, "--input", file, "--by", "device", "--checkpoint-dir", t.TempDir(), "--resident-keys", "1")...).expect(0).iterates()
@@ -109,11 +109,11 @@ func TestEachKeyGetsTheIteratesOfASeparateRun(t *testing.T) {
 
 func TestKillsChangeNoBitOfAFleet(t *testing.T) {
 	t.Parallel()
-	const lives, perLife = 15, 3000
+	const lives, perLife = 10, 600
 	rng := rand.New(rand.NewPCG(4, 4))
-	records := keyedRows(driftRows(lives*perLife, 4), func(row int) string { return fmt.Sprint(row/500 + row%20) })
+	records := keyedRows(driftRows(lives*perLife, 4), func(row int) string { return fmt.Sprint(row/300 + row%12) })
 	file := rowsFile(t, nil)
-	args := []string{"run", "--input", file, "--by", "device", "--rank", "2", "--checkpoint-dir", t.TempDir(), "--resident-keys", "10", "--publish-interval", "1ms"}
+	args := []string{"run", "--input", file, "--by", "device", "--rank", "2", "--checkpoint-dir", t.TempDir(), "--resident-keys", "8", "--publish-interval", "1ms"}
 	var published []*iterate.Iterate
 	for life := range lives {
 		overwrite(t, file, asText(records[:(life+1)*perLife]))

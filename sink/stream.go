@@ -34,10 +34,11 @@ func (s stream) publishAll(ctx context.Context, iterates []*iterate.Iterate) err
 			return fmt.Errorf("cannot write iterate %d: %w", it.Sequence, err)
 		}
 		if lines == nil { // a lone iterate, which may be huge, is not copied
-			lines = append(line, '\n')
+			lines = line
 		} else {
-			lines = append(append(lines, line...), '\n')
+			lines = append(lines, line...)
 		}
+		lines = append(lines, '\n')
 	}
 	if err := s.write(ctx, lines); err != nil {
 		return fmt.Errorf("cannot write iterate %d: %w", iterates[0].Sequence, err)

@@ -108,11 +108,12 @@ func (l *loop) run(ctx, cleanup context.Context, stop func()) error {
 		if len(l.results) > 0 || !l.shard.CanStep() {
 			taskErr = l.advance(cleanup)
 		} else if err := l.read(ctx); err != nil {
-			if errors.Is(err, ctx.Err()) {
+			switch {
+			case errors.Is(err, ctx.Err()):
 				err = nil
-			} else if err == io.EOF { //nolint:errorlint // a broken connection can wrap io.EOF
+			case err == io.EOF: //nolint:errorlint // a broken connection can wrap io.EOF
 				l.forgetIdle(time.Now())
-			} else {
+			default:
 				readErr = err
 				stop()
 			}

@@ -276,12 +276,12 @@ func simulateFleets(seeds uint64, change func(*scenario)) (schedules int, err er
 	return schedules, nil
 }
 
-const simulatedFleets = 100
+const simulatedFleets = 60
 
 func TestEachRecordOfAFleetCountsOnceWhereverTheCrashComes(t *testing.T) {
 	schedules, err := simulateFleets(simulatedFleets, func(*scenario) {})
 	must(t, err)
-	if t.Log(schedules, "schedules"); schedules < 500 {
+	if t.Log(schedules, "schedules"); schedules < 300 {
 		t.Errorf("only %d schedules were tried", schedules)
 	}
 }

@@ -82,7 +82,7 @@ func (m *member) encode() (record Record, err error) {
 		return record, err
 	}
 	record.Key, record.Summary = m.key, c.Encoded()
-	record.State, err = r.Learner.encode()
+	record.State, err = r.encode()
 	return record, keyError(m.key, err)
 }
 

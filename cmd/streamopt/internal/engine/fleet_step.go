@@ -41,6 +41,8 @@ type slot struct {
 	score Score
 }
 
+func (s *slot) refused() bool { return s.refusal != nil }
+
 // stepFleet learns the rest of a block, or nothing if it must wait for a Load.
 func (s *Shard) stepFleet(items []ingest.Item) error {
 	f := s.fleet
@@ -145,11 +147,11 @@ func (s *Shard) learnRun(items []ingest.Item, from, to int) (end int, err error)
 // key counts against the limit only if that is accepted.
 func (s *Shard) admit(item *ingest.Item, slot *slot) error {
 	f := s.fleet
-	if slot.refusal = f.run.claims[item.Key]; slot.refusal != nil {
-		return nil
-	}
-	if len(f.members) >= f.limits.Keys {
+	slot.refusal = f.run.claims[item.Key]
+	if !slot.refused() && len(f.members) >= f.limits.Keys {
 		slot.refusal = RefuseFurtherKey(item.Key, f.limits.Keys)
+	}
+	if slot.refused() {
 		return nil
 	}
 	r, err := s.newResident()
@@ -158,7 +160,8 @@ func (s *Shard) admit(item *ingest.Item, slot *slot) error {
 	}
 	m := &member{key: item.Key, sequence: f.floor, resident: r}
 	slot.member = m
-	if s.learnKey(item, slot); slot.refusal != nil {
+	s.learnKey(item, slot)
+	if slot.refused() {
 		slot.member = nil
 		return nil
 	}
@@ -191,18 +194,18 @@ func RefuseFurtherKey(key string, limit int) *ingest.Refusal {
 // learnKey runs in the key's lane, and changes only the slot and its member.
 func (s *Shard) learnKey(item *ingest.Item, slot *slot) {
 	r := slot.member.resident
-	if slot.refusal == nil {
+	if !slot.refused() {
 		if err := r.add(item); err != nil {
 			slot.refusal = &ingest.Refusal{Reason: reasonOf(err), Message: fmt.Sprintf("key %q: %v", item.Key, err)}
 		} else {
 			slot.score = r.judge(item)
 		}
 	}
-	if slot.refusal != nil && s.options.StopAtRefusal {
+	if slot.refused() && s.options.StopAtRefusal {
 		return
 	}
 	r.unsaved, r.undescribed = true, true
-	if slot.refusal != nil {
+	if slot.refused() {
 		r.rejected++
 	} else if every := s.options.ExactEvery; every > 0 && r.samples()%every == 0 {
 		slot.exact = slot.member.describe() == nil // the next full snapshot reports a failure
@@ -211,7 +214,7 @@ func (s *Shard) learnKey(item *ingest.Item, slot *slot) {
 
 // settle counts an item that has been learned or refused. It is called in the source's order.
 func (s *Shard) settle(item *ingest.Item, slot *slot) error {
-	if slot.refusal != nil {
+	if slot.refused() {
 		return s.refuse(item.Record, slot.refusal.Reason, slot.refusal.Message)
 	}
 	s.keepScore(slot.score)
