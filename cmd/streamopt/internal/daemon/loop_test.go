@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -214,12 +215,14 @@ func (w *world) outOfRange() *model.Model {
 	}
 	stored, err := m.MarshalBinary()
 	must(w.t, err)
-	// The state ends with the features' least values, their greatest, and their counts.
-	tail := codec.NewWriter(nil)
+	// The state holds the features' least values, their greatest, and their counts, by which they are found.
+	counts, extent := codec.NewWriter(nil), codec.NewWriter(nil)
+	counts.Floats(new(slices.Repeat([]float64{float64(m.Samples())}, testDim)))
+	end := bytes.LastIndex(stored, counts.Encoded()) + len(counts.Encoded())
 	for _, v := range []float64{1000, 1001, 100} {
-		tail.Floats(new(slices.Repeat([]float64{v}, testDim)))
+		extent.Floats(new(slices.Repeat([]float64{v}, testDim)))
 	}
-	copy(stored[len(stored)-len(tail.Encoded()):], tail.Encoded())
+	copy(stored[end-len(extent.Encoded()):], extent.Encoded())
 	m, err = model.Restore(w.daemon.spec, stored)
 	must(w.t, err)
 	return m

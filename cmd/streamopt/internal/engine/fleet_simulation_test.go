@@ -105,7 +105,7 @@ type fleetWorld struct {
 	sink             map[string]numbered
 }
 
-func (w fleetWorld) clone() *fleetWorld {
+func (w fleetWorld) clone() surroundings {
 	w.letters, w.records, w.since, w.highest = maps.Clone(w.letters), maps.Clone(w.records), maps.Clone(w.since), maps.Clone(w.highest)
 	w.saved, w.published, w.sink = maps.Clone(w.saved), maps.Clone(w.published), maps.Clone(w.sink)
 	return &w
@@ -256,24 +256,14 @@ func (w *fleetWorld) start(random *rand.Rand) (*process, error) {
 
 // simulateFleets is simulate for fleets. Since they take more steps, a crash comes before one in a few.
 func simulateFleets(seeds uint64, change func(*scenario)) (schedules int, err error) {
-	for seed := range seeds {
-		random := rand.New(rand.NewPCG(seed, 1))
+	return crashThroughout(seeds, 8, func(random *rand.Rand) surroundings {
 		w := &fleetWorld{
 			fleetScenario: newFleetScenario(random), clock: time.Unix(1e9, 0), letters: map[int64]bool{}, records: map[string]Record{},
 			since: map[string]int64{}, highest: map[string]uint64{}, saved: map[numbered]uint64{}, published: map[numbered]uint64{}, sink: map[string]numbered{},
 		}
 		change(&w.scenario)
-		if err := finish(w, random, func() error {
-			if random.IntN(8) > 0 {
-				return nil
-			}
-			schedules++
-			return finish(w.clone(), random, nil)
-		}); err != nil {
-			return schedules, fmt.Errorf("seed %d: %w", seed, err)
-		}
-	}
-	return schedules, nil
+		return w
+	})
 }
 
 const simulatedFleets = 60

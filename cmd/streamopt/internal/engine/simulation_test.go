@@ -99,7 +99,7 @@ type world struct {
 	saved, published map[uint64]uint64
 }
 
-func (w world) clone() *world {
+func (w world) clone() surroundings {
 	w.letters, w.saved, w.published = maps.Clone(w.letters), maps.Clone(w.saved), maps.Clone(w.published)
 	return &w
 }
@@ -276,6 +276,7 @@ func (p *process) moveOn(r *running) (err error) {
 type surroundings interface {
 	start(*rand.Rand) (*process, error)
 	checkEnd() error
+	clone() surroundings
 }
 
 // finish starts one process after another, until one has read to the end and
@@ -300,15 +301,16 @@ func finish(w surroundings, random *rand.Rand, beforeStep func() error) error {
 	}
 }
 
-// simulate runs each seed's scenario. Before every step it also lets a copy of the
-// world crash and carry on to the end, which makes one more schedule.
-func simulate(t *testing.T, seeds uint64, change func(*scenario)) (schedules int, err error) {
-	calm := calmModels(t)
+// crashThroughout runs the world that each seed makes. Before one step in oneIn it also
+// lets a copy of the world crash and carry on to the end, which makes one more schedule.
+func crashThroughout(seeds uint64, oneIn int, newWorld func(*rand.Rand) surroundings) (schedules int, err error) {
 	for seed := range seeds {
 		random := rand.New(rand.NewPCG(seed, 0))
-		w := &world{scenario: newScenario(random, calm), letters: map[int64]bool{}, saved: map[uint64]uint64{}, published: map[uint64]uint64{}}
-		change(w.scenario)
+		w := newWorld(random)
 		if err := finish(w, random, func() error {
+			if random.IntN(oneIn) > 0 {
+				return nil
+			}
 			schedules++
 			return finish(w.clone(), random, nil)
 		}); err != nil {
@@ -316,6 +318,16 @@ func simulate(t *testing.T, seeds uint64, change func(*scenario)) (schedules int
 		}
 	}
 	return schedules, nil
+}
+
+// simulate crashes a single model before every step.
+func simulate(t *testing.T, seeds uint64, change func(*scenario)) (schedules int, err error) {
+	calm := calmModels(t)
+	return crashThroughout(seeds, 1, func(random *rand.Rand) surroundings {
+		w := &world{scenario: newScenario(random, calm), letters: map[int64]bool{}, saved: map[uint64]uint64{}, published: map[uint64]uint64{}}
+		change(w.scenario)
+		return w
+	})
 }
 
 const simulatedSeeds = 200
