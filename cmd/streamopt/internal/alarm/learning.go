@@ -2,7 +2,10 @@ package alarm
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 const (
@@ -15,13 +18,15 @@ const (
 	// youngBlock is the number of samples between two updates of a model with fewer than youngSamples.
 	youngBlock, youngSamples = 20, 2000
 	// These bound that number for an older one.
-	shortestBlock, longestBlock = 32, 64
+	shortestBlock, longestBlock = 32, 128
 	// leastScores is the number from which limits are set. With fewer they would be mostly chance.
 	leastScores = 16
 
 	// A memory is the greatest weight, in samples, that the past keeps. A low-rank
 	// model needs fewer samples than a dense one, and loses more by lagging.
 	denseMemory, lowRankMemory, limitMemory = 10000, 1000, 2000
+	// A mature one learns one in thinning of its samples. thinnedMemory of those reach a little further back.
+	thinning, thinnedMemory = 4, 400
 	// acceptingMemory replaces the memory while a change is being accepted, so that the new
 	// normal soon outweighs the old. The model then has patience samples to come to fit.
 	acceptingMemory, patience = 1000, 300
@@ -132,23 +137,31 @@ func (m *Monitor) learn() {
 		}
 	}
 	if len(samples) > 0 {
-		n.marginals.learn(samples, m.memory())
-		n.predictor.learn(samples, m.memory())
+		samples, memory := m.lesson(samples)
+		n.marginals.learn(samples, memory)
+		n.predictor.learn(samples, memory)
 		n.updates++
 	}
 	n.prepare(m.options.FalseAlarmRate)
 	b.drop(ripe)
 }
 
-func (m *Monitor) memory() float64 {
+// lesson returns the samples to learn, and the memory with which to do so.
+func (m *Monitor) lesson(samples []pair) (_ []pair, memory float64) {
+	hasGaps := func(sample pair) bool { return math.IsNaN(floats.Sum(sample.present)) }
 	switch {
 	case m.accepting():
-		return acceptingMemory
+		return samples, acceptingMemory
 	case m.backlog.dim <= widestDense:
-		return denseMemory
-	default:
-		return lowRankMemory
+		return samples, denseMemory
+	case m.samples < youngSamples || len(samples) < m.block()/2 || slices.ContainsFunc(samples, hasGaps):
+		return samples, lowRankMemory
 	}
+	// Learning costs as much as judging, and a mature low-rank model needs only a
+	// run of each block. Its place is random, so that no cycle keeps in step with it.
+	length := len(samples) / thinning
+	from := rand.New(rand.NewPCG(m.samples, 0)).IntN(thinning) * length
+	return samples[from : from+length], thinnedMemory
 }
 
 // clip limits each value of a sample to glitchDeviations.

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// MaxFeatures bounds a monitor's memory, which holds some 160 whole samples.
+	// MaxFeatures bounds a monitor's memory, which holds some 230 whole samples.
 	// A matrix counts with its upper triangle.
 	MaxFeatures = 1 << 16
 	// maxRank bounds the number of components, and so the cost of a sample with gaps.

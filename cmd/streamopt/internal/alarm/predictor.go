@@ -76,7 +76,7 @@ func (c *components) step(product []float64) {
 	copy(c.basis, product)
 }
 
-func (c *components) project(coordinates, z []float64) { kernel.Inner(coordinates, c.basis, z, len(z)) }
+func (c *components) project(coordinates, z []float64) { kernel.Inner(coordinates, z, c.basis, len(z)) }
 
 // t2 is Hotelling's statistic.
 func (c *components) t2(coordinates []float64) (sum float64) {
