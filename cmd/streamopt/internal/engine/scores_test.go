@@ -3,6 +3,7 @@ package engine
 import (
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/alarm"
 	"github.com/streamopt/streamopt/cmd/streamopt/internal/model"
@@ -16,6 +17,27 @@ func (*blockAt) Schema() *ingest.Schema { return testSchema }
 
 func (b *blockAt) StateAt(items int) ingest.State {
 	return ingest.State{Schema: testSchema, Offsets: map[int32]int64{0: b.offset + int64(items)}}
+}
+
+// doInOrder does a task that comes after that many scores, and returns their number after it.
+func doInOrder(t *testing.T, task Task, written int64) int64 {
+	t.Helper()
+	switch task := task.(type) {
+	case *Scores:
+		for _, score := range task.Scores {
+			if *score.Line.Offset != written {
+				t.Fatalf("the score of offset %d, want %d", *score.Line.Offset, written)
+			}
+			written++
+		}
+	case *Save:
+		c, err := task.Encode(time.Time{})
+		must(t, err)
+		if int64(c.Samples) > written || len(c.Monitor) == 0 {
+			t.Fatalf("a save of %d samples and %d bytes of monitor, with %d scores written", c.Samples, len(c.Monitor), written)
+		}
+	}
+	return written
 }
 
 func TestNoCheckpointPassesAnUnwrittenScore(t *testing.T) {
@@ -34,21 +56,7 @@ func TestNoCheckpointPassesAnUnwrittenScore(t *testing.T) {
 			}
 			switch action := random.IntN(4); {
 			case action == 0 && len(running) > 0:
-				switch task := running[0].(type) {
-				case *Scores:
-					for _, score := range task.Scores {
-						if *score.Line.Offset != written {
-							t.Fatalf("seed %d: the score of offset %d, want %d", seed, *score.Line.Offset, written)
-						}
-						written++
-					}
-				case *Save:
-					if offset := task.state.Place.Offsets[0]; offset > written || len(task.state.monitorState()) == 0 {
-						t.Fatalf("seed %d: a save at offset %d, with %d scores written", seed, offset, written)
-					}
-					_, err := task.Encode(shard.Latest())
-					must(t, err)
-				}
+				written = doInOrder(t, running[0], written)
 				shard.Advance(running[0])
 				running = running[1:]
 			case action == 1:
