@@ -37,12 +37,12 @@ type lastMerge struct {
 // long. last may be nil.
 func (pl *pool) forgetBeforeJump(last *lastMerge) {
 	if last == nil {
-		pl.forgetBefore(pl.locateJump(pl.fitToNewest()))
+		pl.forgetBefore(pl.locateJump(pl.fitToNewest()), pl.summary)
 		return
 	}
 	if ages := pl.locateJump(pl.misfitToLast(last)); ages != nil {
 		pooled := pl.summary
-		pl.forgetBefore(ages)
+		pl.forgetBefore(ages, pooled)
 		// A burst of noise raises the loss too, but then no new model does better.
 		arrivals := pl.ordinary()
 		pl.jumped = memory.Beats(withoutSpikes(pl.scoreHeldOut(arrivals)), pl.score(&last.model, arrivals), 0)
@@ -60,7 +60,7 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 			ages[s] = s.addedSince(last.jumps)
 		}
 	}
-	pl.forgetBefore(ages)
+	pl.forgetBefore(ages, last.model)
 }
 
 // withoutSpikes voids the scores that are far above the median. One would outweigh all the evidence of the others.
@@ -76,7 +76,8 @@ func withoutSpikes(scores []summary.Score) []summary.Score {
 }
 
 // forgetBefore applies the ages of a jump to the streams whose digests reach back to it.
-func (pl *pool) forgetBefore(ages map[*stream]int) {
+// Their samples are summarised from start, the best model at hand of what followed the jump.
+func (pl *pool) forgetBefore(ages map[*stream]int, start summary.Summary) {
 	forgets := false
 	for s, age := range ages {
 		if s.canShorten() && age <= s.covered() {
@@ -84,7 +85,8 @@ func (pl *pool) forgetBefore(ages map[*stream]int) {
 			s.recalled = s.recall(math.Inf(1))
 		}
 	}
-	if forgets { // twice, since samples are summarised from the pooled model, which at first mixes the regimes
+	if forgets { // twice, since start may mix the regimes
+		pl.summary = start
 		pl.gather()
 		pl.gather()
 	}
