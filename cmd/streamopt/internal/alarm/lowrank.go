@@ -218,9 +218,24 @@ func (l *lowRank) prepare() {
 			persistence = max(1-l.changes.sums[j]/pairs/(2*variance), -1)
 		}
 		l.persistence[j] = persistence
-		l.afterValue[j] = 1 / math.Sqrt(variance*(1-persistence*persistence)+ridge)
-		l.afterGap[j] = 1 / math.Sqrt(variance+ridge)
+		floor := ridge
+		if j >= l.dim {
+			floor += l.unproven(j - l.dim)
+		}
+		l.afterValue[j] = 1 / math.Sqrt(variance*(1-persistence*persistence)+floor)
+		l.afterGap[j] = 1 / math.Sqrt(variance+floor)
 	}
+}
+
+// unproven is the variance that a coordinate may get from features whose residuals
+// are not yet in use. A sensor that has just joined would otherwise swamp a weak one.
+func (l *lowRank) unproven(k int) (variance float64) {
+	for j, loading := range linalg.Row(l.components.basis, k, l.dim) {
+		if l.afterGap[j] == 0 {
+			variance += loading * loading
+		}
+	}
+	return variance
 }
 
 // split sets a sample's terms. It leaves in z the standardised sample, with its gaps filled from the subspace.
