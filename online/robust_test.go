@@ -47,6 +47,18 @@ func TestDamageCostsARobustModelLittle(t *testing.T) {
 	}
 }
 
+func TestAStrongComponentHidesNoDamageAtTheStart(t *testing.T) {
+	for seed := range uint64(3) {
+		stream := synth.NewDrift(60, 4, seed)
+		stream.Spread = []float64{100, 20, 5, 2}
+		clean := stream.Take(1500)
+		for _, damage := range synth.Damages {
+			e := track(t, pca(60, 4), robustly, damage.Apply(clean, 10+seed)).Estimate()
+			atMost(t, damage.Name+": the error", stream.Error(e.Components), 0.1)
+		}
+	}
+}
+
 func TestDamageAmongGapsIsDiscounted(t *testing.T) {
 	const dim, rank = 40, 3
 	stream := synth.NewDrift(dim, rank, 7)

@@ -42,9 +42,9 @@ func (s *Screen) mend(sample problem.Sample, learn bool) measure {
 		s.features.note(r)
 	}
 	for _, i := range r.suspect {
-		if j := featureOf(sample, i); s.completes() {
+		if j := featureOf(sample, i); s.completes() || m.rank() == 0 { // medians predict too poorly
 			sample.Values[i] = math.NaN()
-		} else if m.inverse[j] > 0 {
+		} else {
 			sample.Values[i] = m.mean[j] + s.fitted(j)/m.inverse[j]
 		}
 		r.residual[i] = 0

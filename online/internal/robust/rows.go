@@ -80,9 +80,12 @@ func (d *distance) exceeds(value float64, squares int) bool {
 	if large := d.median > 0 && value > leastRatio*d.median; !large {
 		return false
 	}
-	root := 1 + outlierDeviations*max(d.spread, math.Sqrt(2/(9*float64(squares))))
+	root := 1 + outlierDeviations*max(d.spread, chiSquaredSpread(squares))
 	return value > root*root*root*d.median
 }
+
+// chiSquaredSpread is that of a sum of so many normal squares.
+func chiSquaredSpread(squares int) float64 { return math.Sqrt(2 / (9 * float64(squares))) }
 
 // rows is what is usual in whole samples.
 type rows struct {
@@ -121,6 +124,9 @@ func (r *rows) learn(block []measure, rank int, scratch *[]float64) {
 	r.blocks = min(r.blocks+1, spreadBlocks)
 	r.residual.learn(residuals, 1/r.blocks)
 	r.leverage.learn(leverages, 1/r.blocks)
+	// A leverage is about χ² by construction. Outliers that have a component of their own would widen its spread until they pass.
+	const mostOverChiSquared = 1.3
+	r.leverage.spread = min(r.leverage.spread, mostOverChiSquared*chiSquaredSpread(max(rank, 1)))
 }
 
 func (r *rows) outlying(m measure) bool {
