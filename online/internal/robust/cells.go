@@ -19,7 +19,7 @@ const (
 	// those within shareOfWorst of the largest are suspected until the fit is made without them.
 	shareOfWorst = 0.5
 	// mostRefits bounds the fits of one sample. More unmask faults of more different sizes.
-	mostRefits = 4
+	mostRefits = 6
 	// The scales learn from one complete sample in learnEvery. More make them steadier, and cost time.
 	learnEvery = 3
 )
@@ -36,6 +36,7 @@ func (s *Screen) mend(sample problem.Sample, learn bool) measure {
 	if 2*stuck > observed { // a machine at rest, or a record sent again
 		r.suspect, stuck = r.suspect[:0], 0
 	}
+	s.suspectFar()
 	r.fit(m)
 	s.findWild(stuck)
 	if learn {
@@ -57,7 +58,7 @@ func (s *Screen) fitted(feature int) float64 {
 	return -floats.Dot(s.row.coords, linalg.Row(s.model.loadings, feature, s.model.rank()))
 }
 
-// findWild adds the wild values to the row's suspects, which so far are the stuck ones, and leaves it fitted without them.
+// findWild makes the wild values the row's suspects, after so many stuck ones, and leaves it fitted without them.
 func (s *Screen) findWild(stuck int) {
 	r := &s.row
 	for refits := 0; refits < mostRefits && len(r.z) > 0; refits++ {
@@ -67,13 +68,16 @@ func (s *Screen) findWild(stuck int) {
 			s.wild = appendWild(s.wild, deviations)
 		}
 		if len(s.wild) > 0 && !ordinaryBeside(s.wild, deviations, len(r.z)-len(r.missing)) {
-			var bound float64
-			if refits == 0 {
-				bound = shareOfWorst * floats.Norm(deviations, math.Inf(1))
-			} else {
-				bound = wildDeviations * s.typical(deviations)
+			var least float64
+			switch {
+			case s.model.rank() == 0: // a strong component moves all the values at once, and must hide none
+				least = wildDeviations / 2.0 * s.typical(deviations)
+			case refits == 0:
+				least = shareOfWorst * floats.Norm(deviations, math.Inf(1))
+			default:
+				least = wildDeviations * s.typical(deviations)
 			}
-			s.wild = slices.DeleteFunc(s.wild, func(i int) bool { return math.Abs(deviations[i]) < bound })
+			s.wild = slices.DeleteFunc(s.wild, func(i int) bool { return math.Abs(deviations[i]) < least })
 		}
 		if slices.Equal(s.wild, r.suspect[stuck:]) {
 			return

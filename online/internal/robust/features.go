@@ -71,15 +71,15 @@ func (f *features) pass(c *codec.Codec, dim int) {
 
 // seed starts the scales from some residuals of each feature. One with few takes the median of them all.
 func (f *features) seed(residuals [][]float64) {
-	pooled := -1.0
+	pooled := 0.0
+	if slices.ContainsFunc(residuals, func(own []float64) bool { return len(own) < leastForMedians }) {
+		pooled = deviationOf(slices.Concat(residuals...))
+	}
 	for j, own := range residuals {
 		one := &f.all[j]
 		if len(own) >= leastForMedians {
-			one.scale, one.weight = medianSize(own)/normalQuartile, float64(len(own))/learnEvery
+			one.scale, one.weight = deviationOf(own), float64(len(own))/learnEvery
 			continue
-		}
-		if pooled < 0 {
-			pooled = medianSize(slices.Concat(residuals...)) / normalQuartile
 		}
 		one.scale, one.weight = pooled, 1
 	}

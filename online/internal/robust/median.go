@@ -2,6 +2,9 @@ package robust
 
 import (
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
 )
@@ -35,4 +38,32 @@ func oneIf(holds bool) (n int) {
 		n = 1
 	}
 	return n
+}
+
+// tightCore reports whether most values lie within a distance of their median, and if so returns the median and
+// their median distance from it. It overwrites values. Most have no such core, which a few of them show cheaply.
+func tightCore(values []float64, within float64) (center, distance float64, found bool) {
+	var few [9]float64
+	for i := range few {
+		few[i] = values[i*len(values)/len(few)]
+	}
+	center = median(few[:])
+	near := 0
+	for _, v := range values {
+		near += oneIf(math.Abs(v-center) < within)
+	}
+	if 2*near <= len(values) {
+		return 0, 0, false
+	}
+	center = median(values)
+	floats.AddConst(-center, values)
+	return center, medianSize(values), true
+}
+
+// deviationOf estimates the standard deviation of the healthy ones among some residuals, which it overwrites.
+// Many wild ones raise even the median, so it is taken again without those that the first shows.
+func deviationOf(residuals []float64) float64 {
+	const mostDeviations = 3
+	most := mostDeviations * medianSize(residuals) / normalQuartile
+	return median(slices.DeleteFunc(residuals, func(size float64) bool { return size > most })) / normalQuartile
 }

@@ -26,6 +26,7 @@ type model struct {
 	// By component: its variance, and the noise's over that.
 	variance, ridge []float64
 	noise           float64
+	dominant        []int
 	// resolution is the variance of a residual that is too small to matter.
 	resolution float64
 	// origin holds the coordinates of x = 0, and originSize its ‖z‖².
@@ -57,6 +58,7 @@ func (s *Screen) Use(e *summary.Estimate) {
 	m.origin, m.originSize = linalg.Resize(m.origin, rank), floats.Dot(m.center, m.center)
 	kernel.Inner(m.origin, m.components, m.center, dim)
 	floats.Scale(-1, m.origin)
+	m.findDominant()
 }
 
 // useMedians makes a model without components from a block.

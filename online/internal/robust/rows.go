@@ -39,18 +39,17 @@ func (s *Screen) measureLeverage() {
 	n := len(s.measures)
 	for k, variance := range s.model.variance {
 		coords := linalg.Row(s.coords, k, n)
-		usual, small := variance*normalQuartile*normalQuartile/mostOverMedian, 0
-		for _, w := range coords {
-			small += oneIf(w*w < usual)
-		}
-		if 2*small > n && n >= Block/2 {
+		origin := 0.0
+		if n >= Block/2 {
 			s.sorted = append(s.sorted[:0], coords...)
-			deviation := medianSize(s.sorted) / normalQuartile
-			variance = min(variance, mostOverMedian*max(deviation*deviation, s.model.noise))
+			if center, distance, found := tightCore(s.sorted, normalQuartile*math.Sqrt(variance/mostOverMedian)); found {
+				deviation := distance / normalQuartile
+				origin, variance = center, min(variance, mostOverMedian*max(deviation*deviation, s.model.noise))
+			}
 		}
 		precision := 1 / variance
 		for i, w := range coords {
-			s.measures[i].leverage += w * w * precision
+			s.measures[i].leverage += (w - origin) * (w - origin) * precision
 		}
 	}
 }

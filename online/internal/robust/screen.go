@@ -46,6 +46,7 @@ type Screen struct {
 	model    model
 	row      row
 	measures []measure
+	bounds   []bound
 	wild     []int
 	// coords holds a block's coordinates, with a row for each component.
 	coords, sorted, scaled []float64
@@ -94,12 +95,13 @@ func (s *Screen) sift(block []problem.Sample, counts *Counts) []problem.Sample {
 	if fresh && len(block) < leastForMedians {
 		return block
 	}
+	s.model.findUnknown(s.features.all)
 	if fresh {
 		s.rows = rows{}
 		s.seedScales(block)
 	}
 	s.features.setLimits(s.model.resolution, &s.sorted)
-	s.model.findUnknown(s.features.all)
+	s.setBounds(block)
 	n := len(block)
 	s.measures, s.coords = linalg.Resize(s.measures, n), linalg.Resize(s.coords, s.model.rank()*n)
 	for i, sample := range block {
@@ -146,12 +148,18 @@ func (s *Screen) columns(block []problem.Sample, read func(problem.Sample) []flo
 
 // seedScales takes the features' scales from the medians of a block's residuals.
 func (s *Screen) seedScales(block []problem.Sample) {
-	s.model.findUnknown(s.features.all)
-	s.features.seed(s.columns(block, func(sample problem.Sample) []float64 {
-		s.row.load(&s.model, sample)
-		s.row.fit(&s.model)
-		return s.row.residual
-	}))
+	// Wild values bend a fit, and so raise every residual. Each round fits without those that the last one's scales show.
+	const rounds = 4
+	for round := 0; round < rounds && (round == 0 || s.model.rank() > 0); round++ {
+		s.features.seed(s.columns(block, func(sample problem.Sample) []float64 {
+			s.row.load(&s.model, sample)
+			if s.row.fit(&s.model); round > 0 {
+				s.findWild(0)
+			}
+			return s.row.residual
+		}))
+		s.features.setLimits(s.model.resolution, &s.sorted)
+	}
 }
 
 // featureOf returns the feature of a sample's value i.
