@@ -142,7 +142,9 @@ type Block struct {
 }
 
 func (b *Block) reset() {
-	clear(b.records) // let go of fetched Kafka batches
+	if len(b.span.batches) > 0 {
+		clear(b.records) // let go of fetched Kafka batches
+	}
 	b.Items, b.records, b.raw = b.Items[:0], b.records[:0], b.raw[:0]
 	b.rows.Reset()
 	b.made.reset()

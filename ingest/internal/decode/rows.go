@@ -22,7 +22,6 @@ type Rows struct {
 
 // Reset forgets the rows and keeps their storage.
 func (r *Rows) Reset() {
-	clear(r.List)
 	r.Labels = r.Labels[:0]
 	r.List, r.values, r.indices = r.List[:0], r.values[:0], r.indices[:0]
 }
