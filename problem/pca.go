@@ -79,8 +79,8 @@ type pcaCost struct {
 	samples []Sample
 	// staged means that the stage holds the samples, centred and scaled as the cost has them.
 	staged bool
-	// moments means that the problem holds the batch's second moments.
-	moments bool
+	// moments means that the problem holds the batch's second moments, and lends that its summary is to carry them.
+	moments, lends bool
 }
 
 func (c *pcaCost) Gradient(dst, x []float64, part selection) Evaluation {
@@ -138,7 +138,7 @@ func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 	dst.Count(len(batch))
 	copy(dst.Values, p.batch.Values[:3*p.Dim])
 	dst.Moments = nil
-	if c.moments {
+	if c.lends {
 		return max(p.size-p.summarizeMoments(dst, x), 0)
 	}
 	factor, explained, done := p.view(dst).factor, 0.0, false
@@ -161,16 +161,12 @@ func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 func (p *pca) summarizeAtOnce(factor, x []float64, batch []Sample) (explained float64, done bool) {
 	const leastShare = 1e-8 // of the largest variance along a row
 	k, d, n := p.rows, p.Dim, float64(len(batch))
-	p.stack, p.small = linalg.Resize(p.stack, (k+1)*d), linalg.Resize(p.small, k)
-	product, offset := p.stack[:k*d], p.stack[k*d:]
-	sums := p.sweep(multiply, product, x, batch)
-	for j, sum := range sums.weight {
-		p.small[j] = sum * sum / (n * n)
-	}
-	if !p.Uncentered { // about the batch's own mean
-		explained = floats.Sum(p.small)
-		floats.SubTo(offset, p.view(&p.batch).mean, p.center)
-		kernel.AddProduct(product, sums.weight, offset, d)
+	p.stack, p.small = linalg.Resize(p.stack, k*d), linalg.Resize(p.small, k)
+	product := p.stack
+	if p.cost.moments {
+		explained = p.multiplyMoments(product, x)
+	} else {
+		explained = p.multiplyBatch(product, x, batch)
 	}
 	p.gram, p.mix = linalg.Resize(p.gram, k*k), linalg.Resize(p.mix, k*k)
 	kernel.Inner(p.gram, product, p.basis, d)
@@ -185,6 +181,17 @@ func (p *pca) summarizeAtOnce(factor, x []float64, batch []Sample) (explained fl
 	kernel.Product(factor, p.mix, product, d)
 	p.dropConstants(factor)
 	return explained + floats.Sum(p.small), true
+}
+
+// multiplyBatch sets product to Σ (U·z)·(x − origin)ᵀ, about the batch's own origin, and returns ‖U·z‖² for that origin.
+func (p *pca) multiplyBatch(product, x []float64, batch []Sample) (ofMean float64) {
+	sums, n := p.sweep(multiply, product, x, batch), float64(len(batch))
+	if p.Uncentered {
+		return 0
+	}
+	p.coords = floats.SubTo(linalg.Resize(p.coords, p.Dim), p.view(&p.batch).mean, p.center)
+	kernel.AddProduct(product, sums.weight, p.coords, p.Dim)
+	return floats.Dot(sums.weight, sums.weight) / (n * n)
 }
 
 // leastPivot is the share of a coordinate's variance that the others must leave unexplained for one pass to do.

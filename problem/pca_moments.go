@@ -10,8 +10,8 @@ import (
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
-// At a high rank, a batch is read once, into its second moments C about its own
-// origin. The snapshot's gradient is then a product with C, and so is the loss.
+// At a high rank, or for many narrow samples, a batch is read once, into its second
+// moments C about its own origin. The snapshot's gradient is then a product with C, and so is the loss.
 
 // mostMeasured is the number of a batch's samples on which σ² is measured. More make it steadier, and cost time.
 const mostMeasured = 128
@@ -25,13 +25,15 @@ type batchMoments struct {
 	product  []float64 // scratch
 }
 
-// takeMoments gives the prepared cost its batch's second moments, if the past has such.
-func (p *pca) takeMoments(past *summary.Summary) {
-	if len(past.Moments) == 0 {
+// takeMoments gives the prepared cost its batch's second moments, if the past has such or they are cheaper than two passes.
+func (p *pca) takeMoments(past *summary.Summary, keep float64) {
+	const mostFeaturesPerRow, leastSamples = 6, 4 * mostMeasured
+	narrow := p.Dim < fewestStagedFeatures && p.Dim <= mostFeaturesPerRow*p.rows && len(p.cost.samples) >= leastSamples
+	if streams := keep > 0 && !p.Plain; len(past.Moments) == 0 && (!narrow || !streams || len(p.gaps.samples) > 0) {
 		return
 	}
 	b, own, d, batch := &p.moments, p.view(&p.batch), p.Dim, p.cost.samples
-	b.triangle, b.offset = linalg.Resize(b.triangle, len(past.Moments)), linalg.Resize(b.offset, d)
+	b.triangle, b.offset = linalg.Resize(b.triangle, kernel.TriangleSize(d)), linalg.Resize(b.offset, d)
 	clear(b.triangle)
 	floats.SubTo(b.offset, p.origin(own), p.center)
 	if s := &p.stage; p.cost.staged {
@@ -52,7 +54,7 @@ func (p *pca) takeMoments(past *summary.Summary) {
 	}
 	p.setDiagonal(b.triangle, own)
 	floats.Mul(b.offset, p.inverse)
-	p.cost.moments = true
+	p.cost.moments, p.cost.lends = true, len(past.Moments) > 0
 }
 
 // setDiagonal takes the diagonal of some second moments from m, which has it in double precision, gaps included.
@@ -129,4 +131,14 @@ func (p *pca) summarizeMoments(dst *summary.Summary, x []float64) (explained flo
 	}
 	dst.Moments = b.triangle
 	return floats.Sum(p.small)
+}
+
+// multiplyMoments is multiplyBatch from the batch's moments.
+func (p *pca) multiplyMoments(product, x []float64) (ofMean float64) {
+	b, d := &p.moments, p.Dim
+	p.useBasis(x)
+	b.triangle.Multiply(product, p.basis, d)
+	floats.Scale(float64(len(p.cost.samples)), product)
+	kernel.Inner(p.small, x, b.offset, d)
+	return floats.Dot(p.small, p.small)
 }

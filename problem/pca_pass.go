@@ -50,11 +50,7 @@ type pcaShard struct {
 // sweep makes a pass, writes the product to dst, and returns the other sums.
 func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 	if work != accumulate {
-		if p.basis = x; p.rescales {
-			p.rescaled = linalg.Resize(p.rescaled, len(x))
-			p.basis = p.rescaled
-			linalg.ScaleColumns(p.basis, x, p.inverse)
-		}
+		p.useBasis(x)
 		kernel.Inner(p.shift, p.basis, p.center, p.Dim)
 	}
 	total := p.pass.over(p, work, dst, batch)
@@ -70,6 +66,15 @@ func (p *pca) sweep(work pcaWork, dst, x []float64, batch []Sample) *pcaShard {
 		p.dropConstants(dst)
 	}
 	return total
+}
+
+// useBasis sets V for the point x.
+func (p *pca) useBasis(x []float64) {
+	if p.basis = x; p.rescales {
+		p.rescaled = linalg.Resize(p.rescaled, len(x))
+		p.basis = p.rescaled
+		linalg.ScaleColumns(p.basis, x, p.inverse)
+	}
 }
 
 // over is run for samples as they lie in the buffer.

@@ -28,7 +28,7 @@ func (p *pca) Prepare(batch []Sample, past *summary.Summary, keep, spikeLimit fl
 		report.Repetition, report.Observed = p.gaps.repetition(len(batch), p.Dim, p.Rank), p.view(&p.observed).observed()
 	}
 	p.fixCost(len(batch), past, keep)
-	p.takeMoments(past)
+	p.takeMoments(past, keep)
 	return report
 }
 

@@ -39,7 +39,7 @@ func (s *stage) Prepare(batch []Sample, keep float64) (prepared, bool) {
 	}
 	copy(p.center, s.center)
 	p.size, p.cost.staged = size, true
-	p.takeMoments(past)
+	p.takeMoments(past, keep)
 	return report, true
 }
 

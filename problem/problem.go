@@ -44,8 +44,8 @@ type (
 // as it is, as one that counts or times them does. Package online then treats
 // it as the problem inside, and calls the wrapper for every start and gradient
 // of its epochs. Estimates and clones work on copies of the inner problem.
-// Results can differ from the inner problem's by rounding, and from rank 16,
-// where that measures σ² on part of a batch, by the sizes of the batches.
+// Results can differ from the inner problem's by rounding, and where
+// that measures σ² on part of a large batch, by the sizes of the batches.
 //
 // A built-in problem does much that Problem's methods do not show: it centres,
 // scales, fills gaps and remembers. So one that is wrapped without Unwrap is

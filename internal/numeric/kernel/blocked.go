@@ -32,13 +32,11 @@ type operand[T Float] func(dst []T, stride int, rows, columns span)
 // A blockedProduct adds by·A·B to a matrix of doubles, multiplying in the precision T.
 type blockedProduct[T Float] struct {
 	rows, columns, depth int
-	a, b                 operand[T]
-	// aTransposed means that a holds Aᵀ.
-	aTransposed bool
-	by          float64
-	// result returns row i of the result, from its diagonal on if upper is set.
+	// If a is nil, A is Bᵀ and the result is a Triangle.
+	a, b operand[T]
+	by   float64
+	// result returns row i of the result, from its diagonal on if that is a Triangle.
 	result func(i int) []float64
-	upper  bool
 
 	blocks [][2]span
 }
@@ -68,7 +66,7 @@ func (p *blockedProduct[T]) run() {
 	for _, rows := range cut(p.rows, blockSide) {
 		for _, columns := range cut(p.columns, side) {
 			switch {
-			case !p.upper || columns.from >= rows.to:
+			case p.a != nil || columns.from >= rows.to:
 				p.blocks = append(p.blocks, [2]span{rows, columns})
 			case columns.to > rows.from:
 				halves = append(halves, [2]span{{rows.from, min(rows.to, columns.to)}, columns})
@@ -94,18 +92,22 @@ func (p *blockedProduct[T]) RunShard(shard int) {
 	tileRows, tileColumns := tileSides[T]()
 	var all [mostTileRows][]float64
 	for first := 0; first < p.depth; first += depth {
-		terms, aRow, aDepth := span{first, min(first+depth, p.depth)}, depth+stride-blockSide, 1
-		if p.aTransposed {
-			aRow, aDepth = 1, stride
-			p.a(space.a, stride, terms, rows)
-		} else {
-			p.a(space.a, aRow, rows, terms)
-		}
+		terms := span{first, min(first+depth, p.depth)}
 		p.b(space.b, stride, terms, columns)
+		a, aRow, aDepth := space.a, 1, stride
+		switch {
+		case p.a != nil:
+			aRow, aDepth = depth+stride-blockSide, 1
+			p.a(a, aRow, rows, terms)
+		case rows == columns:
+			a = space.b
+		default:
+			p.b(a, stride, terms, rows)
+		}
 		// Tiles at the edges also multiply what earlier blocks left, into sums that nobody reads.
 		for i := 0; i < rows.len(); i += tileRows {
 			j := 0
-			if p.upper {
+			if p.a == nil {
 				j = max(rows.from+i-columns.from, 0) / tileColumns * tileColumns
 			}
 			targets := all[:min(tileRows, rows.len()-i)]
@@ -114,7 +116,7 @@ func (p *blockedProduct[T]) RunShard(shard int) {
 			}
 			for t := 0; j < columns.len(); j, t = j+tileColumns, t+1 {
 				ahead := &targets[t%len(targets)][0]
-				multiplyTile(space.strip[j:], space.a[i*aRow:], space.b[j:], ahead, aRow, aDepth, stride, terms.len())
+				multiplyTile(space.strip[j:], a[i*aRow:], space.b[j:], ahead, aRow, aDepth, stride, terms.len())
 			}
 			for t, target := range targets {
 				addSums(target, p.by, space.strip[t*stride+columns.len()-len(target):])
@@ -125,7 +127,7 @@ func (p *blockedProduct[T]) RunShard(shard int) {
 
 // target returns what the result has of some columns of a row.
 func (p *blockedProduct[T]) target(row int, columns span) []float64 {
-	if p.upper {
+	if p.a == nil {
 		return p.result(row)[max(columns.from-row, 0) : columns.to-row]
 	}
 	return p.result(row)[columns.from:columns.to]

@@ -1,5 +1,7 @@
 package kernel
 
+import "gonum.org/v1/gonum/floats"
+
 // These are the operands of blocked products. In single precision a matrix is
 // multiplied by a scale, which must bring its largest values to about 1.
 
@@ -26,10 +28,7 @@ func centered(a [][]float64, center []float64) operand[float64] {
 	return func(dst []float64, stride int, rows, columns span) {
 		by := center[columns.from:columns.to]
 		for i, row := range a[rows.from:rows.to] {
-			row, to := row[columns.from:][:len(by)], dst[i*stride:][:len(by)]
-			for j, c := range by {
-				to[j] = row[j] - c
-			}
+			floats.SubTo(dst[i*stride:][:len(by)], row[columns.from:columns.to], by)
 		}
 	}
 }

@@ -26,7 +26,7 @@ func (t Triangle) AddFactor(factor []float64, n int) {
 
 func addSquares[T Float](t Triangle, by float64, rows operand[T], count, n int) {
 	result := func(i int) []float64 { return t.Row(i, n) }
-	(&blockedProduct[T]{rows: n, columns: n, depth: count, a: rows, aTransposed: true, b: rows, by: by, result: result, upper: true}).run()
+	(&blockedProduct[T]{rows: n, columns: n, depth: count, b: rows, by: by, result: result}).run()
 }
 
 // Multiply sets dst = A·t, for rows of n values.
