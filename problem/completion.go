@@ -41,6 +41,8 @@ type completion struct {
 	// exposure and ridge are aₖ and ρₖ·aₖ at the point last fitted.
 	exposure, ridge []float64
 
+	forMiniBatches, forExactGradients curvatureScaling
+
 	// Scratch.
 	cost                  completionCost
 	energy, pull, exposed []float64
@@ -186,42 +188,30 @@ func (p *completion) Confine(s *summary.Summary, x []float64) {
 	p.Point(x, s)
 }
 
-// Precondition divides by the Hessian's scale: 2λₖ times how often each feature
-// is observed, plus the ridge on the loadings. A rare feature counts as an
-// average one, or the one sample of a mini-batch that has it would throw it far.
-func (p *completion) Precondition(dst, x, v []float64) {
-	for k, strength := range p.strength {
-		p.pull[k] = strength + p.prior.noise*(1/p.density-1)
-	}
-	p.divideByCurvature(dst, x, v, p.pull, p.density*p.weight)
+// curvatureScaling is completion's preconditioner. It takes no feature's count as less than leastCount. For
+// mini-batches that is the average count, or the one sample that has a rare feature would throw it far.
+type curvatureScaling struct {
+	*completion
+	leastCount float64
 }
 
-// divideByCurvature takes the weights' mean squares. Steps are bounded by taking none
-// of those as less than weakest times the largest, and no count as less than leastCount.
-func (p *completion) divideByCurvature(dst, x, v, energy []float64, leastCount float64) {
+// Precondition divides by the Hessian's scale: 2λₖ times how often each feature
+// is observed, plus the ridge on the loadings. Gaps add noise to the weights, and so to λₖ.
+func (p curvatureScaling) Precondition(dst, x, v []float64) {
 	const weakest = 1e-14 // steps along a weaker component are too short, and may look as if they had converged
-	least := max(weakest*floats.Max(energy), 1e-200)
-	for k := range energy {
+	noise := p.prior.noise * (1/p.density - 1)
+	least := max(weakest*(floats.Max(p.strength)+noise), 1e-200)
+	for k, strength := range p.strength {
 		from, to := linalg.Row(v, k, p.Dim), linalg.Row(dst, k, p.Dim)
-		slope, base := 2*max(energy[k], least)/p.weight, 2*p.prior.loadings[k]/p.weight
+		slope, base := 2*max(strength+noise, least)/p.weight, 2*p.prior.loadings[k]/p.weight
 		for j, count := range p.counts {
-			if count < leastCount {
-				count = leastCount
+			if count < p.leastCount {
+				count = p.leastCount
 			}
 			to[j] = from[j] / (slope*count + base)
 		}
 	}
 	p.grassmann.Project(dst, x, dst)
-}
-
-// exactScaling gives rare features their full step.
-type exactScaling struct{ *completion }
-
-func (p exactScaling) Precondition(dst, x, v []float64) {
-	for k := range p.pull {
-		p.pull[k] = p.prior.energy(k)
-	}
-	p.divideByCurvature(dst, x, v, p.pull, 1)
 }
 
 // SamplingError is about the angle by which noise leaves the subspace

@@ -70,10 +70,11 @@ func (p *completion) Prepare(batch []Sample, past *summary.Summary, keep, spikeL
 		p.poolMeans(before, noise)
 	}
 	p.cost = completionCost{p, batch}
+	p.forMiniBatches, p.forExactGradients = curvatureScaling{p, p.density * p.weight}, curvatureScaling{p, 1}
 	return prepared{
 		Cost: &p.cost, Observed: own.observed(), Spikes: spikes, Provisional: !p.Plain, Bootstrapped: true,
-		Scaling:      summary.Scaling{Preconditioner: p, SampleSmoothness: math.Sqrt(float64(p.Rank) / p.density)},
-		ExactScaling: summary.Scaling{Preconditioner: exactScaling{p}},
+		Scaling:      summary.Scaling{Preconditioner: &p.forMiniBatches, SampleSmoothness: math.Sqrt(float64(p.Rank) / p.density)},
+		ExactScaling: summary.Scaling{Preconditioner: &p.forExactGradients},
 	}
 }
 
