@@ -93,17 +93,17 @@ func (s *search) tuneStep(ctx context.Context, algorithm online.Algorithm) (tria
 	start, guess := setting{algorithm: algorithm}, s.first.Step
 	var axes []axis
 	if s.given.Step == 0 {
-		axes = append(axes, stepAxis(2))
+		axes = append(axes, axis{step: 2})
 	}
 	if algorithm == online.SPIDER { // its step is a length
 		guess, start.decay = guess*s.first.GradNorm/2, cmp.Or(s.givenDecay, 0.3)
 		if s.givenDecay == 0 {
-			axes = append(axes, decayAxis())
+			axes = append(axes, axis{decay: 1})
 		}
 	}
 	start.step = cmp.Or(s.given.Step, gridValue(guess, 0))
 	if s.given.Step == 0 {
-		axes = append(axes, stepAxis(1))
+		axes = append(axes, axis{step: 1})
 	}
 	return s.climb(ctx, start, axes)
 }
@@ -122,11 +122,11 @@ func (s *search) tuneBatch(ctx context.Context, algorithm online.Algorithm) (tri
 	if algorithm == online.AbaSPIDER && s.givenDecay == 0 {
 		// Its steps add up to a fixed distance, which small batches can waste. So it
 		// begins with larger ones, and may decay more slowly than R-SPIDER.
-		guess, axes = 10*guess, append(axes, decayAxis())
+		guess, axes = 10*guess, append(axes, axis{decay: 1})
 	}
 	if start.alpha1 == 0 {
 		start.sigma2 = cmp.Or(start.sigma2, 1) // only the product matters
-		start.alpha1, axes = gridValue(guess/start.sigma2, 0), append(axes, alphaAxis(6), alphaAxis(3))
+		start.alpha1, axes = gridValue(guess/start.sigma2, 0), append(axes, axis{alpha1: 6}, axis{alpha1: 3})
 	}
 	return s.climb(ctx, start, axes)
 }
@@ -141,10 +141,10 @@ func (s *search) climb(ctx context.Context, start setting, axes []axis) (trial, 
 	if _, err := s.challenge(ctx, &best, start); err != nil {
 		return best, err
 	}
-	for _, move := range axes {
+	for _, along := range axes {
 		for _, direction := range []int{-1, 1} {
 			for range mostMoves {
-				won, err := s.challenge(ctx, &best, move(best.setting, direction))
+				won, err := s.challenge(ctx, &best, along.move(best.setting, direction))
 				if err != nil {
 					return best, err
 				}
@@ -186,29 +186,21 @@ func (s *search) challenge(ctx context.Context, best *trial, next setting) (won 
 	return won, nil
 }
 
-// An axis moves one parameter of a setting a notch up (1) or down (−1).
-type axis func(s setting, direction int) setting
+// An axis names one parameter, and by how many places of its grid a move changes it.
+type axis struct{ step, alpha1, decay int }
 
-func stepAxis(places int) axis {
-	return func(s setting, direction int) setting {
-		s.step = gridValue(s.step, direction*places)
-		return s
-	}
-}
-
-func alphaAxis(places int) axis {
-	return func(s setting, direction int) setting {
-		s.alpha1 = gridValue(s.alpha1, direction*places)
-		return s
-	}
-}
-
-func decayAxis() axis {
+// move returns s moved up (1) or down (−1) along the axis.
+func (a axis) move(s setting, direction int) setting {
 	decays := []float64{0.03, 0.1, 0.2, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99}
-	return func(s setting, direction int) setting {
-		s.decay = decays[min(max(slices.Index(decays, s.decay)+direction, 0), len(decays)-1)]
-		return s
+	switch {
+	case a.step > 0:
+		s.step = gridValue(s.step, direction*a.step)
+	case a.alpha1 > 0:
+		s.alpha1 = gridValue(s.alpha1, direction*a.alpha1)
+	default:
+		s.decay = decays[min(max(slices.Index(decays, s.decay)+direction*a.decay, 0), len(decays)-1)]
 	}
+	return s
 }
 
 // gridValue returns the number that lies so many places above v on the grid 1, 1.5, 2, 3, 5, 7, 10, 15…
