@@ -163,16 +163,11 @@ func (r *Reader) partitionsOf(topic Topic) []int32 {
 	return slices.Compact(slices.Sorted(slices.Values(r.options.Partitions)))
 }
 
-// recreated reports whether the options' offsets belong to an earlier topic.
+// recreated reports whether the options' offsets belong to an earlier topic. Where
+// there are no IDs, an offset of a vanished partition betrays one, since partitions are never removed.
 func (r *Reader) recreated(topic Topic) bool {
-	return topic.ID.differs(r.options.TopicID) || r.resumesVanishedPartition(topic)
-}
-
-// resumesVanishedPartition betrays a new topic where there are no IDs, since
-// partitions are never removed.
-func (r *Reader) resumesVanishedPartition(topic Topic) bool {
 	if topic.ID != "" && r.options.TopicID != "" {
-		return false
+		return topic.ID != r.options.TopicID
 	}
 	for partition := range r.options.Offsets {
 		if int(partition) >= topic.Partitions() {
