@@ -94,7 +94,8 @@ type figures map[figure]float64
 func (p drawnTable) judge(e *online.Estimate) figures {
 	f, span := figures{passes: float64(e.Epoch.IFO) / float64(p.samples)}, make([][]float64, len(e.Components))
 	for j, mean := range e.Mean {
-		f[centerError] += math.Pow(mean/p.unit[j]-p.means[j], 2) / float64(p.dim)
+		miss := mean/p.unit[j] - p.means[j]
+		f[centerError] += miss * miss / float64(p.dim)
 	}
 	for k, component := range e.Components {
 		span[k] = floats.MulTo(make([]float64, p.dim), component, e.Scale)

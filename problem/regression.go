@@ -44,7 +44,13 @@ type regression struct {
 
 // solve returns a fit for each sample, valid until the next call.
 func (r *regression) solve(f fitting, batch []Sample) []fit {
-	const mostPairValues, overhead = 1 << 18, 16 << 10 // of a sample, in operations
+	const (
+		// Vector instructions over all features beat gathering once one in mostFeaturesPerEntry is observed,
+		// if leastMaskedBatch samples share the cost of the pairs, and those fit the cache.
+		mostFeaturesPerEntry, leastMaskedBatch, mostPairValues = 6, 4, 1 << 18
+		// sampleOverhead is in operations. A higher one shares smaller batches among the processors.
+		sampleOverhead = 16 << 10
+	)
 	dim, rank, entries := len(f.center), len(f.basis)/len(f.center), 0
 	r.batch, r.fits, r.weights = batch, linalg.Resize(r.fits, len(batch)), linalg.Resize(r.weights, len(batch)*rank)
 	probes := len(f.probes) / dim
@@ -53,12 +59,11 @@ func (r *regression) solve(f fitting, batch []Sample) []fit {
 		r.fits[i] = fit{weights: linalg.Row(r.weights, i, rank), probed: linalg.Row(r.probed, i, probes)}
 		entries += len(batch[i].Values)
 	}
-	// Vector instructions over all features beat gathering once a sixth are observed.
 	r.pairs = r.pairs[:0]
-	if 6*entries >= len(batch)*dim && len(batch) >= 4 && rank*len(f.basis) <= 2*mostPairValues {
+	if mostFeaturesPerEntry*entries >= len(batch)*dim && len(batch) >= leastMaskedBatch && rank*len(f.basis) <= 2*mostPairValues {
 		r.multiplyPairs(f.basis, dim)
 	}
-	r.count = parallel.Shards(len(batch), overhead+4*rank*rank*entries/max(len(batch), 1))
+	r.count = parallel.Shards(len(batch), sampleOverhead+4*rank*rank*entries/max(len(batch), 1))
 	for i := range r.count {
 		r.shards[i].begin(f, i > 0)
 	}

@@ -45,6 +45,7 @@ func (u *uncertainty) reset(ridge []float64) {
 
 // rate is the share that is included of the samples with so many entries.
 func (u *uncertainty) rate(observed int) float64 {
+	// Higher values include more samples, which steadies the means and costs inverses.
 	const ampleEntriesPerWeight, leastRate = 1.25, 1.0 / 64
 	ratio := min(ampleEntriesPerWeight*float64(len(u.roots))/float64(observed), 1)
 	return max(ratio*ratio*ratio*ratio, leastRate)

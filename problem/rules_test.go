@@ -8,10 +8,27 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/streamopt/streamopt/internal/numeric/linalg"
+	"github.com/streamopt/streamopt/internal/numeric/summary"
 	"github.com/streamopt/streamopt/internal/numeric/synth"
 )
 
-// These rules are there for speed, so their tests count work and not errors.
+func TestAFallInTheNoiseDiscountsOnlyAYoungSummary(t *testing.T) {
+	p := newCompletion(SubspaceOptions{Dim: 6, Rank: 2})
+	summarize := func(samples int, noise float64) summary.Summary {
+		s := p.NewSummary()
+		s.Count(samples)
+		*p.view(&s).noise = noise
+		return s
+	}
+	for samples, want := range map[int]float64{100: 25, 1000: 1000} {
+		past, batch := summarize(samples, 8), summarize(50, 1)
+		if p.discountFalseStart(&past, &batch); past.Weight != want {
+			t.Errorf("%d samples count as %g, want %g", samples, past.Weight, want)
+		}
+	}
+}
+
+// The other rules are there for speed, so their tests count work and not errors.
 
 func TestFewSamplesWithManyEntriesPayForAnInverse(t *testing.T) {
 	const rank, samples = 4, 640

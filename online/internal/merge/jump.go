@@ -65,7 +65,7 @@ func (pl *pool) forgetBeforeJump(last *lastMerge) {
 
 // withoutSpikes voids the scores that are far above the median. One would outweigh all the evidence of the others.
 func withoutSpikes(scores []summary.Score) []summary.Score {
-	const spikeScore = 100 // times the median
+	const spikeScore = 100 // times the median; a lower one also voids honest evidence of a jump
 	sorted := slices.SortedFunc(slices.Values(scores), func(a, b summary.Score) int { return cmp.Compare(a.Loss, b.Loss) })
 	for i, s := range scores {
 		if s.Loss > spikeScore*sorted[len(sorted)/2].Loss {

@@ -12,7 +12,7 @@ import (
 const (
 	// A step must be stepStandardErrors beyond chance. That is many, since it was picked as the best of all places.
 	stepStandardErrors = 6
-	// leastBesideStep is the number of values needed on each side of a step.
+	// leastBesideStep values are needed on each side of a step. Fewer find it sooner, and take a wild value for one.
 	leastBesideStep = 8
 )
 
