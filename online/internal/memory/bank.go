@@ -32,6 +32,9 @@ const (
 	hopelessLoss = 1e4
 )
 
+// sentinels are the half-lives that stay awake far from the chosen one, to notice that the stream's motion has changed.
+var sentinels = [...]float64{25, 100, 400, 1600, 12800}
+
 // A candidate is a summary that forgets at one rate. The bank chooses among them.
 type candidate struct {
 	summary.Summary
@@ -117,17 +120,21 @@ func (b *bank) newRegime(s *summary.Summary, incumbent int) {
 	}
 }
 
-// wake chooses the candidates to keep for a batch of n: every second one, all near
+// wake chooses the candidates to keep for a batch of n: the sentinels, all near
 // the chosen one, none that the batch would all but replace, and no slow one
-// that has yet to forget anything that the longest remembers.
-func (b *bank) wake(n int) {
+// that has yet to forget anything that the longest remembers. In a long batch
+// of a still stream, or if it must be thrifty, it keeps none with a half-life under the batch.
+func (b *bank) wake(n int, thrifty bool) {
 	last := len(b.candidates) - 1
 	longer := &b.candidates[last]
-	age := max(longer.Weight, slowHalfLife)
+	shortest, age := float64(n)/mostHalfLivesPerBatch, max(longer.Weight, slowHalfLife)
+	if thrifty || b.chosen == last && n >= slowHalfLife {
+		shortest = float64(n)
+	}
 	for i := last - 1; i >= 0; i-- {
 		r := &b.candidates[i]
-		wanted := i == b.chosen || mostHalfLivesPerBatch*r.halfLife >= float64(n) && r.halfLife <= age &&
-			(i%2 == 0 || b.chosen < last && max(i-b.chosen, b.chosen-i) <= nearSteps)
+		wanted := i == b.chosen || r.halfLife >= shortest && r.halfLife <= age &&
+			(slices.Contains(sentinels[:], r.halfLife) || b.chosen < last && max(i-b.chosen, b.chosen-i) <= nearSteps)
 		switch {
 		case wanted && r.asleep: // as a copy of the longer one, it takes that one's place in the evidence
 			r.inherit(&longer.Summary)

@@ -19,7 +19,7 @@ func autoBank(t *testing.T) *bank {
 	}
 	b := newBank(p.(Problem), Auto.halfLives())
 	b.current().Count(1e6)
-	b.wake(64)
+	b.wake(64, false)
 	return &b
 }
 
@@ -40,15 +40,17 @@ func (b *bank) show(batches, winner int, best, rest float64) {
 func TestOnlyTheCandidatesWorthTheirMergesAreAwake(t *testing.T) {
 	for _, c := range []struct {
 		chosen, batch int
+		thrifty       bool
 		want          []int
 	}{
-		{forever, 64, []int{11, 10, 8, 6, 4, 2, 0}},
-		{forever, 1024, []int{11, 10, 8, 6, 4}},
-		{of400, 100, []int{11, 10, 8, 6, 5, 4, 3, 2}},
+		{forever, 64, false, []int{11, 9, 6, 4, 2, 0}},
+		{forever, 1024, false, []int{11, 9, 6}},
+		{of400, 100, false, []int{11, 9, 6, 5, 4, 3, 2}},
+		{of400, 300, true, []int{11, 9, 6, 5, 4}},
 	} {
 		b := autoBank(t)
 		b.chosen = c.chosen
-		b.wake(c.batch)
+		b.wake(c.batch, c.thrifty)
 		var awake []int
 		for i := range b.waking() {
 			awake = append(awake, i)
@@ -62,7 +64,7 @@ func TestOnlyTheCandidatesWorthTheirMergesAreAwake(t *testing.T) {
 func TestASlowCandidateSleepsWhileTheStreamIsTooYoungToTellIt(t *testing.T) {
 	b := autoBank(t)
 	b.current().Count(2000)
-	b.wake(64)
+	b.wake(64, false)
 	for i, c := range b.candidates[:forever] {
 		if asleep := i%2 == 1 || c.halfLife > 2000; c.asleep != asleep || (c.Values == nil) != asleep {
 			t.Errorf("the half-life %g: asleep is %v, with %d values", c.halfLife, c.asleep, len(c.Values))
@@ -72,9 +74,9 @@ func TestASlowCandidateSleepsWhileTheStreamIsTooYoungToTellIt(t *testing.T) {
 
 func TestAWakingCandidateWeighsNoMoreThanItsHalfLifeAllows(t *testing.T) {
 	b := autoBank(t)
-	b.wake(1024)
+	b.wake(512, false)
 	b.candidates[of400].Count(577)
-	b.wake(64)
+	b.wake(64, false)
 	if weight := b.candidates[of100].Weight; weight < 144 || weight > 145 {
 		t.Errorf("its weight is %g, want 100/ln 2", weight)
 	}

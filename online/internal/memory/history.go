@@ -2,7 +2,8 @@
 //
 // Each batch is condensed into a summary, which is merged into a bank of
 // candidates that forget at different rates. The candidate that has lately
-// predicted best is the model. A cumulative-sum test watches for a change of regime.
+// predicted best is the model, unless a forecaster, which gives the mean and each
+// component a memory of its own, beats it. A cumulative-sum test watches for a change of regime.
 //
 // An epoch calls [History.Prepare], then [History.LossAt] for the point that the
 // optimiser reached, and then [History.Learn].
@@ -38,11 +39,14 @@ const (
 // IsHalfLife reports whether k is one.
 func (k Kind) IsHalfLife() bool { return k >= 1 && k <= math.MaxFloat64 }
 
+// autoHalfLives are those that an automatic memory chooses among.
+var autoHalfLives = [...]float64{25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, math.Inf(1)}
+
 // halfLives lists the candidates to keep, shortest memory first.
 func (k Kind) halfLives() []float64 {
 	switch k {
 	case Auto:
-		return []float64{25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800, 25600, math.Inf(1)}
+		return autoHalfLives[:]
 	case All:
 		return []float64{math.Inf(1)}
 	case None:
@@ -65,11 +69,13 @@ type History struct {
 	// RegimeFrom is the number of samples before the present regime.
 	RegimeFrom uint64
 
-	bank     bank
-	detector detector
-	log      ScoreLog
-	extent   extent
-	// estimate follows the chosen candidate from epoch to epoch, which keeps the
+	bank bank
+	// sharpener is nil while the stream shows no movement.
+	sharpener *sharpener
+	detector  detector
+	log       ScoreLog
+	extent    extent
+	// estimate follows the summary in use from epoch to epoch, which keeps the
 	// components' signs and order independent of when anyone asks.
 	estimate summary.Estimate
 
@@ -82,20 +88,25 @@ type scratch struct {
 	stage     summary.Stage[problem.Sample, problem.Evaluation]
 	stageOf   *History
 	condenser condenser
-	// scores has a row for each candidate, then for the challenger and the summary before it, on part of a batch.
-	scores    [][]summary.Score
-	part      summary.Selection[problem.Sample]
-	penalties []float64
-	update    update
+	// scores has a row for each candidate and then those named below, on part of a batch.
+	scores      [scoreRows][]summary.Score
+	part        summary.Selection[problem.Sample]
+	penalties   [len(autoHalfLives)]float64
+	update      update
+	forecasting forecastScratch
 }
 
-func newScratch(candidates int) *scratch {
-	return &scratch{scores: make([][]summary.Score, candidates+2), penalties: make([]float64, candidates)}
-}
+// The rows of scores that follow the candidates'.
+const (
+	challengerRow = len(autoHalfLives) + iota
+	beforeRow
+	forecasterRow
+	scoreRows
+)
 
 // New returns a history of no samples, for a tracker that buffers so many. It takes p over.
 func New(p Problem, kind Kind, spikeLimit float64, buffer int) *History {
-	h := &History{Problem: p, Kind: kind, log: scoreLogBeside(buffer), scratch: newScratch(len(kind.halfLives()))}
+	h := &History{Problem: p, Kind: kind, log: scoreLogBeside(buffer), scratch: new(scratch)}
 	if kind != None && !math.IsInf(spikeLimit, 1) {
 		h.SpikeLimit = spikeLimit
 	}
@@ -115,27 +126,30 @@ func (h *History) Fork() *History {
 	c := *h
 	c.bank, c.log.Scores, c.extent, c.estimate = h.bank.clone(), slices.Clone(h.log.Scores), h.extent.clone(), h.estimate.Clone()
 	c.detector.challenger, c.detector.before = h.detector.challenger.Clone(), h.detector.before.Clone()
+	c.sharpener = h.sharpener.clone()
 	return &c
 }
 
 // Detach gives h a problem and scratch space of its own, and so frees it for another goroutine.
 func (h *History) Detach() {
-	h.Problem, h.scratch = h.Problem.Clone(), newScratch(len(h.bank.candidates))
+	h.Problem, h.scratch = h.Problem.Clone(), new(scratch)
 }
 
 // Current is the summary in use.
-func (h *History) Current() *summary.Summary { return &h.bank.current().Summary }
+func (h *History) Current() *summary.Summary {
+	if h.sharpened() {
+		return &h.sharpener.summary
+	}
+	return &h.bank.current().Summary
+}
 
-// HalfLife is that of Current, or 0 for the bare iterate.
+// HalfLife is that of the chosen candidate, or 0 for the bare iterate.
 func (h *History) HalfLife() float64 {
 	if h.Kind == None {
 		return 0
 	}
 	return h.bank.current().halfLife
 }
-
-// LagFreeHalfLife is the shortest of the components' own, or 0 if they have none.
-func (h *History) LagFreeHalfLife() float64 { return 0 }
 
 // Shorter yields the half-lives below the one in use with their summaries, longest first.
 func (h *History) Shorter() iter.Seq2[float64, *summary.Summary] {
@@ -156,7 +170,11 @@ func (h *History) LargestBatch(after uint64) float64 {
 	if h.Kind == All { // a summary that only fades keeps less than it has seen, and must not be swamped either
 		calm = min(calm, h.Current().Weight)
 	}
-	return max(math.Floor(min(shareOfHalfLife*h.HalfLife(), shareOfCalm*calm)), 1)
+	largest := shareOfHalfLife * h.HalfLife()
+	if h.sharpened() {
+		largest = max(largest, h.sharpener.largestBatch(h.Problem.Shape().Center))
+	}
+	return max(math.Floor(min(largest, shareOfCalm*calm)), 1)
 }
 
 // staged returns the stage of the next batch, or nil.
@@ -209,14 +227,21 @@ func (h *History) scoreCandidates(batch []problem.Sample) {
 // samples, before any has learned it, and returns it with its cost.
 func (h *History) Prepare(samples []problem.Sample, after uint64) Batch {
 	n := len(samples)
-	h.bank.wake(n)
+	h.bank.wake(n, costly(h.Problem))
 	if h.Current().Weight > 0 {
 		h.part.Spread(samples, 0, mostScored)
 		h.scoreCandidates(samples)
 		if h.detector.tries(after) {
 			h.holdTrial(samples, after)
 		}
-		h.log.Add(h.scores[h.bank.chosen])
+		if h.sharpener != nil {
+			h.score(forecasterRow, &h.sharpener.summary, samples)
+		}
+		if h.sharpened() {
+			h.log.Add(h.scores[forecasterRow])
+		} else {
+			h.log.Add(h.scores[h.bank.chosen])
+		}
 	}
 	var batch Batch
 	keep, done := summary.Keep(n, h.bank.current().halfLife), false
@@ -254,9 +279,9 @@ func (h *History) Learn(x []float64, after uint64) {
 		for i, c := range b.waking() {
 			h.penalties[i] = spreadWeight * h.Problem.Mismatch(&c.Summary, batch)
 		}
-		b.weigh(h.scores, h.penalties, n)
+		b.weigh(h.scores[:], h.penalties[:], n)
 		b.choose(h.Alarmed())
-		b.rescue(h.scores)
+		b.rescue(h.scores[:])
 	}
 	h.update.run(h.Problem, b, batch, h.condenser.batch.Repetition, float64(after-min(after, h.RegimeFrom)))
 	if d.tries(after) {
@@ -266,6 +291,7 @@ func (h *History) Learn(x []float64, after uint64) {
 		h.Problem.Merge(&d.challenger, batch)
 		d.phase = onTrial
 	}
+	h.sharpen(batch)
 	if h.Kind == None {
 		h.Problem.Confine(h.Current(), x)
 	}

@@ -50,7 +50,14 @@ func (h *History) Model() *Model {
 		return m
 	}
 	m.Estimate, m.OutOfRange = h.estimate.Clone(), h.extent.breach(&h.estimate, m.Shape.Center)
-	m.allowForLearning(h.Current().Weight)
+	if !h.sharpened() {
+		m.allowForLearning(h.Current().Weight)
+		return m
+	}
+	m.ComponentHalfLives = slices.Clone(h.sharpener.halfLives)
+	if m.Shape.Center {
+		m.MeanHalfLife = h.sharpener.meanHalfLife
+	}
 	return m
 }
 

@@ -107,12 +107,12 @@ func (d *detector) tries(after uint64) bool { return d.phase != steady && after 
 // holdTrial scores such a batch, and begins a new regime if the challenger wins.
 func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 	b, d := &h.bank, &h.detector
-	before := h.score(len(b.candidates)+1, &d.before, batch)
+	before := h.score(beforeRow, &d.before, batch)
 	if d.phase == alarmed {
 		d.lossAfter = linalg.FiniteOrZero(MeanLoss(before))
 		return
 	}
-	scores := h.score(len(b.candidates), &d.challenger, batch)
+	scores := h.score(challengerRow, &d.challenger, batch)
 	incumbent := b.standIn(d.incumbent)
 	handicap := amplitudeWeight * h.Problem.Mismatch(&b.candidates[incumbent].Summary, &d.challenger)
 	if !Beats(scores, h.scores[incumbent], handicap) && !d.stepped(scores, before) {
@@ -122,10 +122,11 @@ func (h *History) holdTrial(batch []problem.Sample, after uint64) {
 		return
 	}
 	b.newRegime(&d.challenger, incumbent)
+	h.sharpener = nil
 	h.dropStage()
 	h.scoreCandidates(batch)
 	h.RegimeFrom, h.log = after-uint64(d.challenger.Weight), ScoreLog{Scores: h.log.Scores[:0], most: h.log.most}
-	d.cusum.restart(h.score(len(b.candidates), &d.challenger, batch))
+	d.cusum.restart(h.score(challengerRow, &d.challenger, batch))
 	d.regimes++
 	d.settle()
 }

@@ -12,7 +12,7 @@ import (
 
 // StoredSize is about the number of bytes that Pass writes.
 func (h *History) StoredSize() int {
-	values := 2*len(h.log.Scores) + len(h.estimate.Components)
+	values := 2*len(h.log.Scores) + len(h.estimate.Components) + h.sharpener.size()
 	for _, s := range h.summaries() {
 		values += len(s.Values) + len(s.Moments) + 16
 	}
@@ -68,6 +68,7 @@ func (h *History) Pass(c *codec.Codec, dim int) {
 		c.Floats(&s.Moments)
 		c.Require(linalg.Finite(s.Moments...))
 	}
+	h.passSharpener(c, dim)
 }
 
 // summaries lists all that h holds.
@@ -96,6 +97,7 @@ func (h *History) Fits(p Problem) bool {
 	holds := func(s *summary.Summary) bool { return len(s.Values) == len(b.current().Values) && p.Holds(s) }
 	return !slices.ContainsFunc(b.candidates, func(c candidate) bool { return !c.asleep && !holds(&c.Summary) }) &&
 		(d.phase != onTrial || holds(&d.challenger)) && (d.phase == steady || holds(&d.before)) &&
+		(h.sharpener == nil || holds(&h.sharpener.summary) && b.current().Weight > 0) &&
 		!b.current().asleep && !b.candidates[len(b.candidates)-1].asleep &&
 		(b.current().Weight == 0 || p.Adopt(&empty, &h.estimate) == nil)
 }
@@ -121,6 +123,9 @@ func (h *History) Restore(from *History) (same bool) {
 			h.convert(s)
 		}
 		h.bank, h.detector = from.bank, from.detector
+		if same && h.Kind == Auto && !costly(h.Problem) {
+			h.sharpener = from.sharpener
+		}
 		return same
 	}
 	h.convert(from.Current())

@@ -45,6 +45,8 @@ type pool struct {
 	summary summary.Summary
 	// jumped is set if this merge found a jump of all the streams, and drifts if it shortened their memory.
 	jumped, drifts bool
+	// first is set if there is no earlier merge to confirm a jump against.
+	first bool
 }
 
 // newPool pools the summaries in use. merged holds the streams' counts of samples at the last merge.
@@ -74,6 +76,7 @@ func (pl *pool) chooses() bool { return slices.ContainsFunc(pl.streams, (*stream
 
 // chooseMemory lets the evidence of all streams correct what each chose alone. last may be nil.
 func (pl *pool) chooseMemory(last *lastMerge) {
+	pl.first = last == nil
 	if pl.chooses() {
 		pl.forgetBeforeJump(last)
 		pl.followDrift()
@@ -129,7 +132,7 @@ func (pl *pool) gather() {
 
 func (pl *pool) estimate(previous *memory.Model) *memory.Model {
 	heaviest := slices.MaxFunc(pl.streams, func(a, b *stream) int { return cmp.Compare(a.Weight, b.Weight) })
-	e := &memory.Model{Epoch: heaviest.Digest.epoch, HalfLife: heaviest.recalled.halfLife}
+	e := &memory.Model{Epoch: heaviest.Digest.epoch, HalfLife: pl.halfLife(heaviest)}
 	total := &e.Epoch
 	total.Epoch, total.Samples, total.IFO, total.Retries = 0, 0, 0, 0
 	for _, s := range pl.streams {
@@ -141,7 +144,7 @@ func (pl *pool) estimate(previous *memory.Model) *memory.Model {
 	if previous != nil {
 		e.Components = previous.Components
 	}
-	e.Describe(pl.problem, &pl.summary)
+	e.Describe(pl.problem, pl.withoutLag())
 	return e
 }
 
