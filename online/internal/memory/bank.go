@@ -10,12 +10,20 @@ import (
 )
 
 // horizons are the half-lives, in samples, over which candidates are compared.
-var horizons = [...]float64{100, 1000, 10000}
+var horizons = [...]float64{latest: 100, recent: 1000, distant: 10000}
+
+const (
+	latest = iota
+	recent
+	distant
+)
 
 const (
 	// caution is how many standard errors a shorter memory must win by. More keep a
 	// still stream's memory long, and notice a drift later.
 	caution = 1
+	// shortestFromAfar is the shortest half-life that the distant horizon may choose. A shorter one would outstay a turn that has stopped.
+	shortestFromAfar = 3200
 	// spreadWeight is the share of the loss that a wholly wrong variance costs. More follow
 	// a change of amplitude sooner, with less memory for a subspace that has not changed.
 	spreadWeight = 0.05
@@ -33,7 +41,7 @@ const (
 )
 
 // sentinels are the half-lives that stay awake far from the chosen one, to notice that the stream's motion has changed.
-var sentinels = [...]float64{25, 100, 400, 1600, 12800}
+var sentinels = [...]float64{25, 100, 400, 3200}
 
 // A candidate is a summary that forgets at one rate. The bank chooses among them.
 type candidate struct {
@@ -46,15 +54,15 @@ type candidate struct {
 }
 
 // bank keeps a summary for each half-life. Each is scored on new samples
-// before it learns them, and the best recent scorer is chosen. Which horizon
-// counts as recent is decided the same way, by how each one's choices fared.
+// before it learns them, and the best recent scorer is chosen.
 type bank struct {
 	candidates []candidate
 	chosen     int
-	picks      [len(horizons)]int
+	// picks are the best over the latest and the recent horizon, and regret is the evidence that the first loses to the second.
+	picks  [2]int
+	regret evidence
 	// usualLoss is the running mean of the chosen candidate's loss.
 	usualLoss float64
-	regret    [len(horizons)]float64
 }
 
 func newBank(p summary.Merger, halfLives []float64) bank {
@@ -99,10 +107,8 @@ func (b *bank) forgetEvidence() {
 	for i := range b.candidates {
 		b.candidates[i].excess = [len(horizons)]evidence{}
 	}
-	b.chosen, b.regret, b.usualLoss = len(b.candidates)-1, [len(horizons)]float64{}, 0
-	for h := range b.picks {
-		b.picks[h] = b.chosen
-	}
+	b.chosen, b.regret, b.usualLoss = len(b.candidates)-1, evidence{}, 0
+	b.picks = [...]int{b.chosen, b.chosen}
 }
 
 // newRegime restarts from s the candidates that would be slow to forget the old
@@ -122,13 +128,13 @@ func (b *bank) newRegime(s *summary.Summary, incumbent int) {
 
 // wake chooses the candidates to keep for a batch of n: the sentinels, all near
 // the chosen one, none that the batch would all but replace, and no slow one
-// that has yet to forget anything that the longest remembers. In a long batch
-// of a still stream, or if it must be thrifty, it keeps none with a half-life under the batch.
+// that has yet to forget anything that the longest remembers. If it must be
+// thrifty, it keeps none with a half-life under the batch.
 func (b *bank) wake(n int, thrifty bool) {
 	last := len(b.candidates) - 1
 	longer := &b.candidates[last]
 	shortest, age := float64(n)/mostHalfLivesPerBatch, max(longer.Weight, slowHalfLife)
-	if thrifty || b.chosen == last && n >= slowHalfLife {
+	if thrifty {
 		shortest = float64(n)
 	}
 	for i := last - 1; i >= 0; i-- {
@@ -145,8 +151,8 @@ func (b *bank) wake(n int, thrifty bool) {
 			longer = r
 		}
 	}
-	for h := range b.picks {
-		b.picks[h] = b.standIn(b.picks[h])
+	for h, pick := range b.picks {
+		b.picks[h] = b.standIn(pick)
 	}
 }
 
@@ -182,16 +188,12 @@ func (b *bank) weigh(scores [][]summary.Score, penalties []float64, n int) {
 		e := compare(scores[i], scores[longer], 1+penalties[i], 1+penalties[longer])
 		longer = i
 		for h, horizon := range horizons {
-			old, k := &b.candidates[i].excess[h], summary.Keep(n, horizon)
-			old.sum, old.squares = k*old.sum+stands*e.sum, k*k*old.squares+stands*stands*e.squares
+			b.candidates[i].excess[h].add(e, stands, summary.Keep(n, horizon))
 		}
 	}
-	longest := len(horizons) - 1
-	for h, pick := range b.picks {
-		e := compare(scores[pick], scores[b.chosen], 1+penalties[pick], 1+penalties[b.chosen])
-		b.regret[h] = summary.Keep(n, horizons[longest])*b.regret[h] + stands*e.sum
-		b.picks[h] = b.best(h)
-	}
+	quick, steady := b.picks[latest], b.picks[recent]
+	b.regret.add(compare(scores[quick], scores[steady], 1+penalties[quick], 1+penalties[steady]), stands, summary.Keep(n, horizons[recent]))
+	b.picks = [...]int{b.best(latest, 0), b.best(recent, 0)}
 }
 
 // importance is a batch's loss relative to the usual one, within bounds.
@@ -220,23 +222,29 @@ func (b *bank) rescue(scores [][]summary.Score) {
 	}
 }
 
-// choose follows the horizon with the least regret, or the shortest one in a hurry.
+// choose takes the best candidate over the recent horizon, or over the latest in a hurry.
+//
+// The latest also leads the way, by a few steps, while it chooses clearly better, as when a fast turn has
+// stopped. A drift too slow for either shows over the distant horizon, which may shorten a long memory.
 func (b *bank) choose(hurry bool) {
-	trusted := 0
-	for h := 1; h < len(horizons) && !hurry; h++ {
-		if b.regret[h] <= b.regret[trusted] {
-			trusted = h
-		}
+	const standardErrors = 2 // fewer lengthen the memory sooner, and trust a pause in a stream that swings to and fro
+	switch {
+	case hurry:
+		b.chosen = b.picks[latest]
+	case b.regret.sum < -standardErrors*math.Sqrt(b.regret.squares):
+		b.chosen = b.standIn(min(b.picks[latest], b.picks[recent]+nearSteps))
+	default:
+		b.chosen = min(b.picks[recent], b.best(distant, shortestFromAfar))
 	}
-	b.chosen = b.picks[trusted]
 }
 
-// best returns the candidate with the least loss over a horizon, giving longer ones the benefit of the doubt.
-func (b *bank) best(h int) int {
+// best returns the candidate, of the given half-life or more, with the least
+// loss over a horizon. It gives longer ones the benefit of the doubt.
+func (b *bank) best(h int, shortest float64) int {
 	best, least, loss := len(b.candidates)-1, 0.0, 0.0
 	for i, r := range b.waking() {
 		e := r.excess[h]
-		if loss += e.sum + caution*math.Sqrt(e.squares); loss < least {
+		if loss += e.sum + caution*math.Sqrt(e.squares); loss < least && r.halfLife >= shortest {
 			best, least = i, loss
 		}
 	}

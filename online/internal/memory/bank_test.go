@@ -43,10 +43,10 @@ func TestOnlyTheCandidatesWorthTheirMergesAreAwake(t *testing.T) {
 		thrifty       bool
 		want          []int
 	}{
-		{forever, 64, false, []int{11, 9, 6, 4, 2, 0}},
-		{forever, 1024, false, []int{11, 9, 6}},
-		{of400, 100, false, []int{11, 9, 6, 5, 4, 3, 2}},
-		{of400, 300, true, []int{11, 9, 6, 5, 4}},
+		{forever, 64, false, []int{11, 7, 4, 2, 0}},
+		{forever, 1024, false, []int{11, 7, 4}},
+		{of400, 100, false, []int{11, 7, 6, 5, 4, 3, 2}},
+		{of400, 300, true, []int{11, 7, 6, 5, 4}},
 	} {
 		b := autoBank(t)
 		b.chosen = c.chosen
@@ -65,8 +65,8 @@ func TestASlowCandidateSleepsWhileTheStreamIsTooYoungToTellIt(t *testing.T) {
 	b := autoBank(t)
 	b.current().Count(2000)
 	b.wake(64, false)
-	for i, c := range b.candidates[:forever] {
-		if asleep := i%2 == 1 || c.halfLife > 2000; c.asleep != asleep || (c.Values == nil) != asleep {
+	for _, c := range b.candidates[:forever] {
+		if asleep := !slices.Contains(sentinels[:], c.halfLife) || c.halfLife > 2000; c.asleep != asleep || (c.Values == nil) != asleep {
 			t.Errorf("the half-life %g: asleep is %v, with %d values", c.halfLife, c.asleep, len(c.Values))
 		}
 	}
@@ -74,7 +74,7 @@ func TestASlowCandidateSleepsWhileTheStreamIsTooYoungToTellIt(t *testing.T) {
 
 func TestAWakingCandidateWeighsNoMoreThanItsHalfLifeAllows(t *testing.T) {
 	b := autoBank(t)
-	b.wake(512, false)
+	b.wake(1024, false)
 	b.candidates[of400].Count(577)
 	b.wake(64, false)
 	if weight := b.candidates[of100].Weight; weight < 144 || weight > 145 {

@@ -28,7 +28,7 @@ const (
 	temperature = 4
 	// Losses fade by lossHalfLife samples, and are held within mostLoss of the least.
 	// More of either make a mix steadier, and slower to change when the stream's motion does.
-	lossHalfLife, mostLoss = 2000, 60
+	lossHalfLife, mostLoss = 1000, 60
 	// firstLoss is a forecast's at the start, for each doubling that its half-life is from
 	// the bank's choice, and for a whole lead. A lower one tries the others sooner, and adds their noise.
 	firstLoss = 8

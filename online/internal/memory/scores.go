@@ -93,6 +93,11 @@ func MeanLoss(scores []summary.Score) float64 {
 // evidence holds sums of a per-sample difference in loss, and of its square.
 type evidence struct{ sum, squares float64 }
 
+// add discounts e by keep, and adds other, each of whose samples stands for several.
+func (e *evidence) add(other evidence, stands, keep float64) {
+	e.sum, e.squares = keep*e.sum+stands*other.sum, keep*keep*e.squares+stands*stands*other.squares
+}
+
 // compare sums the differences of two sets of weighted losses, relative to their mean.
 func compare(a, b []summary.Score, weightA, weightB float64) (e evidence) {
 	level, count := 0.0, 0.0

@@ -18,7 +18,7 @@ const (
 	// Its model is published once it has beaten the bank's choice by winningErrors, and for as long as it does so by
 	// holdingErrors. These are taken from batch to batch, since the samples of a real stream are far from independent.
 	// Fewer gain sooner on a steady turn, and lose on a stream that moves in fits and starts.
-	winningErrors, holdingErrors = 2, 0.5
+	winningErrors, holdingErrors = 2, 1.5
 	// contestHalfLife is the memory of that contest, in samples.
 	contestHalfLife = 3000
 	// While it is published, a batch is at most sharpShareOfHalfLife of the shortest memory, and ends before the turn has
@@ -88,8 +88,7 @@ func (h *History) sharpen(batch *summary.Summary) {
 // contest adds a batch of n to the evidence, by the forecaster's relative excess on it, and by its loss over the usual one.
 func (s *sharpener) contest(excess, n, importance float64) {
 	excess = linalg.FiniteOrZero(excess * n * min(importance, mostImportance))
-	keep := summary.Keep(int(n), contestHalfLife)
-	s.excess = evidence{keep*s.excess.sum + excess, keep*keep*s.excess.squares + excess*excess}
+	s.excess.add(evidence{excess, excess * excess}, 1, summary.Keep(int(n), contestHalfLife))
 	margin := float64(winningErrors)
 	if s.wins {
 		margin = holdingErrors

@@ -34,9 +34,14 @@ func (h *History) Pass(c *codec.Codec, dim int) {
 	})
 	c.Int(&b.chosen)
 	c.Float(&b.usualLoss)
-	for i := range horizons {
-		c.Int(&b.picks[i])
-		c.Float(&b.regret[i])
+	if c.Before(2) { // it kept a pick for each horizon, with a regret of another kind
+		for _, pick := range []*int{&b.picks[latest], &b.picks[recent], new(int)} {
+			c.Int(pick)
+			c.Float(new(float64))
+		}
+	} else {
+		c.Int(&b.picks[latest], &b.picks[recent])
+		c.Float(&b.regret.sum, &b.regret.squares)
 	}
 
 	unsettled := h.Alarmed()

@@ -16,8 +16,9 @@ const (
 	mostLagFreeMemory = 16
 	// mostLagFreeNoise is the pool's whole error over its noise: under a steady turn, the best half-life adds half as much in lag.
 	mostLagFreeNoise = 1.5
-	// lagFreeNoise over its half-life is the noise of a tracker's model without lag, in units of one sample's.
-	lagFreeNoise = 0.64
+	// In units of one sample's, the noise of a tracker's model without lag is lagFreeNoise over its
+	// half-life, and that of the end of a line through evenly weighted samples is evenFitNoise over their number.
+	lagFreeNoise, evenFitNoise = 0.64, 4
 	// Fewer like streams than leastWitnesses could never show that a fit is wrong.
 	leastWitnesses = 6
 	// A longer fit is given up once its squared distance from the shorter one is contradiction times

@@ -92,6 +92,10 @@ type regressor struct {
 // Where the windows end early and the tracker has cancelled its own lag with less noise, its model stands in.
 func (s *stream) regress(halfLife, speed float64) (parts []regressor, m normalMatrix, noise float64) {
 	windowed, covered := s.fromWindows(halfLife * s.share)
+	own := lagFreeNoise / max(s.Digest.shorter.lagFreeHalfLife, 0.1)
+	if len(windowed.terms) == 0 || s.jumpAge == noJump && covered < s.reach() && own*float64(covered) < evenFitNoise {
+		return []regressor{{term: term{summary: &s.Digest.summary}, now: 1}}, m, own
+	}
 	for k, t := range windowed.terms {
 		age := float64(s.windows[k].from+s.windows[k].to) / 2 / s.share
 		sin, cos := math.Sincos(speed * age)
@@ -107,10 +111,6 @@ func (s *stream) regress(halfLife, speed float64) (parts []regressor, m normalMa
 			parts[k].now, _ = m.solve(part.still, part.turned)
 		}
 		noise += linalg.FiniteOrZero(parts[k].now * parts[k].now / part.summary.Weight)
-	}
-	own := lagFreeNoise / max(s.Digest.shorter.lagFreeHalfLife, 1)
-	if len(parts) == 0 || s.Digest.shorter.lagFreeHalfLife > 0 && s.jumpAge == noJump && covered < s.reach() && own < noise {
-		return []regressor{{term: term{summary: &s.Digest.summary}, now: 1}}, normalMatrix{}, own
 	}
 	return parts, m, noise
 }
