@@ -2,7 +2,7 @@
 // each of its parts switched off. Every figure is a mean error divided by that
 // of exact PCA with the half-life that turned out best for the stream.
 //
-//	go run ./bench/accuracy [-seeds N] [-input FILE -rank N [-standardize]]
+//	go run ./bench/accuracy [-seeds N] [-damaged] [-input FILE -rank N [-standardize]]
 package main
 
 import (
@@ -23,7 +23,12 @@ func main() {
 	input := flag.String("input", "", "measure on this file, by the residual of the next samples")
 	rank := flag.Int("rank", 5, "the rank for -input")
 	standardize := flag.Bool("standardize", false, "standardise the file's columns first")
+	damaged := flag.Bool("damaged", false, "measure --robust and GRASTA on damaged streams")
 	flag.Parse()
+	if *damaged {
+		printDamaged(*seeds)
+		return
+	}
 
 	columns := synthetic(*seeds)
 	if *input != "" {
