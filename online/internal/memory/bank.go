@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/streamopt/streamopt/internal/numeric/linalg"
 	"github.com/streamopt/streamopt/internal/numeric/summary"
 )
 
@@ -38,6 +39,8 @@ const (
 	leastImportance, mostImportance, usualLossHalfLife = 0.03, 4, 1000
 	// A candidate with hopelessLoss times the chosen one's loss is restarted. A lower bound would end real long memories.
 	hopelessLoss = 1e4
+	// So is one whose variances are too large by hopelessMismatch, which is a factor of a thousand.
+	hopelessMismatch = 0.996
 )
 
 // sentinels are the half-lives that stay awake far from the chosen one, to notice that the stream's motion has changed.
@@ -220,6 +223,16 @@ func (b *bank) rescue(scores [][]summary.Score) {
 			r.Set(&b.current().Summary)
 		}
 	}
+}
+
+// inflated reports whether a candidate's variances dwarf those of a batch that it has scored, as after a
+// huge burst. That hardly shows in its loss, and leaves it with the subspace of the burst's few samples.
+func inflated(scores []summary.Score, mismatch float64) bool {
+	t2 := 0.0
+	for _, s := range scores {
+		t2 += linalg.FiniteOrZero(s.T2)
+	}
+	return mismatch > hopelessMismatch && t2 > 0 && t2 < float64(len(scores))
 }
 
 // choose takes the best candidate over the recent horizon, or over the latest in a hurry.

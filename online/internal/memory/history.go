@@ -264,6 +264,16 @@ func (h *History) Prepare(samples []problem.Sample, after uint64) Batch {
 // LossAt returns the prepared batch's loss at x. It also summarises the batch from there, since one pass gives both.
 func (h *History) LossAt(x []float64) float64 { return h.condenser.summarize(x) }
 
+// deflate empties the candidates that are inflated, which then begin again from the batch.
+func (h *History) deflate() {
+	for i, c := range h.bank.waking() {
+		if inflated(h.scores[i], h.penalties[i]/spreadWeight) {
+			c.Reset()
+			c.excess, h.sharpener = [len(horizons)]evidence{}, nil
+		}
+	}
+}
+
 // Learn merges that summary into the bank. The optimiser ended at x, and the batch follows the given number of samples.
 func (h *History) Learn(x []float64, after uint64) {
 	b, d, batch := &h.bank, &h.detector, &h.condenser.result
@@ -282,6 +292,9 @@ func (h *History) Learn(x []float64, after uint64) {
 		b.weigh(h.scores[:], h.penalties[:], n)
 		b.choose(h.Alarmed())
 		b.rescue(h.scores[:])
+		if h.Kind == Auto && !h.Alarmed() && n >= CheckEvery { // a lull is first a matter for the trial
+			h.deflate()
+		}
 	}
 	h.update.run(h.Problem, b, batch, h.condenser.batch.Repetition, float64(after-min(after, h.RegimeFrom)))
 	if d.tries(after) {
