@@ -62,7 +62,7 @@ func (pl *pool) cancelLag(p summary.Factored, streams []*stream, squaredShares f
 			}
 			fit = longer
 		}
-		if fit.noise*pl.summary.EffectiveSamples() < mostLagFreeNoise || moveTogether(fit.tilts, dim, squaredShares, firstStandardErrors) {
+		if fit.noise*pl.summary.EffectiveSamples() < mostLagFreeNoise {
 			for tilt := range slices.Chunk(fit.tilts, dim) {
 				floats.Add(linalg.Row(components, j, dim), tilt)
 			}
