@@ -14,7 +14,7 @@ import (
 // and so one goroutine. Sharing changes no result.
 func (t *Tracker) Sibling() *Tracker {
 	s := &Tracker{
-		given: t.given, options: t.options, pace: t.pace, intake: t.intake, stages: t.stages.sibling(),
+		given: t.given, options: t.options, pace: t.pace, intake: t.intake, stages: t.freshStages(),
 		opt: t.opt.Sibling(t.opt.Problem), buffer: buffer{capacity: t.options.Buffer},
 	}
 	if t.history != nil {
@@ -30,7 +30,7 @@ func (t *Tracker) Sibling() *Tracker {
 func (t *Tracker) Clone() *Tracker {
 	c := t.fork()
 	c.buffer.own(c.buffer.held)
-	c.stages.detach()
+	c.detachStages()
 	if c.history != nil {
 		c.history.Detach()
 		c.intake.builtIn = c.history.Problem
@@ -44,7 +44,7 @@ func (t *Tracker) Clone() *Tracker {
 // fork copies all but the samples and the scratch space, which it shares.
 func (t *Tracker) fork() *Tracker {
 	c := *t
-	c.stages = t.stages.fork()
+	c.stages = t.forkStages()
 	c.buffer, c.onEpoch = bufferOf(t.kept(), t.buffer.pending, t.buffer.capacity), nil
 	if t.history != nil {
 		c.history = t.history.Fork()

@@ -36,8 +36,8 @@ func newStages(p problem.Problem, options Options) (_ problem.Problem, s stages,
 	return p, s, err
 }
 
-// sibling returns the stages of a tracker that has seen nothing.
-func (s *stages) sibling() (fresh stages) {
+// freshStages returns those of a tracker that has seen nothing.
+func (s *stages) freshStages() (fresh stages) {
 	if s.gate != nil {
 		fresh.gate = &gate{screen: s.gate.screen.Sibling()}
 	}
@@ -47,8 +47,8 @@ func (s *stages) sibling() (fresh stages) {
 	return fresh
 }
 
-// fork returns a copy that shares the gate, which is for reading only, and the survey's scratch space.
-func (s *stages) fork() stages {
+// forkStages returns a copy that shares the gate, which is for reading only, and the survey's scratch space.
+func (s *stages) forkStages() stages {
 	c := *s
 	if s.survey != nil {
 		c.survey = s.survey.Fork()
@@ -56,8 +56,8 @@ func (s *stages) fork() stages {
 	return c
 }
 
-// detach gives a fork a gate and scratch space of its own.
-func (s *stages) detach() {
+// detachStages gives a fork a gate and scratch space of its own.
+func (s *stages) detachStages() {
 	s.gate = s.gate.clone()
 	if s.survey != nil {
 		s.survey.Detach()

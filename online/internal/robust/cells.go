@@ -21,7 +21,7 @@ const (
 	// mostRefits bounds the fits of one sample. More unmask faults of more different sizes.
 	mostRefits = 6
 	// The scales learn from one complete sample in learnEvery. More make them steadier, and cost time.
-	learnEvery = 3
+	learnEvery = 5
 )
 
 // mend replaces a sample's stuck and wild values, and measures what is left. With learn, its residuals go to the scales.
@@ -62,9 +62,9 @@ func (s *Screen) fitted(feature int) float64 {
 func (s *Screen) findWild(stuck int) {
 	r := &s.row
 	for refits := 0; refits < mostRefits && len(r.z) > 0; refits++ {
-		deviations, squares := s.deviations(r.suspect[:stuck])
+		deviations := s.deviations(r.suspect[:stuck])
 		s.wild = s.wild[:0]
-		if squares > wildDeviations*wildDeviations {
+		if refits > 0 || s.mayBeWild(deviations) {
 			s.wild = appendWild(s.wild, deviations)
 		}
 		if len(s.wild) > 0 && !ordinaryBeside(s.wild, deviations, len(r.z)-len(r.missing)) {
@@ -89,6 +89,20 @@ func (s *Screen) findWild(stuck int) {
 	}
 }
 
+// mayBeWild bounds the largest deviation by the sums of their powers, which the CPU's vectors find faster than the largest itself.
+func (s *Screen) mayBeWild(deviations []float64) bool {
+	const mostProducts = 3 // which reaches the eighth power, and clears most samples of up to 2,000 values
+	s.sorted = append(s.sorted[:0], deviations...)
+	wild := float64(wildDeviations * wildDeviations)
+	for range mostProducts {
+		wild *= wildDeviations * wildDeviations
+		if kernel.MultiplySquares(s.sorted, deviations) <= wild {
+			return false
+		}
+	}
+	return true
+}
+
 func appendWild(places []int, deviations []float64) []int {
 	for i, deviation := range deviations {
 		if deviation*deviation > wildDeviations*wildDeviations {
@@ -109,20 +123,21 @@ func ordinaryBeside(wild []int, deviations []float64, observed int) bool {
 	return 2*len(wild) < observed && squares <= mostMeanSquare*float64(observed-len(wild))
 }
 
-// deviations returns the row's residuals in units of their features' scales, with 0 at some places, and their sum of squares.
-func (s *Screen) deviations(except []int) (deviations []float64, squares float64) {
+// deviations returns the row's residuals in units of their features' scales, with 0 at some places.
+func (s *Screen) deviations(except []int) []float64 {
 	r, precision := &s.row, s.features.precision
 	s.scaled = append(s.scaled[:0], r.residual...)
 	for _, i := range except {
 		s.scaled[i] = 0
 	}
 	if len(s.scaled) == len(precision) {
-		return s.scaled, kernel.MultiplySquares(s.scaled, precision)
+		kernel.MultiplySquares(s.scaled, precision)
+		return s.scaled
 	}
 	for i, j := range r.sample.Indices {
 		s.scaled[i] *= precision[j]
 	}
-	return s.scaled, floats.Dot(s.scaled, s.scaled)
+	return s.scaled
 }
 
 // typical is the standard deviation that most of a sample's deviations suggest. A sample that is off
