@@ -11,11 +11,14 @@
 //
 // and does the slow work that the shard hands out, while it goes on stepping:
 //
-//	task := shard.Ready()    // *DeadLetters, *Save, *Publish or nil
+//	task := shard.Ready()    // a Task, or nil
 //	shard.Advance(task)      // once the task's effect would survive a crash
 //
 // Ready gives a task out only after those that it depends on have been
-// advanced. That order is the exactly-once promise: a refused record is kept
-// before a checkpoint passes it, a model and its place are saved as one, and
+// advanced. That order is the exactly-once promise: a refused record or a score is
+// kept before a checkpoint passes it, a model and its place are saved as one, and
 // nothing is published that a crash could take back.
+//
+// A shard has one [Learner], or a [Fleet] with one for each key. A fleet learns on
+// the cores that its driver lends it, with results that do not depend on them.
 package engine

@@ -9,9 +9,9 @@ import (
 	"github.com/streamopt/streamopt/online"
 )
 
-// A Task is slow work for the driver: a *DeadLetters, a *Save or a *Publish, and
-// for a fleet a *Load, or a *Snapshot and a *SaveFleet in place of the *Save. It
-// shares nothing that the shard still changes, so another goroutine may do it.
+// A Task is slow work for the driver: *DeadLetters, *Scores, a *Save or a *Publish.
+// A fleet also has a *Load, and a *Snapshot and a *SaveFleet in place of the *Save.
+// The shard changes nothing that a running task uses, so another goroutine may do it.
 type Task interface{ task() }
 
 func (*DeadLetters) task() {}

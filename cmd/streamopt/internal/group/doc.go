@@ -11,6 +11,10 @@
 //	1                 report-N  partition N's owner      the merger
 //	2 and up          state-N   partition N's owner      its next owner
 //
+// With a model for each key, fleet-N takes the place of state-N, and partition 1 also
+// says which partition has which key. Each owner publishes its own keys, and the
+// merged state holds only the counts.
+//
 // Nothing here trusts that an owner is alone, since a paused one may wake at
 // any point:
 //
