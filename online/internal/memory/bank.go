@@ -39,8 +39,9 @@ const (
 	leastImportance, mostImportance, usualLossHalfLife = 0.03, 4, 1000
 	// A candidate with hopelessLoss times the chosen one's loss is restarted. A lower bound would end real long memories.
 	hopelessLoss = 1e4
-	// So is one whose variances are too large by hopelessMismatch, which is a factor of a thousand.
-	hopelessMismatch = 0.996
+	// So is one whose variances are too large by hopelessMismatch, which is a factor of a million.
+	// A lower bound would forget the day in a light sensor's night.
+	hopelessMismatch = 1 - 4e-6
 )
 
 // sentinels are the half-lives that stay awake far from the chosen one, to notice that the stream's motion has changed.
