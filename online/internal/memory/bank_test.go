@@ -131,3 +131,32 @@ func TestShortMemoriesKeepTheOldRegimeInCaseItReturns(t *testing.T) {
 		t.Errorf("a short memory weighs %g, and a long one %g", short, long)
 	}
 }
+
+func TestTheLatestBatchesLengthenTheMemoryByAFewStepsOnceATurnStops(t *testing.T) {
+	b := autoBank(t)
+	b.show(100, of100, 0.5, 1)
+	b.show(12, forever, 0.98, 1)
+	if b.picks[recent] != of100 || b.chosen != of400 {
+		t.Errorf("it chose %d, and the recent horizon %d", b.chosen, b.picks[recent])
+	}
+}
+
+func TestADriftThatShowsOnlyFromAfarShortensOnlyALongMemory(t *testing.T) {
+	const of3200 = 7
+	for winner, want := range map[int]int{of3200: of3200, of400: forever} {
+		b := autoBank(t)
+		b.show(1000, winner, 0.996, 1)
+		b.picks = [...]int{forever, forever} // as if noise hid so small a gain from the nearer horizons
+		if b.choose(false); b.chosen != want {
+			t.Errorf("when %d wins it chose %d, want %d", winner, b.chosen, want)
+		}
+	}
+}
+
+func TestABurstInflatesAMemoryAndALullDoesNot(t *testing.T) {
+	mismatch := func(ratio float64) float64 { return (ratio - 1) * (ratio - 1) / ((ratio + 1) * (ratio + 1)) }
+	within, beyond := []summary.Score{{T2: 0.01}}, []summary.Score{{T2: 1e8}}
+	if after, lull, during := inflated(within, mismatch(1e8)), inflated(within, mismatch(1e4)), inflated(beyond, mismatch(1e8)); !after || lull || during {
+		t.Errorf("inflated after a burst: %v, in a lull: %v, during a burst: %v", after, lull, during)
+	}
+}
