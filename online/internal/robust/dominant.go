@@ -23,10 +23,12 @@ type bound struct {
 
 // findDominant lists, in order, the features whose loadings have so large a sum of squares.
 func (m *model) findDominant() {
-	// That is leastShare, or timesMean the mean of all features. Lower bounds cost time.
-	const leastShare, timesMean = 0.15, 4
+	// That is usualShare, but from leastOverMean to mostOverMean times the mean of
+	// all features, and never over mostShare. Lower bounds cost time.
+	const usualShare, leastOverMean, mostOverMean, mostShare = 0.15, 2, 4, 0.7
 	rank := m.rank()
-	least := min(leastShare, timesMean*float64(rank)/float64(len(m.mean)))
+	mean := float64(rank) / float64(len(m.mean))
+	least := min(max(usualShare, leastOverMean*mean), mostOverMean*mean, mostShare)
 	m.dominant = m.dominant[:0]
 	for j := range m.mean {
 		if loadings := linalg.Row(m.loadings, j, rank); floats.Dot(loadings, loadings) > least {

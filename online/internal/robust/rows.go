@@ -42,7 +42,9 @@ func (s *Screen) measureLeverage() {
 		origin := 0.0
 		if n >= Block/2 {
 			s.sorted = append(s.sorted[:0], coords...)
-			if center, distance, found := tightCore(s.sorted, normalQuartile*math.Sqrt(variance/mostOverMedian)); found {
+			// A core that lies further from the mean is not what a few outliers leave, but a component that moves slowly.
+			center, distance, found := tightCore(s.sorted, normalQuartile*math.Sqrt(variance/mostOverMedian))
+			if found && mostOverMedian*center*center < variance {
 				deviation := distance / normalQuartile
 				origin, variance = center, min(variance, mostOverMedian*max(deviation*deviation, s.model.noise))
 			}
