@@ -179,9 +179,9 @@ func (b *Block) decode(decoder *decode.Decoder, asItems bool) {
 
 // addItem makes an item of a row, which is the given one of its record.
 func (b *Block) addItem(record *Record, index, row int) {
-	b.Items = append(b.Items, Item{Record: record, Index: index})
+	b.Items = append(b.Items, Item{})
 	item, decoded := &b.Items[len(b.Items)-1], &b.rows.List[row]
-	item.Values, item.Indices = decoded.Values, decoded.Indices
+	item.Record, item.Index, item.Values, item.Indices = record, index, decoded.Values, decoded.Indices
 	if decoded.Refusal != nil {
 		item.Refusal = &Refusal{Reason(decoded.Refusal.Reason), decoded.Refusal.Message}
 	}

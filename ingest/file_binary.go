@@ -141,7 +141,9 @@ func (in *input) submitRows(ctx context.Context, b *Block, size int, prepare fun
 	for start := 0; start < len(b.raw); start, row = start+size, row+1 {
 		end := start + size
 		value := b.raw[start:end]
-		b.records = append(b.records, Record{Place: Place{Row: row}, Value: value, content: value, start: start, end: end, nextLine: row + 1})
+		b.records = append(b.records, Record{})
+		r := &b.records[len(b.records)-1]
+		r.Place.Row, r.Value, r.content, r.start, r.end, r.nextLine = row, value, value, start, end, row+1
 	}
 	end := in.position.after(b.raw, row)
 	if err := prepare(b); err != nil {

@@ -78,7 +78,7 @@ func (t *Tracker) Add(sample problem.Sample) error {
 
 // push is Add for a sample that needs no screen, or has passed it.
 func (t *Tracker) push(sample problem.Sample) error {
-	if h := t.history; h == nil || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.waiting()) {
+	if h := t.history; h == nil || !h.Stages(t.buffer.waiting()) || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.pending) {
 		if err := t.intake.admit(t.buffer.spare(), sample); err != nil {
 			return err
 		}

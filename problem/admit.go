@@ -66,8 +66,10 @@ func wellFormed(s Sample, width int) bool {
 
 // admitDense copies s to dst as width values, and returns how many are missing.
 func admitDense(dst *Sample, s Sample, width int) (missing int, err error) {
-	if err := checkShape(s, width); err != nil {
-		return 0, err
+	if s.Indices != nil || len(s.Values) != width {
+		if err := checkShape(s, width); err != nil {
+			return 0, err
+		}
 	}
 	dst.Values, dst.Indices = linalg.Resize(dst.Values, width), nil
 	if s.Indices != nil {

@@ -59,7 +59,7 @@ func newPCA(o SubspaceOptions) *pca {
 func (p *pca) Clone() builtIn { return newPCA(p.SubspaceOptions) }
 
 func (p *pca) Admit(dst *Sample, s Sample) error {
-	if p.staysSparse(s) {
+	if s.Indices != nil && p.staysSparse(s) {
 		return admitSparse(dst, s, p.Dim)
 	}
 	missing, err := admitDense(dst, s, p.Dim)

@@ -17,9 +17,9 @@ import (
 // Below leastSparseFeatures little is gained, and a high rank needs dense samples for its moments.
 const featuresPerNonZero, leastSparseFeatures = 32, mostMomentFeatures + 1
 
-// staysSparse reports whether a sample is to be kept as it came. One with gaps is not, so that they can be filled.
+// staysSparse reports whether a sparse sample is to be kept as it came. One with gaps is not, so that they can be filled.
 func (p *pca) staysSparse(s Sample) bool {
-	return s.Indices != nil && p.Dim >= max(leastSparseFeatures, featuresPerNonZero*len(s.Values)) && !slices.ContainsFunc(s.Values, math.IsNaN)
+	return p.Dim >= max(leastSparseFeatures, featuresPerNonZero*len(s.Values)) && !slices.ContainsFunc(s.Values, math.IsNaN)
 }
 
 func anySparse(batch []Sample) bool {

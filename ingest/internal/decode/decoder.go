@@ -203,7 +203,7 @@ func (d *Decoder) decodeBinary(record []byte) {
 	}
 	if d.Slots == nil && d.gaps.numbers == nil && !d.merging {
 		if values := d.Type.View(record); values != nil {
-			d.out.List = append(d.out.List, Row{Values: values})
+			d.out.add(values)
 			return
 		}
 	}

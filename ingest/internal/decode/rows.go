@@ -49,7 +49,13 @@ func (r *Rows) spare(n int) []float64 {
 
 func (r *Rows) keep(values []float64) {
 	r.values = r.values[:len(r.values)+len(values)]
-	r.List = append(r.List, Row{Values: values})
+	r.add(values)
+}
+
+// add lists a row. It is filled in place, since copying a value that has just been built stalls the processor.
+func (r *Rows) add(values []float64) {
+	r.List = append(r.List, Row{})
+	r.List[len(r.List)-1].Values = values
 }
 
 func (r *Rows) keepSparse(entries []entry) {

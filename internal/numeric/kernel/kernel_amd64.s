@@ -12088,12 +12088,19 @@ next:
 	VCMPPD    $0x06, Y0, Y2, Y2
 	VANDPD    32(AX)(DX*8), Y1, Y3
 	VCMPPD    $0x06, Y0, Y3, Y3
-	VORPD     Y2, Y3, Y2
-	VMOVMSKPD Y2, BX
+	VORPD     Y2, Y3, Y3
+	VMOVMSKPD Y3, BX
 	TESTL     BX, BX
-	JNZ       done
+	JNZ       found
 	ADDQ      $0x08, DX
 	JMP       next
+
+found:
+	VMOVMSKPD Y2, AX
+	SHLL      $0x04, BX
+	ORL       AX, BX
+	BSFL      BX, BX
+	ADDQ      BX, DX
 
 done:
 	MOVQ DX, ret+24(FP)

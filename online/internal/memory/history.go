@@ -192,14 +192,19 @@ func (h *History) staged() summary.Stage[problem.Sample, problem.Evaluation] {
 // dropStage is for when the batch is used up, or the summary in use changes.
 func (h *History) dropStage() { h.stage, h.stageOf = nil, nil }
 
-// AdmitStaged copies to dst, and to the stage, a sample that follows those
-// waiting. If it reports false, the sample is left to the problem's Admit.
-func (h *History) AdmitStaged(dst *problem.Sample, sample problem.Sample, waiting []problem.Sample) bool {
+// Stages reports whether h has a stage for the samples that follow those waiting.
+func (h *History) Stages(waiting []problem.Sample) bool {
 	// Taking the stage from another history for each sample would copy the batch again each time.
 	if h.stageOf == nil && h.staged() != nil {
 		h.stage.Takes(waiting)
 	}
-	return h.stageOf == h && h.stage != nil && h.stage.Admit(dst, sample, len(waiting))
+	return h.stageOf == h && h.stage != nil
+}
+
+// AdmitStaged copies to dst, and to that stage, the sample at the given place in
+// the batch. If it reports false, the sample is left to the problem's Admit.
+func (h *History) AdmitStaged(dst *problem.Sample, sample problem.Sample, place int) bool {
+	return h.stage.Admit(dst, sample, place)
 }
 
 // LeavesAlone reports whether Prepare is sure to alter no sample of batch.

@@ -185,7 +185,9 @@ func (s *Shard) learn(item *ingest.Item, due uint64) error {
 	if err := s.state.add(item); err != nil {
 		return s.refuse(item.Record, reasonOf(err), err.Error())
 	}
-	s.keepScore(s.state.judge(item))
+	if s.state.monitor != nil {
+		s.keepScore(s.state.judge(item))
+	}
 	s.step.Accepted++
 	s.exactDue = s.state.Model.Samples() == due
 	return nil

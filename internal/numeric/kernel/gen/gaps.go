@@ -144,7 +144,7 @@ func copyOf(r Register) Register {
 }
 
 // inside emits a count of leading values of x that are within ±bound. It goes
-// by eights, so it may stop up to seven short of the first that is not.
+// by eights, and does not look at the up to seven that are left at the end.
 func inside(s isa) {
 	const step, notLessOrEqual = 8, 6
 	TEXT("inside"+s.name, NOSPLIT, "func(x *float64, n int, bound float64) int")
@@ -163,12 +163,19 @@ func inside(s isa) {
 		VANDPD(s.at(x, index, v), magnitude, value)
 		VCMPPD(U8(notLessOrEqual), bound, value, value)
 	}
-	VORPD(outside[0], outside[1], outside[0])
-	VMOVMSKPD(outside[0], found)
+	VORPD(outside[0], outside[1], outside[1])
+	VMOVMSKPD(outside[1], found)
 	TESTL(found, found)
-	JNZ(LabelRef("done"))
+	JNZ(LabelRef("found"))
 	ADDQ(U8(step), index)
 	JMP(LabelRef("next"))
+	Label("found")
+	first := GP32()
+	VMOVMSKPD(outside[0], first)
+	SHLL(U8(step/2), found)
+	ORL(first, found)
+	BSFL(found, found)
+	ADDQ(found.As64(), index)
 	Label("done")
 	Store(index, ReturnIndex(0))
 	VZEROUPPER()
