@@ -83,7 +83,7 @@ func TestSparseBatchesHoldAValueAFeatureAndResumeBitForBit(t *testing.T) {
 	feedSamples(t, data, samples)
 	fitted, err := online.Fit(t.Context(), data, online.FitOptions{})
 	check(t, err)
-	atMost(t, "the distance from the fit", synth.SubspaceError(whole.Estimate().Components, fitted.Estimate.Components), 1e-3)
+	atMost(t, "the distance from the fit", synth.SubspaceError(whole.Estimate().Components, fitted.Components), 1e-3)
 
 	halves := []online.Part{}
 	for half := range slices.Chunk(samples, 1500) {
@@ -93,7 +93,7 @@ func TestSparseBatchesHoldAValueAFeatureAndResumeBitForBit(t *testing.T) {
 	}
 	merged, err := online.Merge(pca(dim, 3), halves, nil)
 	check(t, err)
-	atMost(t, "the distance of a merge from the fit", synth.SubspaceError(merged.Components, fitted.Estimate.Components), 5e-3)
+	atMost(t, "the distance of a merge from the fit", synth.SubspaceError(merged.Components, fitted.Components), 5e-3)
 }
 
 func TestWideSamplesEndABatchBeforeTheyFillMemory(t *testing.T) {
