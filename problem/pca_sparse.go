@@ -115,7 +115,7 @@ func (s *sparsePass) RunShard(j int) {
 func (pass *pcaPass) overSparse(p *pca, work pcaWork, dst []float64, batch []Sample) *pcaShard {
 	s, n, d := &pass.shards[0], len(batch), p.Dim
 	s.reset(p.rows)
-	switch work { //nolint:exhaustive // sparse samples are never staged
+	switch work {
 	case measure:
 		s.coords = linalg.Resize(s.coords, d)
 		sparseSums(dst[:d], dst[d:], s.coords, batch, p.center)
