@@ -63,11 +63,11 @@ func TestSparseSamplesGiveTheModelOfTheirDenseTwins(t *testing.T) {
 	}
 }
 
-func TestSparseBatchesHoldAValueAFeatureAndResumeBitForBit(t *testing.T) {
+func TestSparseBatchesHoldTwoValuesAFeatureAndResumeBitForBit(t *testing.T) {
 	const dim = 3100
-	samples, _ := documents(3000, dim, 8)
+	samples, _ := documents(3600, dim, 8)
 	whole, cut := track(t, pca(dim, 3), online.Options{}, nil), track(t, pca(dim, 3), online.Options{}, nil)
-	whole.OnEpoch(func(e online.Epoch) { atMost(t, "the features over a batch's words", dim/(8*float64(e.Batch)), 1) })
+	whole.OnEpoch(func(e online.Epoch) { atMost(t, "the features over a batch's words", 2*dim/(8*float64(e.Batch)), 1) })
 	feedSamples(t, whole, samples)
 	for part := range slices.Chunk(samples, 470) {
 		feedSamples(t, cut, part)
@@ -86,10 +86,10 @@ func TestSparseBatchesHoldAValueAFeatureAndResumeBitForBit(t *testing.T) {
 	atMost(t, "the distance from the fit", synth.SubspaceError(whole.Estimate().Components, fitted.Components), 1e-3)
 
 	halves := []online.Part{}
-	for half := range slices.Chunk(samples, 1500) {
+	for half := range slices.Chunk(samples, 1800) {
 		tracker := track(t, pca(dim, 3), online.Options{}, nil)
 		feedSamples(t, tracker, half)
-		halves = append(halves, online.Part{Digest: tracker.Digest(), Weight: 1500})
+		halves = append(halves, online.Part{Digest: tracker.Digest(), Weight: 1800})
 	}
 	merged, err := online.Merge(pca(dim, 3), halves, nil)
 	check(t, err)

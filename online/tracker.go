@@ -78,7 +78,7 @@ func (t *Tracker) Add(sample problem.Sample) error {
 
 // push is Add for a sample that needs no screen, or has passed it.
 func (t *Tracker) push(sample problem.Sample) error {
-	if h := t.history; h == nil || !h.Stages(t.buffer.waiting()) || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.pending) {
+	if h := t.history; !t.pace.Stages || !h.Stages(t.buffer.waiting()) || !h.AdmitStaged(t.buffer.spare(), sample, t.buffer.pending) {
 		if err := t.intake.admit(t.buffer.spare(), sample); err != nil {
 			return err
 		}
@@ -197,7 +197,12 @@ func (t *Tracker) shapeEpoch(n float64, remembers bool) {
 	if remembers { // the summary does the averaging, so a short loop will do
 		// More draws or steps help a weak signal and completion, and cost time.
 		const samplesPerDraw, leastDraws, mostSteps = 8, 16, 4
-		o.ShapeLoop(max(n/samplesPerDraw, min(n, leastDraws)), float64(cmp.Or(t.pace.MostSteps, mostSteps)))
+		const mostCostlyDraws = 256 // whose gradients cost about as much as the rest of a costly step
+		draws := n / samplesPerDraw
+		if t.pace.MostSteps > 0 {
+			draws = min(draws, mostCostlyDraws)
+		}
+		o.ShapeLoop(max(draws, min(n, leastDraws)), float64(cmp.Or(t.pace.MostSteps, mostSteps)))
 	} else {
 		o.ShapeLoop(n, math.Inf(1))
 	}

@@ -79,12 +79,11 @@ type pcaCost struct {
 	samples []Sample
 	// staged means that the stage holds the samples, centred and scaled as the cost has them.
 	staged bool
-	// moments means that the problem holds the batch's second moments, and lends that its summary is to carry them.
-	moments, lends bool
+	form   batchForm
 }
 
 func (c *pcaCost) Gradient(dst, x []float64, part selection) Evaluation {
-	if c.moments && part.Places == nil {
+	if c.form != asSamples && part.Places == nil {
 		return c.gradientOfMoments(dst, x)
 	}
 	n := len(part.Samples)
@@ -138,7 +137,7 @@ func (c *pcaCost) Summarize(dst *summary.Summary, x []float64) float64 {
 	dst.Count(len(batch))
 	copy(dst.Values, p.batch.Values[:3*p.Dim])
 	dst.Moments = nil
-	if c.lends {
+	if c.form == asTriangle {
 		return max(p.size-p.summarizeMoments(dst, x), 0)
 	}
 	factor, explained, done := p.view(dst).factor, 0.0, false
@@ -163,8 +162,8 @@ func (p *pca) summarizeAtOnce(factor, x []float64, batch []Sample) (explained fl
 	k, d, n := p.rows, p.Dim, float64(len(batch))
 	p.stack, p.small = linalg.Resize(p.stack, k*d), linalg.Resize(p.small, k)
 	product := p.stack
-	if p.cost.moments {
-		explained = p.multiplyMoments(product, x)
+	if p.cost.form == asSquare {
+		explained = p.multiplySquare(product, x)
 	} else {
 		explained = p.multiplyBatch(product, x, batch)
 	}

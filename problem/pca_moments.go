@@ -16,9 +16,21 @@ import (
 // mostMeasured is the number of a batch's samples on which σ² is measured. More make it steadier, and cost time.
 const mostMeasured = 128
 
+// batchForm says where the whole of a prepared batch is read from.
+type batchForm int
+
+const (
+	asSamples batchForm = iota
+	// asTriangle is moments that the batch's summary is to carry, and asSquare those of narrow samples.
+	asTriangle
+	asSquare
+)
+
 // batchMoments is the C of the prepared batch, in the samples' units.
 type batchMoments struct {
+	// One of these holds it, as the cost's form says.
 	triangle kernel.Triangle
+	square   []float64
 	// offset is the batch's origin less the cost's centre, in the cost's units.
 	offset   []float64
 	measured selection
@@ -27,9 +39,10 @@ type batchMoments struct {
 
 // takeMoments gives the prepared cost its batch's second moments, if the past has such or they are cheaper than two passes.
 func (p *pca) takeMoments(past *summary.Summary, keep float64) {
-	const mostFeaturesPerRow, leastSamples = 6, 4 * mostMeasured
-	narrow := p.Dim < fewestStagedFeatures && p.Dim <= mostFeaturesPerRow*p.rows && len(p.cost.samples) >= leastSamples
-	if streams := keep > 0 && !p.Plain; len(past.Moments) == 0 && (!narrow || !streams || len(p.gaps.samples) > 0) {
+	if len(past.Moments) == 0 {
+		if keep > 0 && p.suitsSquare() {
+			p.takeSquare()
+		}
 		return
 	}
 	b, own, d, batch := &p.moments, p.view(&p.batch), p.Dim, p.cost.samples
@@ -54,7 +67,7 @@ func (p *pca) takeMoments(past *summary.Summary, keep float64) {
 	}
 	p.setDiagonal(b.triangle, own)
 	floats.Mul(b.offset, p.inverse)
-	p.cost.moments, p.cost.lends = true, len(past.Moments) > 0
+	p.cost.form = asTriangle
 }
 
 // setDiagonal takes the diagonal of some second moments from m, which has it in double precision, gaps included.
@@ -95,7 +108,11 @@ func (p *subspace) applyMoments(dst, x []float64, c kernel.Triangle, inverse []f
 // applyBatch sets dst to the mean of (x·z)·zᵀ over the prepared batch, and energy to that of each (xⱼ·z)².
 func (p *pca) applyBatch(dst, energy, x []float64) {
 	b, d := &p.moments, p.Dim
-	p.applyMoments(dst, x, b.triangle, p.inverse, p.cost.staged)
+	if p.cost.form == asTriangle {
+		p.applyMoments(dst, x, b.triangle, p.inverse, p.cost.staged)
+	} else if p.applySquare(dst, x); p.rescales {
+		linalg.ScaleColumns(dst, dst, p.inverse)
+	}
 	kernel.Inner(energy, x, b.offset, d)
 	kernel.AddProduct(dst, energy, b.offset, d)
 	for j := range energy {
@@ -131,14 +148,4 @@ func (p *pca) summarizeMoments(dst *summary.Summary, x []float64) (explained flo
 	}
 	dst.Moments = b.triangle
 	return floats.Sum(p.small)
-}
-
-// multiplyMoments is multiplyBatch from the batch's moments.
-func (p *pca) multiplyMoments(product, x []float64) (ofMean float64) {
-	b, d := &p.moments, p.Dim
-	p.useBasis(x)
-	b.triangle.Multiply(product, p.basis, d)
-	floats.Scale(float64(len(p.cost.samples)), product)
-	kernel.Inner(p.small, x, b.offset, d)
-	return floats.Dot(p.small, p.small)
 }

@@ -30,7 +30,7 @@ func (o SubspaceOptions) pointRows() int {
 	}
 	spare := max(3, o.Rank/2)
 	if o.keepsMoments() { // nothing is lost for want of spare directions, which only speed the steps
-		spare = max(8, o.Rank/4)
+		spare = max(8, o.Rank/6)
 	}
 	return min(o.Rank+cmp.Or(o.Spare, spare), o.Dim)
 }
@@ -38,15 +38,17 @@ func (o SubspaceOptions) pointRows() int {
 func (p *pca) Pace() summary.Pace {
 	// Larger batches spread an epoch's work over more samples. They announce a jump later, and take memory.
 	const (
-		leastPerRank, mostPerRank, featuresPerSparseSample, mostSamples = 12, 128, 24, 8192
+		leastPerRank, mostPerRank, featuresPerSparseSample, mostSamples = 16, 128, 24, 8192
 		mostValues, mostCostlyValues                                    = 8 << 20, 12 << 20
+		valuesPerFeature                                                = 2
 		// So many steps are enough where each costs more than its samples' gradients.
 		costlySteps, leastCostlyFeatures = 2, 1 << 15
 	)
-	pace := summary.Pace{Buffer: min(p.Dim/featuresPerSparseSample, mostSamples), LeastValues: p.Dim, MostValues: mostValues}
+	pace := summary.Pace{Buffer: min(p.Dim/featuresPerSparseSample, mostSamples), LeastValues: valuesPerFeature * p.Dim, MostValues: mostValues}
 	// More recent samples let a group remember less than its members do, and make copies and checkpoints larger.
 	const leastRecent, mostRecent, recentValues = 64, 1024, 256 << 10
 	pace.Recent = min(max(recentValues/p.Dim, leastRecent), mostRecent)
+	pace.Stages = p.Dim >= fewestStagedFeatures
 	if p.Dim >= leastCostlyFeatures {
 		pace.MostSteps = costlySteps
 	}

@@ -22,7 +22,7 @@ type SubspaceOptions struct {
 	Standardize bool
 	// Spare is the number of directions that PCA carries beyond Rank. More cost
 	// time, and help where variances near the last component's are close.
-	// Default 3, or half the rank if that is more; a quarter where second moments are kept.
+	// Default 3, or half the rank if that is more; a sixth where second moments are kept.
 	Spare int
 	// Plain asks for the paper's cost and nothing else: PCA then carries no
 	// spare directions beyond Rank, and completion uses no ridge.

@@ -53,11 +53,14 @@ type bands struct {
 func (p banded) run(rows, work int) {
 	// A band is a multiple of the rows that the loops take at once.
 	const worthSharing, cachedValues, together = 1 << 21, 48 << 10, 12
-	if rows*work < worthSharing || rows <= together {
+	if rows*work < worthSharing || rows <= 8 {
 		p.compute(0, rows)
 		return
 	}
 	height := max(min(cachedValues/p.n, rows/4)/together, 1) * together
+	if rows <= 16 { // two even bands
+		height = 8
+	}
 	parallel.Run(&bands{p, rows, height}, (rows+height-1)/height)
 }
 

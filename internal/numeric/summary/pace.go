@@ -11,6 +11,8 @@ type Pace struct {
 	Recent int
 	// MostSteps bounds an epoch's steps.
 	MostSteps int
+	// Stages is false if no batch of the problem will suit a Stage.
+	Stages bool
 	// Moments is the length of the Moments that the tracker's summaries are to carry.
 	Moments int
 }

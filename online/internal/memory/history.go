@@ -174,7 +174,10 @@ func (h *History) LargestBatch(after uint64) float64 {
 	if h.sharpened() {
 		largest = max(largest, h.sharpener.largestBatch(h.Problem.Shape().Center))
 	}
-	return max(math.Floor(min(largest, shareOfCalm*calm)), 1)
+	if !costly(h.Problem) { // where epochs are costly, a batch may double the samples
+		calm *= shareOfCalm
+	}
+	return max(math.Floor(min(largest, calm)), 1)
 }
 
 // staged returns the stage of the next batch, or nil.

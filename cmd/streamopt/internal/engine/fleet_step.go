@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/streamopt/streamopt/ingest"
@@ -134,6 +135,7 @@ func (s *Shard) learnRun(items []ingest.Item, from, to int) (end int, err error)
 	}
 	if spread {
 		f.options.Spread(lanes, func(lane int) {
+			f.run.warm(lane)
 			for _, i := range f.run.lanes[lane] {
 				s.learnKey(&items[i], &f.run.slots[i])
 			}
@@ -141,6 +143,16 @@ func (s *Shard) learnRun(items []ingest.Item, from, to int) (end int, err error)
 		})
 	}
 	return end, err
+}
+
+// warm reads a little of each model in a lane. Each is far from the others in memory, and
+// here the processor waits for many at once, where learning would wait for one after another.
+func (r *run) warm(lane int) {
+	var sum uint64
+	for _, i := range r.lanes[lane] {
+		sum += r.slots[i].member.resident.samples()
+	}
+	runtime.KeepAlive(sum)
 }
 
 // admit makes a model for a new key. The first sample is learned at once, since a
@@ -197,7 +209,7 @@ func (s *Shard) learnKey(item *ingest.Item, slot *slot) {
 	if !slot.refused() {
 		if err := r.add(item); err != nil {
 			slot.refusal = &ingest.Refusal{Reason: reasonOf(err), Message: fmt.Sprintf("key %q: %v", item.Key, err)}
-		} else {
+		} else if r.monitor != nil {
 			slot.score = r.judge(item)
 		}
 	}
