@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/streamopt/streamopt/internal/kafka/kafkatest"
 	"github.com/streamopt/streamopt/iterate"
@@ -61,8 +62,12 @@ func TestAGroupMakesSamplesInEachPartition(t *testing.T) {
 	t.Parallel()
 	_, readings := longPlant(60)
 	g := newGroupRun(t, 2)
-	g.Produce(g.topic, 0, readings[:90]...)
-	g.Produce(g.topic, 1, readings[90:]...)
+	// Both partitions have a sample open when the group's first one closes.
+	g.Produce(g.topic, 0, readings[:2]...)
+	g.Produce(g.topic, 1, readings[90:92]...)
+	time.Sleep(2 * time.Millisecond) // so that the timestamps keep this order
+	g.Produce(g.topic, 0, readings[2:90]...)
+	g.Produce(g.topic, 1, readings[92:]...)
 	got := g.toEnd(longFlags...).expect(0).last()
 	if got.Samples != 60 || got.Dim != 3 || got.SetAside != (iterate.SetAside{}) {
 		t.Errorf("%d samples of %d features, and %+v", got.Samples, got.Dim, got.SetAside)

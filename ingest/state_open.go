@@ -3,7 +3,6 @@ package ingest
 import (
 	"encoding/json"
 	"maps"
-	"slices"
 
 	"github.com/streamopt/streamopt/ingest/internal/reshape"
 )
@@ -34,16 +33,4 @@ func (s State) ReplayOffsets() map[int32]int64 {
 		s.Open.state.Rewind(offsets)
 	}
 	return offsets
-}
-
-// Share returns the Open and the Counts that one partition takes over when a
-// topic is read on separately from here. The shares add up to the whole.
-func (s State) Share(partition int32) (open *OpenSamples, counts Counts) {
-	if s.Open != nil {
-		open = &OpenSamples{*s.Open.state.Share(partition)}
-	}
-	if len(s.Offsets) > 0 && partition == slices.Min(slices.Collect(maps.Keys(s.Offsets))) {
-		counts = s.Counts
-	}
-	return open, counts
 }

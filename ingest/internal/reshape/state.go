@@ -46,25 +46,10 @@ func (t *Track) mark(partition int32) *Mark {
 }
 
 // Clone returns a copy that shares nothing.
-func (s *State) Clone() *State { return s.filter(func(*Track) bool { return true }) }
-
-// Share returns a copy of the keys whose latest reading came from the partition.
-func (s *State) Share(partition int32) *State {
-	return s.filter(func(t *Track) bool {
-		if n := len(t.Open); n > 0 {
-			return t.Open[n-1].Last.Partition == partition
-		}
-		return t.mark(partition) != nil
-	})
-}
-
-func (s *State) filter(keep func(*Track) bool) *State {
+func (s *State) Clone() *State {
 	c := &State{Tracks: make(map[string]*Track, len(s.Tracks)), Reached: map[int32]int64{}}
 	maps.Copy(c.Reached, s.Reached)
 	for key, track := range s.Tracks {
-		if !keep(track) {
-			continue
-		}
 		t := *track
 		t.Open, t.Marks = make([]*Sample, len(track.Open)), slices.Clone(track.Marks)
 		for i, sample := range track.Open {

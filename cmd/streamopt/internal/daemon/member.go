@@ -109,6 +109,9 @@ func (d *Daemon) findFeatures(ctx context.Context, from ingest.State) (*group.Fe
 		return nil, l.shard.CheckInput()
 	}
 	start := &group.Start{State: source.StateAt(l.used), Rejected: l.shown.rejected}
+	if start.State.Open != nil { // open samples may mix the partitions' readings, so each reads its own again
+		start = new(group.Start)
+	}
 	start.State.Schema = source.Schema()
 	return &group.Features{Partition: l.items[l.used].Record.Place.Partition, Rank: trial.Rank(), Start: start}, nil
 }

@@ -3,6 +3,8 @@ package group
 import (
 	"context"
 	"encoding/json"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/streamopt/streamopt/ingest"
@@ -85,7 +87,9 @@ func (s *Store) beginning(ctx context.Context, features *Features, partition int
 	}
 	all := start.State
 	from.Schema = all.Schema
-	from.Open, from.Counts = all.Share(partition)
+	if len(all.Offsets) > 0 && partition == slices.Min(slices.Collect(maps.Keys(all.Offsets))) { // one takes them all
+		from.Counts = all.Counts
+	}
 	if offset, known := all.Offsets[partition]; known {
 		from.TopicID, from.Offsets = all.TopicID, map[int32]int64{partition: offset}
 		from.Done = map[int32]int{partition: all.Done[partition]}
