@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"slices"
 	"strconv"
+
+	"github.com/streamopt/streamopt/internal/numeric/parallel"
 )
 
 // A large message is nearly all arrays of numbers, and encoding/json passes over
@@ -30,9 +32,11 @@ func (a array) size() (numbers int) {
 	return numbers
 }
 
+// usualNumber is the room that a number is given. From leastShared numbers, a matrix is written on two cores.
+const usualNumber, leastShared = len("-0.00012345678901234567,"), 1 << 16
+
 // appendArrays adds the arrays to a JSON object that has other fields.
 func appendArrays(object []byte, arrays []array) []byte {
-	const usualNumber = len("-0.00012345678901234567,")
 	room := 0
 	for _, a := range arrays {
 		room += len(`,"":null`) + len(a.name) + usualNumber*a.size()
@@ -43,13 +47,35 @@ func appendArrays(object []byte, arrays []array) []byte {
 			continue
 		}
 		text = append(append(append(text, `,"`...), a.name...), `":`...)
-		if a.vector != nil {
+		switch {
+		case a.vector != nil:
 			text = appendVector(text, *a.vector)
-		} else {
+		case a.size() >= leastShared && len(*a.rows) > 1:
+			text = appendLargeMatrix(text, *a.rows)
+		default:
 			text = appendList(text, *a.rows, appendVector)
 		}
 	}
 	return append(text, '}')
+}
+
+// halves writes the first rows of a matrix to one text, and the others to a second.
+type halves struct {
+	rows  []vector
+	texts [2][]byte
+}
+
+func (h *halves) RunShard(half int) {
+	from, to := parallel.Bounds(len(h.rows), half, len(h.texts))
+	h.texts[half] = appendList(slices.Grow(h.texts[half], usualNumber*(to-from)*len(h.rows[from])), h.rows[from:to], appendVector)
+}
+
+// appendLargeMatrix takes two rows or more.
+func appendLargeMatrix(text []byte, rows []vector) []byte {
+	h := halves{rows, [2][]byte{text}}
+	parallel.Run(&h, len(h.texts))
+	h.texts[0][len(h.texts[0])-len("]")] = ','
+	return append(h.texts[0], h.texts[1][len("["):]...)
 }
 
 func appendList[Item any](text []byte, items []Item, appendItem func([]byte, Item) []byte) []byte {

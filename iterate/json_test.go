@@ -162,3 +162,13 @@ func TestEncodingJSONSeesNoneOfOurArrays(t *testing.T) {
 		t.Errorf("%d of %d bytes are left", len(rest), len(message))
 	}
 }
+
+func TestAMatrixWrittenInHalvesIsTheSameText(t *testing.T) {
+	rows := make([]vector, 3)
+	for j := range rows {
+		rows[j] = slices.Repeat([]float64{1 / float64(-3-j)}, 5)
+	}
+	if got, want := appendLargeMatrix([]byte("x"), rows), appendList([]byte("x"), rows, appendVector); string(got) != string(want) {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

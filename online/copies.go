@@ -2,7 +2,6 @@ package online
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/streamopt/streamopt/online/internal/memory"
 	"github.com/streamopt/streamopt/online/internal/optimize"
@@ -50,7 +49,8 @@ func (t *Tracker) fork() *Tracker {
 		c.history = t.history.Fork()
 	}
 	c.opt = t.opt.Sibling(t.unwrapped())
-	c.opt.Progress, c.opt.X = t.opt.Progress, slices.Clone(t.opt.X)
+	c.opt.Progress = t.opt.Progress
+	copy(c.opt.X, t.opt.X)
 	return &c
 }
 
@@ -83,6 +83,7 @@ func (t *Tracker) settled() *Tracker {
 		c.survey = nil
 	}
 	if t.options.Memory == MemoryAuto {
+		c.history.Last = true
 		c.check(true)
 	}
 	for c.buffer.pending > 0 {

@@ -15,7 +15,7 @@ const (
 	leastCostlyRank = 16
 	// Second moments are kept up to these dimensions. Beyond the first they
 	// would cost a sample several times what a factor does, and beyond the second 40 MB a summary.
-	mostFeaturesPerRank, mostMomentFeatures = 48, 3072
+	mostFeaturesPerRank, mostMomentFeatures = 64, 3072
 )
 
 // keepsMoments reports whether a tracker's summaries carry the second moments.

@@ -31,9 +31,9 @@ func (p *subspace) mergeExactly(dst, src *summary.Summary) {
 	mixTriangles(dst.Moments, src.Moments, 1-alpha, shift, leaning)
 	p.setDiagonal(dst.Moments, a)
 
-	// Each step about quarters the error that the new share brings. More cost a product with C each.
+	// A larger share of new samples moves the subspace further, and gets a step for each of these that it passes.
 	steps := 1
-	for _, share := range [...]float64{0.25, 0.9, 0.9, 0.9} {
+	for _, share := range [...]float64{0.15, 0.4, 0.9, 0.9} {
 		if 1-alpha > share {
 			steps++
 		}
@@ -64,9 +64,9 @@ func mixTriangles(a, b kernel.Triangle, beta float64, shift, leaning []float64) 
 }
 
 // follow moves m's factor towards the strongest directions of c, and leaves it
-// their Ritz vectors. A step multiplies by c − νI, where ν is half the least
-// variance in the basis. That centres the unwanted eigenvalues on zero, and so
-// damps them about twice as fast as c alone would.
+// their Ritz vectors. Each step multiplies by c − νI. The unwanted eigenvalues lie
+// between 0 and the least variance in the basis, and the ν are the roots of the
+// Chebyshev polynomial there, which damps them more than any other of its degree.
 func (p *subspace) follow(m moments, c kernel.Triangle, steps int) {
 	k, d, inverse := len(m.factor)/p.Dim, p.Dim, p.inverseScale(m)
 	p.stack = linalg.Resize(p.stack, 2*k*d)
@@ -81,14 +81,15 @@ func (p *subspace) follow(m moments, c kernel.Triangle, steps int) {
 		least, most = min(least, variance), max(most, variance)
 		floats.Scale(1/math.Sqrt(variance+1e-300), row)
 	}
-	for range steps {
+	for step := range steps {
 		p.applyMoments(product, basis, c, inverse, least > leastSingleShare*most)
 		least, most = math.MaxFloat64, 0
 		for j := range k {
 			variance := floats.Dot(linalg.Row(basis, j, d), linalg.Row(product, j, d))
 			least, most = min(least, variance), max(most, variance)
 		}
-		floats.AddScaled(product, -max(least, 0)/2, basis)
+		root := (1 + math.Cos(math.Pi*(float64(step)+0.5)/float64(steps))) / 2
+		floats.AddScaled(product, -max(least, 0)*root, basis)
 		p.makeBasis(product)
 		basis, product = product, basis
 	}

@@ -61,6 +61,22 @@ func TestBlockedProductsAgreeWithGonum(t *testing.T) {
 	}
 }
 
+func TestProductsOfLongRowsAgreeWithGonum(t *testing.T) {
+	const k, n = 13, leastLong + 5
+	rng := rand.New(rand.NewPCG(3, 4))
+	x, y := gaussian(rng, k*n), gaussian(rng, (k-2)*n)
+	var inner, gram mat.Dense
+	inner.Mul(mat.NewDense(k, n, x), mat.NewDense(k-2, n, y).T())
+	gram.Mul(mat.NewDense(k, n, x), mat.NewDense(k, n, x).T())
+	got := make([]float64, k*k)
+	if Inner(got, x, y, n); !floats.EqualApprox(got[:k*(k-2)], inner.RawMatrix().Data, 1e-10) {
+		t.Error("Inner differs")
+	}
+	if Gram(got, x, n); !floats.EqualApprox(got, gram.RawMatrix().Data, 1e-10) {
+		t.Error("Gram differs")
+	}
+}
+
 // BenchmarkBlocked reports GFLOP/s. "peak" is one tile on operands that stay in the first-level cache, on one core.
 func BenchmarkBlocked(b *testing.B) {
 	run := func(name string, flops int, work func()) {

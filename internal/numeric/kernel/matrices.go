@@ -38,6 +38,7 @@ const (
 
 // banded is an operation on two matrices. A large one is cut into bands of the
 // result's rows, each of which stays in one core's cache. The cut changes no bit.
+// Rows too long for that are cut into stretches, by their length alone.
 type banded struct {
 	operation        operation
 	dst, left, right []float64
@@ -53,8 +54,12 @@ type bands struct {
 func (p banded) run(rows, work int) {
 	// A band is a multiple of the rows that the loops take at once.
 	const worthSharing, cachedValues, together = 1 << 21, 48 << 10, 12
-	if rows*work < worthSharing || rows <= 8 {
+	switch {
+	case rows*work < worthSharing || rows <= 4:
 		p.compute(0, rows)
+		return
+	case p.operation != product && p.n >= leastLong && rows <= mostLongRows:
+		innerOfLongRows(p.dst, p.left, p.right, p.n)
 		return
 	}
 	height := max(min(cachedValues/p.n, rows/4)/together, 1) * together

@@ -68,6 +68,9 @@ type History struct {
 	Spikes     uint64
 	// RegimeFrom is the number of samples before the present regime.
 	RegimeFrom uint64
+	// Last marks a copy that is read after its pending samples, and then dropped. A
+	// costly candidate that woke for those could not prove itself in time.
+	Last bool
 
 	bank bank
 	// sharpener is nil while the stream shows no movement.
@@ -235,7 +238,9 @@ func (h *History) scoreCandidates(batch []problem.Sample) {
 // samples, before any has learned it, and returns it with its cost.
 func (h *History) Prepare(samples []problem.Sample, after uint64) Batch {
 	n := len(samples)
-	h.bank.wake(n, costly(h.Problem))
+	if thrifty := costly(h.Problem); !thrifty || !h.Last {
+		h.bank.wake(n, thrifty)
+	}
 	if h.Current().Weight > 0 {
 		h.part.Spread(samples, 0, mostScored)
 		h.scoreCandidates(samples)
