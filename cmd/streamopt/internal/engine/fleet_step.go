@@ -3,7 +3,6 @@ package engine
 import (
 	"cmp"
 	"fmt"
-	"runtime"
 	"slices"
 
 	"github.com/streamopt/streamopt/ingest"
@@ -28,6 +27,8 @@ type run struct {
 	// slots has an entry for each item, and lanes lists the items of each lane.
 	slots []slot
 	lanes [lanes][]int32
+	// warmed only keeps the compiler from dropping the reads of warm.
+	warmed [lanes]uint64
 	// claims holds the group's answer for each new key of the block: nil, or why it is refused.
 	claims map[string]*ingest.Refusal
 }
@@ -152,7 +153,7 @@ func (r *run) warm(lane int) {
 	for _, i := range r.lanes[lane] {
 		sum += r.slots[i].member.resident.samples()
 	}
-	runtime.KeepAlive(sum)
+	r.warmed[lane] = sum
 }
 
 // admit makes a model for a new key. The first sample is learned at once, since a
