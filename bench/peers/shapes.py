@@ -109,7 +109,8 @@ def race(binary: Path) -> None:
     ]
     for name, rank, make in streams:
         samples = make()
-        (count, dim), part = samples.shape, np.nan_to_num(samples[: len(samples) // 20])
+        (count, dim), part = samples.shape, samples[: len(samples) // 20].copy()
+        part[np.isnan(part)] = 0
         sizes = (max(50, 2 * rank), max(300, 4 * rank), None)
         peer = 20 * min(peer_seconds(partial(incremental, part, rank, size)) for size in sizes)
         with saved(samples) as path:

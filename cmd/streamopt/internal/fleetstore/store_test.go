@@ -152,7 +152,9 @@ func TestOfTwoWritersToATopicOnlyOneSaves(t *testing.T) {
 		t.Errorf("the segments %q are never deleted", left)
 	}
 
+	kafka.Configure(name, "cleanup.policy", "delete") // a broker deletes nothing from a topic that is only compacted
 	kafka.DeleteRecords(name, 0, int64(len(kafka.Read(name)))-4)
+	kafka.Configure(name, "cleanup.policy", "compact")
 	if c, err := openTopic(t, kafka, name).Load(t.Context()); !errors.Is(err, compacted.ErrIncomplete) {
 		t.Errorf("a topic that has lost models gives %v, %v", c, err)
 	}
