@@ -51,7 +51,7 @@ bench-kafka: build ## rate, latency and idle cost against Apache Kafka; needs 3 
 
 bench-group: build ## a consumer group's rate, takeover and costs against Apache Kafka; needs Linux and 6 GB of temporary space
 	go run ./scripts/withkafka go run ./bench/kafka --group --repeats 3
-	go run ./scripts/withkafka go test ./cmd/streamopt/internal/group -run '^$$' -bench Merge -benchtime 3x
+	go test ./cmd/streamopt/internal/group -run '^$$' -bench Merge -benchtime 3x
 
 lint: $(GOLANGCI_LINT) ## go vet and golangci-lint
 	go vet ./...
